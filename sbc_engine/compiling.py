@@ -1,0 +1,39 @@
+"""numba's settings, in one place.
+
+Kernels are serial and release the GIL: Dask, not numba, runs them side by side. numba's cache
+misses edits to a callee in another file, so run `make clean-kernels` after such an edit.
+"""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# NumPy's error model leaves out the zero-division branch that would stop a loop vectorising.
+# Of the fast-math flags these keep NaN, infinity and the order of sums, so a scenario's result
+# doesn't depend on the lane that it lands in.
+_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
+
+
+def kernel(function: Function) -> Function:
+    """Compile on first use, and cache on disk where some cache folder is writable."""
+    return _compile(function, _OPTIONS)
+
+
+def reducing_kernel(function: Function) -> Function:
+    """A kernel whose sums may be reordered, which lets a reduction use vector lanes."""
+    return _compile(function, _OPTIONS | {"fastmath": {"contract", "reassoc", "nsz"}})
+
+
+def inlined(function: Function) -> Function:
+    """A small piece of a kernel, pasted into its callers so that their loops still vectorise."""
+    return cast(Function, numba.njit(inline="always", **_OPTIONS)(function))
+
+
+def _compile(function: Function, options: dict[str, Any]) -> Function:
+    try:
+        return cast(Function, numba.njit(cache=True, **options)(function))
+    except RuntimeError:  # A read-only install with no writable cache folder.
+        return cast(Function, numba.njit(**options)(function))
