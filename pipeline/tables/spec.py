@@ -1,0 +1,121 @@
+"""The settings that say how to read a table: a study file's `[table]`."""
+
+import codecs
+import difflib
+import re
+from datetime import date, datetime, timedelta
+from typing import Any, Literal
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError, available_timezones
+
+from pydantic import BaseModel, ConfigDict, StrictInt, field_validator
+
+FIELDS = (
+    "time",
+    "date",
+    "arrivals",
+    "servers",
+    "service_time",
+    # Only in a log of calls
+    "wait",
+    "outcome",
+    "agent",
+)
+
+Column = StrictInt | str | list[StrictInt | str]
+Value = StrictInt | float | str
+
+
+class TableSpec(BaseModel):
+    """Only `path` is needed, unless the file leaves something open."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True)
+
+    path: str
+    sheet: StrictInt | str | None = None
+    columns: dict[str, Column] = {}
+    where: dict[str, Value | list[Value]] = {}
+    first: datetime | date | None = None
+    last: datetime | date | None = None
+    split: str | None = None
+    interval: float | str | None = None
+    zone: str | None = None
+    date_order: Literal["dmy", "mdy", "ymd"] | None = None
+    decimal: Literal[".", ","] | None = None
+    separator: str | None = None
+    encoding: str | None = None
+    abandoned: list[str] | None = None
+
+    @field_validator("columns")
+    @classmethod
+    def _known_fields(cls, columns: dict[str, Column]) -> dict[str, Column]:
+        for name in columns:
+            if name not in FIELDS:
+                near = difflib.get_close_matches(name, FIELDS, n=1)
+                hint = f'Did you mean "{near[0]}"?' if near else f"Use {', '.join(FIELDS)}."
+                raise ValueError(f'"{name}" is not a field that a column can supply. {hint}')
+        return columns
+
+    @field_validator("first", "last", mode="plain", json_schema_input_type=str)
+    @classmethod
+    def _date_or_moment(cls, value: Any) -> datetime | date | None:
+        """A date stays a date, since as `last` it means the whole of that day."""
+        if value is None or isinstance(value, date):
+            return value
+        text = str(value).strip()
+        try:
+            if re.fullmatch(r"\d{4}-?\d\d-?\d\d", text):
+                return date.fromisoformat(text)
+            return datetime.fromisoformat(text)
+        except ValueError:
+            raise ValueError(
+                f'"{text}" is not a date. Write 2023-03-06 or 2023-03-06T08:00:00.'
+            ) from None
+
+    @field_validator("interval", mode="before")
+    @classmethod
+    def _timedelta_as_seconds(cls, value: Any) -> Any:
+        return value.total_seconds() if isinstance(value, timedelta) else value
+
+    @field_validator("abandoned", mode="before")
+    @classmethod
+    def _one_or_many(cls, value: Any) -> Any:
+        if value is None:
+            return None
+        return [str(item) for item in (value if isinstance(value, list | tuple) else [value])]
+
+    @field_validator("zone")
+    @classmethod
+    def _known_zone(cls, zone: str | None) -> str | None:
+        if zone is None:
+            return None
+        try:
+            ZoneInfo(zone)
+        except (ZoneInfoNotFoundError, ValueError, OSError):
+            names = sorted(available_timezones())
+            near = [name for name in names if name.lower().endswith(zone.lower())]
+            near += difflib.get_close_matches(zone, names, n=1)
+            example = near[0] if near else "Europe/Berlin"
+            raise ValueError(f'"{zone}" is not a time zone. Write one like "{example}".') from None
+        return zone
+
+    @field_validator("separator")
+    @classmethod
+    def _one_character(cls, separator: str | None) -> str | None:
+        if separator in ("tab", "\\t"):
+            return "\t"
+        if separator is not None and (len(separator) != 1 or separator in '"\r\n'):
+            raise ValueError(f'"{separator}" is not a separator. Give one character, or "tab".')
+        return separator
+
+    @field_validator("encoding")
+    @classmethod
+    def _known_encoding(cls, encoding: str | None) -> str | None:
+        if encoding is None:
+            return None
+        try:
+            "".encode(codecs.lookup(encoding).name)
+        except (LookupError, ValueError):
+            raise ValueError(
+                f'"{encoding}" is not an encoding. Write one like "utf-8" or "cp1252".'
+            ) from None
+        return encoding
