@@ -1,0 +1,19 @@
+"""The mathematics of queues whose demand and staffing change through the day."""
+
+from sbc_engine.comparison import deviation
+from sbc_engine.erlang import erlang_a, erlang_b, erlang_c
+from sbc_engine.errors import ScenarioError
+from sbc_engine.intensity import traffic_intensity
+from sbc_engine.scenario import Scenario
+from sbc_engine.solving import solve
+
+__all__ = [
+    "Scenario",
+    "ScenarioError",
+    "deviation",
+    "erlang_a",
+    "erlang_b",
+    "erlang_c",
+    "solve",
+    "traffic_intensity",
+]

@@ -1,7 +1,7 @@
 """numba's settings, in one place.
 
 Kernels are serial and release the GIL: Dask, not numba, runs them side by side. numba's cache
-misses edits to a callee in another file, so run `make clean-kernels` after such an edit.
+misses edits to a callee in another file, so the Makefile clears it when the engine changes.
 """
 
 from collections.abc import Callable

@@ -1,0 +1,45 @@
+"""How far one result lies from another, as in section 4.1 of Stolletz (2008)."""
+
+import numpy as np
+import xarray as xr
+
+from sbc_engine.errors import ScenarioError
+from sbc_engine.measures import MEASURES
+
+
+def deviation(result: xr.Dataset, reference: xr.Dataset) -> xr.Dataset:
+    """The mean absolute and relative deviation over `time`, along a new dimension `measure`.
+
+    `deviation` is in each measure's own unit, and `relative_deviation` is that over the
+    reference's mean. Steps that the reference leaves undefined don't count. A step that only
+    `result` leaves undefined, as an unstable model does, makes the deviation NaN: leaving out
+    its worst steps would flatter a method.
+    """
+    names = [name for name in MEASURES if name in result and name in reference]
+    if not names:
+        raise ScenarioError(
+            "deviation: the two results share no measure. Solve both with the same `measures`."
+        )
+    try:
+        ours, theirs = xr.align(
+            result[names].to_dataarray("measure"),
+            reference[names].to_dataarray("measure"),
+            join="exact",
+            copy=False,
+        )
+    except ValueError as error:
+        raise ScenarioError(
+            "deviation: the two results have different labels. Solve both with the same `step` "
+            f"and batch, or select the part that they share. ({error})"
+        ) from None
+    defined = theirs.notnull()
+    steps = defined.sum("time")
+    with np.errstate(invalid="ignore", divide="ignore"):
+        # The test for equality lets two infinite waits agree.
+        gaps = abs(ours - theirs).where(defined & (ours != theirs), 0)
+        absolute = gaps.sum("time", skipna=False) / steps.where(steps > 0)
+        relative = (absolute / (theirs.sum("time") / steps)).where(absolute != 0, 0)
+    absolute.attrs = {"long_name": "mean absolute deviation"}
+    relative.attrs = {"long_name": "mean relative deviation", "units": "1"}
+    figures = xr.Dataset({"deviation": absolute, "relative_deviation": relative})
+    return figures.assign_coords(measure=np.array(names, dtype=object)).transpose(..., "measure")

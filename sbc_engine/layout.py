@@ -1,0 +1,96 @@
+"""The edge between labels and plain arrays: a scenario becomes rows, and rows become a Dataset."""
+
+import math
+from collections.abc import Hashable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from sbc_engine.batch import Batch, Integers
+from sbc_engine.errors import ScenarioError
+from sbc_engine.fields import FIELDS
+from sbc_engine.scenario import Scenario, arrays_of
+
+
+class Layout:
+    """A scenario's batch dimensions, flattened in C order into rows."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self.scenario = scenario
+        self.sizes: dict[Hashable, int] = {}
+        self.coords: dict[Hashable, xr.Variable] = {}
+        for array in arrays_of(scenario).values():
+            self.sizes.update(array.sizes)
+            for name, coord in array.coords.variables.items():
+                if name != "time" and "time" not in coord.dims:
+                    self.coords.setdefault(name, coord)
+        self.intervals = self.sizes.pop("time", 1)
+        self.count = math.prod(self.sizes.values())
+
+    def rows(self, name: str) -> Any:
+        """A field as a new (scenario, interval) array, or (scenario,) if it has no time."""
+        field, value = FIELDS[name], getattr(self.scenario, name)
+        if value is None and name == "servers":
+            raise ScenarioError(
+                "servers: none given. Give a number or one for each interval, "
+                "or let `staff` find them."
+            )
+        sizes = self.sizes | ({"time": self.intervals} if field.by_interval else {})
+        if isinstance(value, xr.DataArray):
+            value = value.variable.set_dims(list(sizes)).values
+        rows = np.empty(tuple(sizes.values()), np.int64 if field.whole else np.float64)
+        rows[...] = np.inf if value is None else value
+        return rows.reshape((self.count, self.intervals) if field.by_interval else self.count)
+
+    def batch(self, rostered: Integers | None = None) -> Batch:
+        """All rows, with the scenario's own servers unless others are given."""
+        scenario = self.scenario
+        rows = {name: self.rows(name) for name in FIELDS if name != "servers"}
+        servers = last_staffing = self.rows("servers") if rostered is None else rostered
+        if not servers.all():
+            last_staffed = np.where(servers > 0, np.arange(self.intervals), 0)
+            np.maximum.accumulate(last_staffed, axis=1, out=last_staffed)
+            last_staffing = np.take_along_axis(servers, last_staffed, axis=1)
+            if scenario.when_closed == "finish":
+                servers = np.where(rows["arrivals"] == 0, last_staffing, servers)
+        return Batch(
+            interval=scenario.interval,
+            servers=servers,
+            final_servers=last_staffing[:, -1].copy(),
+            service_distribution=scenario.service_distribution,
+            exhaustive=scenario.end_of_shift == "exhaustive",
+            **rows,
+        )
+
+    def time(self, steps_per_interval: int = 1) -> xr.Variable:
+        """The start of each step. Times with a zone are UTC, with the zone as an attribute."""
+        start, attrs = self.scenario.start, {"long_name": "start of step"}
+        seconds = np.arange(self.intervals * steps_per_interval) * self.scenario.interval
+        seconds /= steps_per_interval
+        if isinstance(start, pd.Timestamp):
+            if start.tz is not None:
+                attrs["timezone"] = str(start.tz)
+            # Microseconds reach any year; nanoseconds would wrap round silently.
+            return xr.Variable("time", start.as_unit("us").to_datetime64() + _span(seconds), attrs)
+        return xr.Variable("time", _span(start + seconds), attrs)
+
+    def dataset(
+        self, columns: dict[str, tuple[Any, dict[str, str]]], steps_per_interval: int = 1
+    ) -> xr.Dataset:
+        """Label (scenario, step) arrays, each given with its attributes."""
+        for name in columns.keys() & {*self.sizes, *self.coords}:
+            raise ScenarioError(
+                f'The dimension or coordinate "{name}" has the name of a result. Rename it.'
+            )
+        dims, shape = (*self.sizes, "time"), (*self.sizes.values(), -1)
+        variables = {
+            name: xr.Variable(dims, values.reshape(shape), attrs)
+            for name, (values, attrs) in columns.items()
+        }
+        return xr.Dataset(variables, self.coords | {"time": self.time(steps_per_interval)})
+
+
+def _span(seconds: Any) -> Any:
+    return np.rint(seconds * 1e6).astype("timedelta64[us]")

@@ -1,0 +1,60 @@
+"""The exact solution of the Markovian model, on a window of states that follows the mass."""
+
+import numpy as np
+
+from sbc_engine.batch import Batch, Columns, Floats, Request
+from sbc_engine.compiling import kernel
+from sbc_engine.errors import ScenarioError
+from sbc_engine.measures import MEASURE_COUNT, MEASURES
+from sbc_engine.methods.exact.cost import demands
+from sbc_engine.methods.exact.steps import Carried, Wanted, run_interval
+from sbc_engine.methods.exact.waiting import Day
+
+MOST_DROPPED = 1e-9
+
+
+def solve(batch: Batch, request: Request) -> Columns:
+    steps = request.steps_per_interval
+    wanted = Wanted(
+        steps=steps,
+        averages=not request.at_end,
+        service_level="service_level" in request.measures,
+        waits=not {"mean_wait", "abandonment"}.isdisjoint(request.measures),
+    )
+    out = np.empty((MEASURE_COUNT, len(batch), batch.arrivals.shape[1] * steps))
+    cells = np.empty((batch.arrivals.shape[1], MEASURE_COUNT, steps))
+    for row, events in enumerate(demands(batch, steps)[2]):
+        # An event widens the window by two states at most, so it drops two at most.
+        day = day_of(batch, row, negligible=MOST_DROPPED / (20 * events + 1e4))
+        dropped = _run_day(day, starting_with(batch.initial_in_system[row]), wanted, cells)
+        if not dropped < MOST_DROPPED:
+            raise ScenarioError(
+                f'method: "exact" lost a probability mass of {dropped:.1e} on this scenario, and '
+                f'it allows {MOST_DROPPED:.0e}. Use the method "simulation" or "sbc".'
+            )
+        out[:, row] = cells.transpose(1, 0, 2).reshape(MEASURE_COUNT, -1)
+    return dict(zip(MEASURES, out, strict=True))
+
+
+def day_of(batch: Batch, row: int, negligible: float) -> Day:
+    return Day(
+        interval=batch.interval,
+        arrival_rate=np.append(batch.arrivals[row] / batch.interval, 0.0),
+        servers=np.append(batch.servers[row], batch.final_servers[row]),
+        service_rate=1 / np.append(batch.service_time[row], batch.service_time[row, -1]),
+        abandonment_rate=float(1 / batch.patience[row]),
+        answer_within=float(batch.answer_within[row]),
+        exhaustive=batch.exhaustive,
+        negligible=float(negligible),
+    )
+
+
+def starting_with(in_system: int) -> Carried:
+    return Carried(state=(int(in_system), np.ones(1)), off_duty=0.0, dropped=0.0)
+
+
+@kernel
+def _run_day(day: Day, carried: Carried, wanted: Wanted, cells: Floats) -> float:
+    for now in range(len(cells)):
+        carried = run_interval(day, now, carried, wanted, cells[now])
+    return carried.dropped

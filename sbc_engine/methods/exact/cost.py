@@ -1,0 +1,88 @@
+"""What `exact` would take, from a fluid model and a rough width of the window around it."""
+
+import math
+
+import numpy as np
+
+from sbc_engine.batch import Batch, Floats, Integers, Request
+from sbc_engine.compiling import kernel
+from sbc_engine.errors import ScenarioError
+from sbc_engine.measures import MEASURES
+from sbc_engine.methods.fluid import advance
+
+MOST_STATES = 2_000_000
+MOST_UPDATES = 1e12  # Of one state by one event, in one scenario.
+
+
+def check(batch: Batch, request: Request) -> None:
+    states, updates, _ = demands(batch, request.steps_per_interval).max(axis=1)
+    if states > MOST_STATES:
+        need = f"states for up to {states:,.0f} customers, and its limit is {MOST_STATES:,}"
+    elif updates > MOST_UPDATES:
+        need = f"about {updates:.0e} state updates, and its limit is {MOST_UPDATES:.0e}"
+    else:
+        return
+    raise ScenarioError(
+        f'method: "exact" would need {need}. Use the method "sbc", whose cost doesn\'t grow with '
+        "the queue, or check the units if you didn't expect a system this large."
+    )
+
+
+def estimate_seconds(batch: Batch, request: Request) -> float:
+    updates = demands(batch, request.steps_per_interval)[1].sum()
+    steps = batch.arrivals.size * request.steps_per_interval
+    following = any(MEASURES[name].per_customer for name in request.measures)
+    return float((0.25e-9 * updates + 10e-6 * steps) * (2.5 if following else 1))
+
+
+def demands(batch: Batch, steps_per_interval: int) -> Floats:
+    """For each scenario: the highest state, the state updates and the events to expect."""
+    return _demands(
+        batch.interval,
+        batch.arrivals,
+        batch.servers,
+        batch.service_time,
+        batch.patience,
+        batch.initial_in_system,
+        steps_per_interval,
+    )
+
+
+@kernel
+def _demands(
+    interval: float,
+    arrivals: Floats,
+    servers: Integers,
+    service_time: Floats,
+    patience: Floats,
+    initial_in_system: Integers,
+    steps: int,
+) -> Floats:
+    needs = np.zeros((3, len(arrivals)))
+    for row in range(len(arrivals)):
+        amount, variance = float(initial_in_system[row]), 0.0
+        for now in range(arrivals.shape[1]):
+            rate, crew = arrivals[row, now] / interval, float(servers[row, now])
+            service = service_time[row, now]
+            after = advance(amount, interval, (rate, crew, service, patience[row]))
+            highest, capacity = max(amount, after), crew / service * interval
+            variance += arrivals[row, now] + min(highest, crew) / service * interval
+            if after < crew and rate * service < crew:  # The queue has a geometric tail.
+                variance = min(variance, (4 / math.log(crew / (rate * service))) ** 2)
+            if patience[row] < math.inf:
+                variance = min(variance, max(rate * patience[row], highest - crew))
+            queue_spread = 7 * math.sqrt(variance)
+            top = highest + 7 * math.sqrt(min(highest, crew)) + queue_spread + 15
+            width = top - highest + min(highest, 7 * math.sqrt(min(highest, crew)) + queue_spread)
+            events = arrivals[row, now] + min(top, crew) / service * interval
+            events += max(top - crew, 0.0) / patience[row] * interval
+            events += steps * (7 * math.sqrt(events / steps) + 10)
+            clear = min(amount, after) - crew - queue_spread - 2 * capacity / steps
+            leaps = patience[row] == math.inf and clear > 100
+            needs[0, row] = max(needs[0, row], top)
+            needs[1, row] += width * (
+                min(15 * math.sqrt(events * steps), events) if leaps else events
+            )
+            needs[2, row] += events
+            amount = after
+    return needs

@@ -1,0 +1,131 @@
+"""The fluid model: customers flow, and a queue forms only when the inflow beats the servers.
+
+The amount x follows x' = λ - μ min(x, c) - θ max(x - c, 0), in closed form. It is monotone
+within an interval, so a step falls into at most three phases, cut where x passes c and where
+the wait passes the threshold. Every measure is smooth within a phase.
+"""
+
+import math
+
+import numpy as np
+
+from sbc_engine.batch import Batch, Columns, Floats, Integers, Request
+from sbc_engine.compiling import kernel
+from sbc_engine.measures import MEASURE_COUNT, MEASURES, SERVICE_LEVEL
+from sbc_engine.methods.unstaffed import fill_unstaffed, stay, unserved
+
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(24)
+
+# Arrival rate, servers, service time and patience.
+Flow = tuple[float, float, float, float]
+
+
+def solve(batch: Batch, request: Request) -> Columns:
+    steps = batch.arrivals.shape[1] * request.steps_per_interval
+    out = np.zeros((MEASURE_COUNT, len(batch), steps))
+    amounts = np.empty_like(batch.arrivals)
+    _flow(
+        batch.interval,
+        batch.arrivals,
+        batch.servers,
+        batch.service_time,
+        batch.patience,
+        batch.answer_within,
+        batch.initial_in_system,
+        request.steps_per_interval,
+        request.at_end,
+        amounts,
+        out,
+    )
+    fill_unstaffed(batch, request, amounts, out)
+    return dict(zip(MEASURES, out, strict=True))
+
+
+def estimate_seconds(batch: Batch, request: Request) -> float:
+    return 1.2e-6 * batch.arrivals.size * request.steps_per_interval
+
+
+@kernel
+def _flow(
+    interval: float,
+    arrivals: Floats,
+    servers: Integers,
+    service_time: Floats,
+    patience: Floats,
+    answer_within: Floats,
+    initial_in_system: Integers,
+    steps: int,
+    at_end: bool,
+    amounts: Floats,
+    out: Floats,
+) -> None:
+    step = interval / steps
+    for row in range(len(arrivals)):
+        amount, threshold = float(initial_in_system[row]), answer_within[row]
+        for now in range(arrivals.shape[1]):
+            amounts[row, now] = amount
+            crew, service = float(servers[row, now]), service_time[row, now]
+            flow = (arrivals[row, now] / interval, crew, service, patience[row])
+            in_time = crew - crew / service * stay(-threshold, patience[row])
+            for j in range(now * steps, (now + 1) * steps):
+                filling = min(_time_to(amount, crew, flow), step)
+                missing = min(_time_to(amount, in_time, flow), step)
+                edges = (0.0, min(filling, missing), max(filling, missing), step)
+                for phase in range(3):
+                    half = (edges[phase + 1] - edges[phase]) / 2
+                    for node in range(len(_NODES) if half > 0 else 0):
+                        time = edges[phase] + half * (1 + _NODES[node])
+                        values = _measures(advance(amount, time, flow), flow, threshold)
+                        for measure in range(MEASURE_COUNT):
+                            out[measure, row, j] += values[measure] * _WEIGHTS[node] * half / step
+                amount = advance(amount, step, flow)
+                values = _measures(amount, flow, threshold)
+                for measure in range(SERVICE_LEVEL if at_end else 0):
+                    out[measure, row, j] = values[measure]
+
+
+@kernel
+def _measures(
+    amount: float, flow: Flow, threshold: float
+) -> tuple[float, float, float, float, float, float, float]:
+    _, servers, service_time, patience = flow
+    queue = max(amount - servers, 0.0)
+    offered_wait = queue * service_time / servers
+    if patience < math.inf:
+        offered_wait = patience * math.log1p(offered_wait / patience)
+    wait = stay(offered_wait, patience)
+    level = 1 - wait / patience if offered_wait <= threshold else 0.0
+    delay = 1.0 if queue > 0 else 0.0
+    return min(amount / servers, 1.0), queue, amount, delay, level, wait, wait / patience
+
+
+@kernel
+def advance(amount: float, time: float, flow: Flow) -> float:
+    rate, servers, service_time, patience = flow
+    surplus = rate - servers / service_time
+    queueing = amount > servers or (amount == servers and surplus > 0)
+    switch = _time_to(amount, servers, flow)
+    if switch < time:
+        amount, time, queueing = servers, time - switch, not queueing
+    if queueing:
+        return servers + unserved(amount - servers, surplus, patience, time)
+    return unserved(amount, rate, service_time, time)
+
+
+@kernel
+def _time_to(amount: float, level: float, flow: Flow) -> float:
+    """When the amount passes a level at or above the servers; infinite if it never does."""
+    rate, servers, service_time, patience = flow
+    load, surplus = rate * service_time, rate - servers / service_time
+    before = 0.0
+    if amount < servers:
+        if load <= servers:
+            return math.inf
+        before, amount = service_time * math.log((load - amount) / (load - servers)), servers
+        if level == servers:
+            return before
+    drift_at_level = surplus - (level - servers) / patience
+    if not (level - amount) * drift_at_level > 0:
+        return math.inf
+    linear = (level - amount) / drift_at_level
+    return before + (patience * math.log1p(linear / patience) if patience < math.inf else linear)

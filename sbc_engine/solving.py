@@ -1,0 +1,168 @@
+"""`solve`: check the arguments, hand plain arrays to a method, and label what comes back."""
+
+import numbers
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from sbc_engine.batch import Batch, Request
+from sbc_engine.durations import format_duration, shown, to_length
+from sbc_engine.errors import ScenarioError
+from sbc_engine.layout import Layout
+from sbc_engine.measures import MEASURES
+from sbc_engine.methods import METHODS, check_features
+from sbc_engine.scenario import Scenario, check_choice
+
+MOST_STEPS = 10_000_000
+MOST_REPLICATIONS = 100_000_000
+
+
+def solve(
+    scenario: Scenario,
+    method: str = "sbc",
+    *,
+    step: Any = None,
+    sample: str = "mean",
+    measures: Iterable[str] | None = None,
+    period: Any = None,
+    replications: int = 1000,
+    seed: int = 0,
+) -> xr.Dataset:
+    """The measures of a scenario or a batch, along `time`, which labels the start of each step.
+
+    Args:
+        scenario: What to solve.
+        method: "sbc", "exact", "simulation", or another of the paper's approximations.
+        step: The reporting step. It defaults to the interval and must divide it.
+        sample: "mean" averages the state measures over each step; "end" takes them at its end.
+        measures: The variables wanted; by default all.
+        period: SBC's period, SIPP's planning period or ASA's window.
+        replications: For "simulation", which adds a standard error `<measure>_se` to each measure.
+        seed: For "simulation".
+
+    Raises:
+        ScenarioError: For bad input, or a feature that the method can't model.
+    """
+    layout, batch, request = _prepare(
+        scenario, method, step, sample, measures, period, replications, seed
+    )
+    columns = METHODS[method].solve(batch, request)
+    no_arrivals, no_servers = batch.arrivals == 0, layout.rows("servers") == 0
+    labelled = {}
+    for name in request.measures:
+        measure = MEASURES[name]
+        undefined = no_arrivals if measure.per_customer else no_servers
+        if not (measure.per_customer or name == "utilization") or not undefined.any():
+            undefined = None
+        for column, attrs in ((name, measure.attrs), (f"{name}_se", measure.error_attrs)):
+            if column in columns:
+                if undefined is not None:
+                    columns[column][undefined.repeat(request.steps_per_interval, axis=1)] = np.nan
+                labelled[column] = (columns[column], attrs)
+    result = layout.dataset(labelled, request.steps_per_interval)
+    result.attrs = {"method": method, "sample": sample}
+    return result
+
+
+def check(scenario: Scenario, method: str = "sbc", **arguments: Any) -> None:
+    """Raise what `solve` would raise, without solving."""
+    _prepare(scenario, method, **arguments)
+
+
+def estimate_seconds(scenario: Scenario, method: str = "sbc", **arguments: Any) -> float:
+    """Roughly what the same call to `solve` costs on one core, with the kernels compiled."""
+    _, batch, request = _prepare(scenario, method, **arguments)
+    return METHODS[method].estimate_seconds(batch, request)
+
+
+def inputs_by_step(scenario: Scenario, step: Any = None) -> xr.Dataset:
+    """`arrivals` and `servers` on `solve`'s time axis, each with only its own batch dimensions."""
+    layout = Layout(scenario)
+    steps = steps_per_interval(layout, step)
+    inputs = {}
+    for name, units in (("arrivals", "customers"), ("servers", "servers")):
+        value = getattr(scenario, name)
+        if value is None:
+            continue
+        variable = value.variable if isinstance(value, xr.DataArray) else xr.Variable((), value)
+        sizes = {dim: size for dim, size in layout.sizes.items() if dim in variable.dims}
+        values = variable.set_dims(sizes | {"time": layout.intervals}).values.repeat(steps, axis=-1)
+        inputs[name] = xr.Variable(
+            (*sizes, "time"),
+            values / steps if name == "arrivals" else values,
+            {"units": units, "long_name": name},
+        )
+    dims = {dim for variable in inputs.values() for dim in variable.dims}
+    coords = {name: coord for name, coord in layout.coords.items() if dims.issuperset(coord.dims)}
+    return xr.Dataset(inputs, coords | {"time": layout.time(steps)})
+
+
+def steps_per_interval(layout: Layout, step: Any) -> int:
+    if step is None:
+        return 1
+    interval = layout.scenario.interval
+    ratio = interval / to_length(step, "step")
+    if ratio * layout.intervals > MOST_STEPS:
+        raise ScenarioError(
+            f"step: {shown(step)} makes more than {MOST_STEPS:,} steps. Choose a longer one."
+        )
+    if abs(ratio - round(ratio)) > 1e-9 * ratio:
+        raise ScenarioError(
+            f"step: {shown(step)} doesn't divide the interval of {format_duration(interval)}. "
+            "Choose a step that fits into it a whole number of times."
+        )
+    return round(ratio)
+
+
+def _prepare(
+    scenario: Scenario,
+    method: str,
+    step: Any = None,
+    sample: str = "mean",
+    measures: Iterable[str] | None = None,
+    period: Any = None,
+    replications: int = 1000,
+    seed: int = 0,
+) -> tuple[Layout, Batch, Request]:
+    if not isinstance(scenario, Scenario):
+        raise ScenarioError(
+            f"scenario: got a {type(scenario).__name__}. Build one with Scenario(interval=..., "
+            "arrivals=..., servers=..., service_time=...)."
+        )
+    check_choice("method", method, METHODS)
+    check_choice("sample", sample, ("mean", "end"))
+    layout = Layout(scenario)
+    request = Request(
+        steps_per_interval=steps_per_interval(layout, step),
+        at_end=sample == "end",
+        measures=_measure_names(measures),
+        period=None if period is None else to_length(period, "period"),
+        replications=_whole("replications", replications, 2, MOST_REPLICATIONS),
+        seed=_whole("seed", seed, 0, 2**63 - 1),
+    )
+    batch = layout.batch()
+    check_features(method, batch, request)
+    return layout, batch, request
+
+
+def _measure_names(measures: Any) -> tuple[str, ...]:
+    if measures is None:
+        return tuple(MEASURES)
+    is_many = isinstance(measures, Iterable) and not isinstance(measures, str)
+    names = list(measures) if is_many else [measures]
+    if not names:
+        raise ScenarioError("measures: the list is empty. Name at least one, or leave it out.")
+    for name in names:
+        check_choice("measures", name, MEASURES)
+    return tuple(dict.fromkeys(names))
+
+
+def _whole(place: str, value: Any, least: int, most: int) -> int:
+    is_whole = isinstance(value, numbers.Integral) and not isinstance(value, bool)
+    if not (is_whole and least <= value <= most):
+        raise ScenarioError(
+            f"{place}: {shown(value)} can't be used. Give a whole number from {least} to {most:,}."
+        )
+    return int(value)
