@@ -55,7 +55,7 @@ class TableSpec(BaseModel):
                 raise ValueError(f'"{name}" is not a field that a column can supply. {hint}')
         return columns
 
-    @field_validator("first", "last", mode="plain", json_schema_input_type=str)
+    @field_validator("first", "last", mode="before")
     @classmethod
     def _date_or_moment(cls, value: Any) -> datetime | date | None:
         """A date stays a date, since as `last` it means the whole of that day."""

@@ -39,6 +39,7 @@ class Table:
     labels: NDArray[Any] | None = None
     readings: tuple[Reading, ...] = ()
     notices: tuple[str, ...] = ()
+    unused: tuple[str, ...] = ()  # The headers of the columns that were not read.
 
     @property
     def fields(self) -> dict[str, Any]:

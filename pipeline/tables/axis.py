@@ -1,0 +1,189 @@
+"""Put rows on an even time axis, which all the scenarios of a split share."""
+
+from dataclasses import dataclass
+from datetime import datetime, timedelta, tzinfo
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pipeline.errors import StudyError
+from pipeline.tables import limits
+from pipeline.tables.clocks import DAY
+from pipeline.tables.layout import Sheet
+from pipeline.tables.messages import counted, listed, pair_setting, quoted, rows_named, setting
+from pipeline.tables.selection import day_of
+from pipeline.tables.times import Times
+from sbc_engine.batch import Floats, Integers
+from sbc_engine.durations import format_duration
+
+
+@dataclass(frozen=True)
+class Rows:
+    """Where each row stands: in which scenario, and how many seconds along its axis."""
+
+    times: Times
+    groups: Integers
+    position: Floats
+    labels: NDArray[Any] | None
+    by_day: bool
+
+    @property
+    def scenarios(self) -> int:
+        return 1 if self.labels is None else len(self.labels)
+
+
+@dataclass(frozen=True)
+class Axis:
+    interval: float
+    origin: float
+    shape: tuple[int, int]  # Scenarios, intervals
+    cell: Integers  # Each row's flat index
+
+    def add_up(self, values: Floats | None = None) -> Floats:
+        size = self.shape[0] * self.shape[1]
+        return np.bincount(self.cell, values, size).reshape(self.shape).astype(float)
+
+    def start(self, rows: Rows, zone: tzinfo | None) -> datetime | float:
+        if rows.by_day or not rows.times.dated:
+            return self.origin
+        if zone:
+            return datetime.fromtimestamp(self.origin, zone)
+        return datetime(1970, 1, 1) + timedelta(seconds=self.origin)
+
+
+def split_by_day(sheet: Sheet, times: Times) -> Rows:
+    """Each day runs in elapsed time from its first row, so a clock change loses nothing."""
+    days, groups = np.unique(times.day, return_inverse=True)
+    instant, offset = times.instant, np.nan_to_num(times.offset)
+    order = np.lexsort((instant, groups))
+    first = order[np.searchsorted(groups[order], np.arange(len(days)))]
+    shift = offset[first][groups] - offset
+    if changed := [day_of(day) for day in np.unique(times.day[shift != 0])]:
+        sheet.notices.append(
+            f"The clock changes on {listed(changed)}. Such a day keeps all its rows and its true "
+            "length, and `time` goes on by the clock that the day began with."
+        )
+    if absent := int(days[-1] - days[0] + 1 - len(days)):
+        sheet.notices.append(f"No rows, and so no scenario, for {counted(absent, 'day')}.")
+    labels = days.astype("datetime64[D]").astype("datetime64[ns]")
+    return Rows(times, groups, times.clock + shift, labels, True)
+
+
+def lay_out(sheet: Sheet, rows: Rows, interval: float, origin: float) -> Axis:
+    index = np.floor((rows.position - origin) / interval + 1e-9)
+    length = int(index.max()) + 1
+    if rows.scenarios * length > limits.INTERVALS:
+        ends = (sheet.numbers[int(at)] for at in (index.argmin(), index.argmax()))
+        raise StudyError(
+            f"{sheet.name}: from row {' to row '.join(map(str, ends))} there are "
+            f"{rows.scenarios * length:,} intervals of {format_duration(interval)}, past the limit "
+            f"of {limits.INTERVALS:,}. Check those times, or narrow them with `first` and `last`."
+        )
+    cell = rows.groups * length + index.astype(np.int64)
+    return Axis(interval, origin, (rows.scenarios, length), cell)
+
+
+def row_length(sheet: Sheet, rows: Rows, interval: float | None) -> float:
+    """The time that one row covers. Refuses rows that repeat a time or fall between two."""
+    order = np.lexsort((rows.position, rows.groups))
+    same_group = np.diff(rows.groups[order]) == 0
+    gaps = np.diff(rows.position[order])
+    if (repeats := same_group & (gaps == 0)).any():
+        raise _duplicates(sheet, rows, int(order[repeats.argmax()]), int(repeats.sum()))
+    sizes, counts = np.unique(gaps[same_group], return_counts=True)
+    length = _range_length(sheet, rows.times)
+    if length is None and interval and len(sizes):
+        # The setting may be a multiple of the rows' length, or settle it where many are missing.
+        sparse = sizes[0] == interval or (sizes[0] > interval and counts.max() == 1)
+        length = interval if sparse or np.gcd.reduce(sizes.astype(int)) == interval else None
+    if length is None:
+        length = float(sizes[counts.argmax()]) if len(sizes) else interval
+    if length is None:
+        raise StudyError(
+            f"{sheet.name}: one row doesn't show how long an interval is. Give the length, as in "
+            f"{setting('interval', '30min')}."
+        )
+    phases = np.round(rows.position % length, 6) % length
+    usual, often = np.unique(phases, return_counts=True)
+    if len(usual) > 1 and rows.times.column is not None:
+        finest = format_duration(
+            float(np.gcd.reduce((rows.position - rows.position[0]).astype(int)))
+        )
+        raise sheet.error(
+            int((phases != usual[often.argmax()]).argmax()),
+            rows.times.column,
+            f"falls between the other rows, which are {format_duration(length)} apart. Intervals "
+            f"must be equally long: correct the time, or if rows are missing set "
+            f"{setting('interval', finest)}.",
+        )
+    if interval and abs(interval / length - max(1, round(interval / length))) > 1e-9:
+        raise StudyError(
+            f"{sheet.name}: its rows are {format_duration(length)} long, so they don't add up to "
+            f"intervals of {format_duration(interval)}. Leave out `interval`, or give a multiple; "
+            "for a finer report use `step`."
+        )
+    return length
+
+
+def _range_length(sheet: Sheet, times: Times) -> float | None:
+    lengths = times.length
+    if np.isnan(lengths).all() or times.column is None:
+        return None
+    # 08:00-08:29 and 08:00:00-08:29:59 both mean half an hour.
+    lengths = lengths + (lengths % 60 == 59) + 60 * (lengths % 300 == 240) * (lengths > 240)
+    sizes, counts = np.unique(lengths[~np.isnan(lengths)], return_counts=True)
+    usual = float(sizes[counts.argmax()])
+    changing = np.nanmin(times.offset, initial=DAY) < np.nanmax(times.offset, initial=-DAY)
+    excused = np.isin((lengths - usual) % DAY, (0, 3600, DAY - 3600) if changing else (0,))
+    if (odd := ~excused & ~np.isnan(lengths)).any():
+        raise sheet.error(
+            int(odd.argmax()),
+            times.column,
+            f"is not {format_duration(usual)} long, as the other rows are. Make them all equal.",
+        )
+    return usual
+
+
+def _duplicates(sheet: Sheet, rows: Rows, row: int, count: int) -> StudyError:
+    (twins,) = np.nonzero((rows.position == rows.position[row]) & (rows.groups == rows.groups[row]))
+    one, two = sheet.rows[twins[0]], sheet.rows[twins[1]]
+    times = rows.times
+    remedy = "Keep one, or add them up."
+    differing = [
+        column
+        for column in range(len(one))
+        if one[column] != two[column]
+        and column not in sheet.used
+        and len(set(sheet.texts(column))) <= len(sheet.rows) / 2
+        and sheet.header[column]
+    ]
+    differing.sort(key=lambda column: not one[column][:1].isalpha())
+    small_hours = (
+        times.dated and day_of(times.day[row]).weekday() == 6 and times.clock[row] < 4 * 3600
+    )
+    if differing and (count > 4 or one[differing[0]][:1].isalpha()):
+        name = sheet.reference(differing[0])
+        remedy = (
+            f"They differ under {quoted(name)}: choose one value, as in "
+            f"{pair_setting('where', name, one[differing[0]])}, or in a study write "
+            f"split = {quoted(name)}."
+        )
+    elif times.dated and not times.clock.any():
+        remedy = (
+            "Name the column with the time of day, as in "
+            + pair_setting("columns", "time", "2")
+            + "."
+        )
+    elif small_hours and np.isnan(times.offset).all():
+        remedy = (
+            f"If the clock went back then, set the zone, as in {setting('zone', 'Europe/Berlin')}."
+        )
+    written = "" if times.column is None else one[times.column]
+    others = f", and {counted(count - len(twins) + 1, 'more row')} repeat one" * (
+        count >= len(twins)
+    )
+    return StudyError(
+        f"{sheet.name}: {rows_named(sheet.numbers[twin] for twin in twins)} have the same time, "
+        f"{quoted(written)}{others}. {remedy}"
+    )

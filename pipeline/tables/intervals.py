@@ -1,0 +1,148 @@
+"""A table with one row an interval."""
+
+from collections.abc import Collection
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pipeline.errors import StudyError
+from pipeline.tables import columns
+from pipeline.tables.axis import Axis, Rows, lay_out, row_length
+from pipeline.tables.clocks import DAY
+from pipeline.tables.columns import Formula
+from pipeline.tables.headers import SECONDS, meaning
+from pipeline.tables.layout import Sheet
+from pipeline.tables.messages import counted, pair_setting, rows_named
+from pipeline.tables.spec import TableSpec
+from pipeline.tables.table import Reading
+from pipeline.tables.values import UNIT_NAMES, Values
+from sbc_engine.batch import Floats
+from sbc_engine.durations import format_duration
+
+
+def read_intervals(
+    sheet: Sheet, spec: TableSpec, rows: Rows, interval: float | None, given: Collection[str]
+) -> tuple[Axis, dict[str, NDArray[Any]]]:
+    formula = columns.arrivals_formula(sheet, spec)
+    if formula is None and "arrivals" not in given:
+        spare = [at for at, h in enumerate(sheet.header) if at not in sheet.used]
+        example = sheet.reference(spare[0]) if spare else "rows"
+        raise StudyError(
+            f"{sheet.name}: no column of arrivals was recognised. {sheet.contents()} Name one, as "
+            f'in {pair_setting("columns", "arrivals", example)}, or "rows" if each row is one call.'
+        )
+    length = row_length(sheet, rows, interval)
+    axis = lay_out(sheet, rows, interval or length, float(rows.position.min()))
+    merged = round(axis.interval / length)
+    if merged > 1:
+        sheet.notices.append(
+            f"Rows of {format_duration(length)} were added up to intervals of "
+            f"{format_duration(axis.interval)}."
+        )
+    _count_missing(sheet, axis, rows)
+
+    reader = Values(sheet, spec.decimal)
+    values: dict[str, NDArray[Any]] = {}
+    arrivals = np.ones(len(sheet.rows))
+    if formula:
+        arrivals = _arrivals(reader, formula, length)
+        values["arrivals"] = axis.add_up(arrivals)
+    if "servers" not in given and (staff := columns.servers_formula(sheet, spec)):
+        servers = _counts(reader, staff, "servers", "on duty")
+        if servers is not None:
+            values["servers"] = _whole(sheet, axis.add_up(servers) / merged)
+    if "service_time" not in given and (service := columns.service_formula(sheet, spec, formula)):
+        seconds = _service_time(reader, service, arrivals, axis)
+        if seconds is not None:
+            values["service_time"] = seconds
+    return axis, values
+
+
+def _count_missing(sheet: Sheet, axis: Axis, rows: Rows) -> None:
+    missing = int((axis.add_up() == 0).sum())
+    if not missing:
+        return
+    notice = (
+        f"{missing:,} of {axis.shape[0] * axis.shape[1]:,} intervals "
+        f"{'has no row and is' if missing == 1 else 'have no row and are'} taken as closed."
+    )
+    order = np.argsort(axis.cell, kind="stable")
+    gaps = np.diff(axis.cell[order]) * (np.diff(rows.groups[order]) == 0)
+    if gaps.max(initial=0) > 1:
+        seconds = (gaps.max() - 1) * axis.interval
+        longest = f"{seconds / DAY:,.1f} days" if seconds > DAY else format_duration(seconds)
+        notice += f" The longest gap is {longest}, after row {sheet.numbers[order[gaps.argmax()]]}."
+    sheet.notices.append(notice)
+
+
+def _arrivals(reader: Values, formula: Formula, length: float) -> Floats:
+    sheet = reader.sheet
+    header = meaning(sheet.header[formula.terms[0]])
+    rate = formula.unit if formula.per else header.unit if header.per else None
+    unit = f"a rate per {UNIT_NAMES[rate][:-1]}" if rate else "count in each interval"
+    arrivals = _counts(reader, formula, "arrivals", unit)
+    if arrivals is None:
+        raise StudyError(
+            f"{sheet.name}: {formula.describe(sheet)} is empty, so there are no arrivals. If it "
+            "holds formulas, open and save the workbook so that it keeps their values."
+        )
+    return arrivals * length / SECONDS[rate] if rate else arrivals
+
+
+def _counts(reader: Values, formula: Formula, field: str, unit: str) -> Floats | None:
+    sheet = reader.sheet
+    counts = reader.divided(reader.counts(formula.terms), formula)
+    (empty,) = np.nonzero(np.isnan(counts))
+    if len(empty) == len(counts):
+        sheet.notices.append(f"{formula.describe(sheet)} is empty, so it gives no {field}.")
+        return None
+    if len(empty):
+        sheet.notices.append(
+            f"{formula.describe(sheet)} has no value in "
+            f"{rows_named(sheet.numbers[row] for row in empty)}: taken as 0 {field}."
+        )
+    sheet.readings.append(Reading(field, formula.describe(sheet), unit))
+    return np.nan_to_num(counts)
+
+
+def _whole(sheet: Sheet, servers: Floats) -> NDArray[np.int64]:
+    rounded = np.floor(servers + 0.5 + 1e-9)
+    if changed := int((np.abs(rounded - servers) > 1e-9).sum()):
+        sheet.notices.append(
+            f"Fractional servers in {counted(changed, 'interval')} were rounded to the nearest "
+            f"whole number, taking their sum from {servers.sum():,.1f} to {rounded.sum():,.0f}."
+        )
+    return rounded.astype(np.int64)
+
+
+def _service_time(reader: Values, formula: Formula, arrivals: Floats, axis: Axis) -> Floats | None:
+    sheet = reader.sheet
+    seconds, unit = reader.durations(formula, needed=arrivals > 0)
+    known = seconds > 0
+    if not known.any():
+        sheet.notices.append(f"{formula.describe(sheet)} is empty or zero: no service time.")
+        return None
+    seconds = np.where(known, seconds, 0.0)
+    weights = arrivals * known
+    work, volume = axis.add_up(weights * seconds), axis.add_up(weights)
+    overall = work.sum() / volume.sum() if volume.any() else seconds[known].mean()
+    means = _ratio(work.sum(axis=1), volume.sum(axis=1), overall)[:, None]
+    # An interval of one row keeps that row's value to the last digit.
+    present = axis.add_up(known * 1.0)
+    plain = _ratio(axis.add_up(seconds), present, means)
+    if not known.all():
+        mean = f"of {overall:.4g} s" if axis.shape[0] == 1 else "of its scenario"
+        sheet.notices.append(
+            f"{formula.describe(sheet)} is empty or zero in "
+            f"{rows_named(sheet.numbers[row] for row in np.flatnonzero(~known))}: "
+            f"taken as the volume-weighted mean {mean}."
+        )
+    sheet.readings.append(
+        Reading("service_time", formula.describe(sheet), f"{unit}, mean {overall:,.1f} s")
+    )
+    return np.where(present > 1, _ratio(work, volume, plain), plain)
+
+
+def _ratio(top: Floats, bottom: Floats, otherwise: Floats | float) -> Floats:
+    return np.where(bottom > 0, top / np.where(bottom > 0, bottom, 1), otherwise)

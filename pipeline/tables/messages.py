@@ -1,0 +1,50 @@
+"""The pieces that errors and notices about a table are made of."""
+
+import shlex
+from collections.abc import Iterable
+
+_LONGEST_QUOTE = 60
+
+
+def printable(text: str) -> str:
+    """Users' text with its control characters spelled out, so that no terminal obeys them."""
+    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
+
+
+def quoted(text: str) -> str:
+    if len(text) > _LONGEST_QUOTE:
+        text = text[: _LONGEST_QUOTE - 1] + "…"
+    return f'"{printable(text)}"'
+
+
+def listed(items: Iterable[object], most: int = 5) -> str:
+    """`a, b and c`, cut short after `most`."""
+    texts = [str(item) for item in items]
+    if len(texts) > most:
+        texts = [*texts[:most], f"{len(texts) - most:,} more"]
+    return " and ".join([", ".join(texts[:-1]), texts[-1]] if len(texts) > 1 else texts)
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def rows_named(numbers: Iterable[int]) -> str:
+    numbers = list(numbers)
+    return f"row{'' if len(numbers) == 1 else 's'} {listed(numbers)}"
+
+
+def setting(key: str, value: str) -> str:
+    """A setting as a study file spells it, then as the command line does."""
+    return f"{key} = {quoted(value)} (--{key.replace('_', '-')} {_shell_word(value)})"
+
+
+def pair_setting(key: str, name: str, value: str) -> str:
+    """The same for one entry of `columns` or `where`."""
+    flag = "--column" if key == "columns" else f"--{key}"
+    bare = name if name.isascii() and name.isidentifier() else quoted(name)
+    return f"{key} = {{ {bare} = {quoted(value)} }} ({flag} {_shell_word(f'{name}={value}')})"
+
+
+def _shell_word(text: str) -> str:
+    return shlex.quote(printable(text[: 2 * _LONGEST_QUOTE]))

@@ -1,0 +1,79 @@
+"""What the order of the rows says about times that don't say it themselves."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from pipeline.tables.clocks import DAY
+from pipeline.tables.headers import meaning
+from pipeline.tables.layout import Sheet
+from pipeline.tables.times import Times
+from sbc_engine.batch import Floats, Integers
+
+_NOON, _HOUR = DAY // 2, 3600
+
+
+def unwind(sheet: Sheet, times: Times, groups: Integers) -> Times:
+    """Find afternoons written without PM, days that run past midnight, and times that are ends."""
+    if times.column is None:
+        return times
+    clock = np.round(times.clock)  # A spreadsheet's 08:00 may be a hair short.
+    notices = set()
+    if times.date_apart or not times.dated:
+        for rows in _runs(groups, times.day):
+            if (turn := _afternoon(clock[rows])) is not None:
+                clock[rows[turn:]] += _NOON
+                notices.add("Times from 1:00 that follow 12:00 were read as the afternoon.")
+            elif (late := _past_midnight(clock[rows], times.dated)) is not None:
+                clock[rows[late]] += DAY
+                notices.add("The times run past midnight, into the next day.")
+    gaps = np.diff(np.unique(clock))
+    if len(gaps) and np.isnan(times.length).all() and not sheet.is_ours:
+        ends = meaning(sheet.header[times.column]).kind == "end"
+        if ends or (clock.max() == DAY and clock.min() == gaps.min() and not notices):
+            clock -= gaps.min()
+            notices.add(f"{sheet.label(times.column)} was read as the end of each interval.")
+    sheet.notices += sorted(notices)
+    if clock.min() >= 0:
+        return replace(times, clock=clock)
+    # An interval that ends at 00:00 belongs to the day before.
+    return replace(
+        times, clock=clock + DAY * (clock < 0), day=times.day - (clock < 0) * times.dated
+    )
+
+
+def _runs(groups: Integers, days: Integers) -> Iterator[Integers]:
+    """The rows of each group's each day, in the file's order."""
+    order = np.lexsort((days, groups))
+    changes = (np.diff(groups[order]) != 0) | (np.diff(days[order]) != 0)
+    yield from np.split(order, np.flatnonzero(changes) + 1)
+
+
+def _turn(clock: Floats) -> int | None:
+    """Where rows that otherwise rise fall back, once."""
+    (falls,) = np.nonzero(np.diff(clock) <= 0)
+    return int(falls[0]) + 1 if len(falls) == 1 and len(clock) > 2 else None
+
+
+def _afternoon(clock: Floats) -> int | None:
+    turn = _turn(clock)
+    if turn and _NOON <= clock[turn - 1] < _NOON + _HOUR <= clock[turn] + _NOON < _NOON + 2 * _HOUR:
+        return turn if clock[-1] < _NOON else None
+    return None
+
+
+def _past_midnight(clock: Floats, dated: bool) -> np.ndarray | None:
+    """Which rows belong to the day after."""
+    ordered = np.sort(clock)
+    gaps = np.diff(ordered)
+    if len(clock) < 2 or ordered[-1] >= DAY or (clock == ordered).all() or not gaps.all():
+        return None
+    overnight = ordered[0] + DAY - ordered[-1]
+    turn = _turn(clock)
+    if turn and clock[-1] < clock[0] and overnight <= clock[0] - clock[-1]:
+        return np.arange(len(clock)) >= turn
+    # In any order, rows that meet at midnight begin after their longest gap.
+    if not dated and overnight <= gaps.min() and overnight < gaps.max():
+        return clock <= ordered[gaps.argmax()]
+    return None

@@ -1,0 +1,158 @@
+"""The words that tables use, in English, German, French, Spanish and Portuguese.
+
+Case, accents, punctuation, a unit and the words of FILLERS, MEANS and TOTALS don't count in a
+header, so "handle time" also stands for `Avg_HandleTime (sec)`.
+"""
+
+
+def _names(text: str) -> tuple[str, ...]:
+    return tuple(name.strip() for name in text.split(","))
+
+
+HEADERS = {
+    "time": _names(
+        """time, timestamp, datetime, start, start time, start datetime, time start, from, begin,
+        time of day, hour, hour of day, half hour, tc, ts, ds, interval start, start interval,
+        interval start time, interval start date, period start, time interval, time period,
+        time slot, arrival, arrival time, arrived, arrived at, call time, call start,
+        call start time, started at, queued at, enqueue timestamp, vru exit, ivr exit,
+        zeit, uhrzeit, zeitstempel, zeitpunkt, beginn, startzeit, von, stunde, datum uhrzeit,
+        datum zeit, intervallbeginn, heure, horaire, horodatage, début, heure de début, date heure,
+        tranche horaire, hora, horario, inicio, hora de inicio, fecha hora, franja horaria,
+        data hora, faixa horária"""
+    ),
+    # Whole numbers under these may count intervals and not hours.
+    "period": _names(
+        """interval, period, slot, intervall, zeitraum, intervalle, période, tranche, créneau,
+        intervalo, periodo, franja, tramo"""
+    ),
+    "end": _names(
+        """end, end time, interval end, end interval, period end, hour ending, interval ending,
+        ende, bis, fin, heure de fin, hora de fin, fim, hora de fim"""
+    ),
+    "date": _names("date, start date, call date, datum, fecha, data"),
+    "day": _names("day, tag, jour, día"),
+    "arrivals": _names(
+        """arrivals, calls, contacts, volume, call volume, contact volume, offered, calls offered,
+        offered calls, contacts offered, offered contacts, interactions, interactions offered,
+        incoming calls, inbound calls, calls received, incoming contact volume, contacts queued,
+        calls queued, calls presented, demand, forecast, customers, patients, passengers, visits,
+        chats, tickets, requests, anrufe, anrufvolumen, volumen, ankünfte, kontakte, angeboten,
+        angebotene anrufe, eingehende anrufe, kunden, patienten, prognose, appels, appels offerts,
+        appels reçus, appels entrants, appels présentés, arrivées, volume d'appels, llamadas,
+        llamadas ofrecidas, llamadas recibidas, llamadas entrantes, llegadas, contactos,
+        volumen de llamadas, pacientes, clientes, chamadas, chamadas oferecidas,
+        chamadas recebidas, ligações, chegadas, contatos, volume de chamadas"""
+    ),
+    "handled": _names(
+        """handled, answered, calls handled, handled calls, calls answered, answered calls,
+        acd calls, contacts handled, interactions handled, angenommen, angenommene anrufe,
+        appels traités, appels répondus, atendidas, llamadas atendidas, chamadas atendidas"""
+    ),
+    "abandoned": _names(
+        """abandoned, abandons, aban calls, calls abandoned, abandoned calls, contacts abandoned,
+        interactions abandoned, aufgelegt, aufleger, appels abandonnés, abandonadas,
+        llamadas abandonadas, chamadas abandonadas"""
+    ),
+    "servers": _names(
+        """servers, agents, staff, staffing, staffed, pos staff, positions, fte, agents fte,
+        headcount, operators, scheduled, scheduled agents, agents scheduled, scheduled staff,
+        required agents, agents required, required staff, agents staffed, agents on duty,
+        doctors, nurses, desks, counters, agenten, mitarbeiter, mitarbeitende, personal, besetzung,
+        effectif, effectifs, conseillers, opérateurs, agentes, operadores, asesores, servidores,
+        atendentes, funcionários, pessoal"""
+    ),
+    "service_time": _names(
+        """service time, aht, handle time, handling time, ser time, service duration,
+        call duration, treatment time, bearbeitungszeit, bearbeitungsdauer, bedienzeit,
+        servicezeit, dmt, tmt, durée de traitement, temps de traitement, temps de service, tmo,
+        tiempo de operación, tiempo de atención, tiempo de servicio, tiempo de gestión, tma,
+        tempo de atendimento, tempo de serviço"""
+    ),
+    "duration": _names("duration, dauer, durée, duración, duração"),
+    "talk": _names(
+        """talk, talk time, att, acd time, gesprächszeit, gesprächsdauer, dmc,
+        durée de conversation, temps de conversation, tiempo de conversación, tempo de conversação,
+        tempo falado"""
+    ),
+    "hold": _names("hold, hold time, haltezeit, mise en attente, tiempo de retención"),
+    "wrap": _names(
+        """acw, acw time, wrap, wrap time, wrap up, wrap up time, after call work,
+        after call work time, after contact work time, nacharbeit, nacharbeitszeit,
+        nachbearbeitung, nachbearbeitungszeit, post appel, post llamada, pós atendimento"""
+    ),
+    "wait": _names(
+        """wait, wait time, waiting time, waited, q time, queue time, time in queue,
+        queue duration, wartezeit, attente, temps d'attente, durée d'attente, espera,
+        tiempo de espera, tempo de espera"""
+    ),
+    "outcome": _names(
+        """outcome, result, status, disposition, call outcome, call result, call status, ergebnis,
+        résultat, statut, issue, resultado, estado"""
+    ),
+    "agent": _names(
+        "agent, agent id, agent name, server, operator, bearbeiter, conseiller, agente, atendente"
+    ),
+    "call": _names(
+        "call id, contact id, interaction id, conversation id, anruf id, id appel, id llamada"
+    ),
+}
+
+FILLERS = _names(
+    """number, num, no, nr, n, count, of, forecast, forecasted, fcst, expected, predicted, planned,
+    utc, gmt, local, and, anzahl, der, und, nombre, nb, de, d, du, des, et, prévus, prévu, prévue,
+    número, cantidad, y, previstas, previsto, quantidade, qtd, e, do, da"""
+)
+MEANS = _names(
+    """average, avg, mean, durchschnitt, durchschnittliche, durchschn, mittlere, mittelwert, ø,
+    moyen, moyenne, medio, media, promedio"""
+)
+TOTALS = _names("total, totals, totale, totales, totaux, totais, sum, summe, gesamt, suma, soma")
+SUMMARIES = (
+    *MEANS,
+    *TOTALS,
+    *_names(
+        """subtotal, summary, overall, max, maximum, min, minimum, peak, all, gesamtsumme,
+        gesamtergebnis, zwischensumme, insgesamt, somme"""
+    ),
+)
+
+UNITS = {
+    "ms": _names("ms, msec, millis, milliseconds, millisekunden"),
+    "s": _names(
+        "s, sec, secs, second, seconds, sek, sekunden, seconde, secondes, seg, segs, segundos"
+    ),
+    "min": _names("m, min, mins, mn, minute, minutes, minuten, minuto, minutos"),
+    "h": _names("h, hr, hrs, hour, hours, std, stunde, stunden, heure, heures, hora, horas"),
+    "d": _names("d, day, days, tage, jours, días"),
+}
+
+OUTCOMES = {
+    "served": _names(
+        """agent, answered, answer, handled, served, completed, complete, connected, transferred,
+        ok, angenommen, beantwortet, répondu, traité, atendida, atendido, contestada"""
+    ),
+    "abandoned": _names(
+        """hang, hangup, hung up, abandon, abandoned, aband, lost, missed, left, lwbs, aufgelegt,
+        abgebrochen, abandonné, raccroché, abandonada, abandonado, abandono"""
+    ),
+    "no call": _names("phantom, test"),
+    "yes": _names("1, true, yes, y, x, ja, wahr, oui, vrai, sí, sim"),
+    "no": _names("0, false, no, n, nein, falsch, non, faux, não"),
+}
+NO_AGENT = _names("no server, no agent, none, null, n/a, 0")
+
+MONTHS = [
+    _names("jan, january, januar, jän, janv, janvier, ene, enero, janeiro"),
+    _names("feb, february, februar, fév, févr, février, febrero, fevereiro"),
+    _names("mar, march, mär, märz, mrz, mars, marzo, março"),
+    _names("apr, april, avr, avril, abr, abril"),
+    _names("may, mai, mayo, maio"),
+    _names("jun, june, juni, juin, junio, junho"),
+    _names("jul, july, juli, juil, juillet, julio, julho"),
+    _names("aug, august, août, ago, agosto"),
+    _names("sep, sept, september, septembre, septiembre, set, setembro"),
+    _names("oct, october, okt, oktober, octobre, octubre, out, outubro"),
+    _names("nov, november, novembre, noviembre, novembro"),
+    _names("dec, december, dez, dezember, décembre, dic, diciembre, dezembro"),
+]

@@ -1,0 +1,165 @@
+"""Read a table, from the file to the fields of a scenario."""
+
+import difflib
+import os
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pydantic import ValidationError
+
+from pipeline.errors import StudyError
+from pipeline.tables import calls, columns, selection
+from pipeline.tables.axis import Rows, split_by_day
+from pipeline.tables.cells import Cells
+from pipeline.tables.intervals import read_intervals
+from pipeline.tables.layout import Sheet, drop_summaries, find_table
+from pipeline.tables.messages import printable, quoted
+from pipeline.tables.midnight import unwind
+from pipeline.tables.plausibility import proportion_warning
+from pipeline.tables.sources import frame_cells, read_cells
+from pipeline.tables.spec import TableSpec
+from pipeline.tables.table import Table
+from pipeline.tables.times import Times, consecutive, read_times
+from pipeline.tables.values import BLANKS
+from pipeline.tables.zones import localise
+from sbc_engine.batch import Integers
+from sbc_engine.durations import to_length
+from sbc_engine.errors import ScenarioError
+
+
+def read_table(source: str | os.PathLike[str] | pd.DataFrame, **settings: Any) -> Table:
+    """Read a forecast, a staffing plan or a log of calls.
+
+    `source` is a path, a URL or a DataFrame, and `settings` are the keys of a study's `[table]`.
+    `Scenario(**table.fields)` is the scenario, `table.readings` says how each column was read and
+    `table.notices` what was assumed. A table that can't be read raises `StudyError`.
+    """
+    if isinstance(source, pd.DataFrame):
+        spec = make_spec("DataFrame", settings)
+        return _read(frame_cells(source, spec.path), spec, {})
+    return load_table(make_spec(os.fspath(source), settings))
+
+
+def make_spec(path: str, settings: Mapping[str, Any]) -> TableSpec:
+    try:
+        return TableSpec.model_validate({**settings, "path": path})
+    except ValidationError as errors:
+        error = errors.errors()[0]
+    name = str(error["loc"][0])
+    if error["type"] == "extra_forbidden":
+        near = difflib.get_close_matches(name, TableSpec.model_fields, n=1, cutoff=0)
+        raise StudyError(f"{quoted(name)} is not a table setting. Did you mean {quoted(near[0])}?")
+    if error["type"] == "value_error":
+        raise StudyError(printable(f"{name}: {error['ctx']['error']}"))
+    raise StudyError(f"{name}: {quoted(str(error['input']))} won't do. {error['msg']}.")
+
+
+def load_table(
+    spec: TableSpec, folder: Path | str = ".", given: Mapping[str, Any] | None = None
+) -> Table:
+    """Read a study's table, leaving alone the columns of the fields that are `given` elsewhere."""
+    path = spec.path if "://" in spec.path else Path(folder) / Path(spec.path).expanduser()
+    cells = read_cells(path, sheet=spec.sheet, separator=spec.separator, encoding=spec.encoding)
+    return _read(cells, spec, given or {})
+
+
+def _read(cells: Cells, spec: TableSpec, given: Mapping[str, Any]) -> Table:
+    interval = _interval(spec, given)
+    sheet = find_table(cells, columns.mentioned(spec))
+    times = _times(sheet, spec, interval)
+    is_log = calls.is_log(sheet, spec, times)
+    times = _keep(sheet, times, selection.matching(sheet, spec))
+    if is_log:
+        times = _keep(sheet, times, calls.real_calls(sheet, spec, times))
+    split = selection.split_column(sheet, spec, times)
+
+    def groups() -> tuple[Integers, Any]:
+        if split is None:
+            return np.zeros(len(sheet.rows), np.int64), None
+        return selection.grouped(sheet, split)
+
+    if times.column is None and interval:
+        turns = pd.Series(0, groups()[0]).groupby(level=0).cumcount().to_numpy()
+        times = replace(times, clock=turns * interval)
+    elif not is_log:
+        times = unwind(sheet, times, groups()[0])
+    times, zone = localise(sheet, times, groups()[0], spec.zone or cells.zone)
+    times = _keep(sheet, times, selection.within(sheet, spec, times))
+    if spec.zone:
+        times = _keep(sheet, times, _existing(sheet, spec, times, is_log))
+
+    if spec.split and split is None:
+        rows = split_by_day(sheet, times)
+    else:
+        group, labels = groups()
+        rows = Rows(times, group, times.instant, labels, by_day=False)
+    read = calls.read_calls if is_log else read_intervals
+    axis, values = read(sheet, spec, rows, interval, given)
+    if {"arrivals", "servers", "service_time"} <= set(values) and "arrivals" not in given:
+        load = values["arrivals"] * values["service_time"] / axis.interval
+        sheet.notices += filter(None, [proportion_warning(load, values["servers"])])
+    return Table(
+        source=sheet.name,
+        rows=len(sheet.rows),
+        interval=axis.interval,
+        start=axis.start(rows, zone),
+        zone=str(zone) if zone else None,
+        values={name: array if spec.split else array[0] for name, array in values.items()},
+        split=spec.split,
+        labels=rows.labels,
+        readings=tuple(sheet.readings),
+        notices=tuple(sheet.notices),
+        unused=tuple(h for at, h in enumerate(sheet.header) if h and at not in sheet.used),
+    )
+
+
+def _interval(spec: TableSpec, given: Mapping[str, Any]) -> float | None:
+    written = [value for value in (spec.interval, given.get("interval")) if value is not None]
+    try:
+        lengths = {to_length(value, "interval") for value in written}
+    except ScenarioError as error:
+        raise StudyError(str(error)) from None
+    if len(lengths) > 1:
+        raise StudyError("The table and the scenario have different intervals. Keep one of them.")
+    return lengths.pop() if lengths else None
+
+
+def _times(sheet: Sheet, spec: TableSpec, interval: float | None) -> Times:
+    date, time, unit = columns.time_columns(sheet, spec)
+    drop_summaries(sheet, [column for column in (date, time) if column is not None])
+    if time is None:
+        return consecutive(sheet, interval)
+    return read_times(sheet, date, time, unit, spec.date_order, interval)
+
+
+def _keep(sheet: Sheet, times: Times, wanted: selection.Mask) -> Times:
+    if wanted.all():
+        return times
+    if not wanted.any():
+        raise StudyError(f"{sheet.name} has no rows left to read. {' '.join(sheet.notices)}")
+    sheet.keep(np.flatnonzero(wanted).tolist())
+    return times.take(wanted)
+
+
+def _existing(sheet: Sheet, spec: TableSpec, times: Times, is_log: bool) -> selection.Mask:
+    """Some exports fill the hour that the clock skips with empty rows."""
+    skipped = np.isnan(times.offset)
+    if skipped.any() and times.column is not None:
+        # On a copy, so that whatever it has to say is said once, by the reading proper.
+        formula = None if is_log else columns.arrivals_formula(replace(sheet, notices=[]), spec)
+        for row in np.flatnonzero(skipped).tolist():
+            counts = (
+                [sheet.rows[row][column].lower() for column in formula.terms] if formula else []
+            )
+            if not counts or any(text.strip("0.,") and text not in BLANKS for text in counts):
+                raise sheet.error(
+                    row,
+                    times.column,
+                    f"doesn't exist in {spec.zone}, where the clock skips it. Check the zone, or "
+                    "leave it out if the file's clock never changes.",
+                )
+    return ~skipped

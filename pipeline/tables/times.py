@@ -1,0 +1,219 @@
+"""Each row's time as written, from one column or two."""
+
+import re
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+
+from pipeline.errors import StudyError
+from pipeline.tables.clocks import DAY, Clock, read_clock, split_date
+from pipeline.tables.dates import EPOCH, EXCEL_DAYS, EXCEL_EPOCH, read_dates
+from pipeline.tables.headers import SECONDS, meaning, words
+from pipeline.tables.layout import Sheet
+from pipeline.tables.messages import pair_setting, setting
+from pipeline.tables.table import Reading
+from sbc_engine.batch import Floats, Integers
+
+Errors = Callable[[str, str], StudyError]
+_NUMBER = re.compile(r"\d{1,14}(?:[.,]\d+)?(?:e-\d+)?", re.IGNORECASE)
+_LONGEST_TIME = 100
+
+
+@dataclass(frozen=True)
+class Times:
+    """One value a row in each array."""
+
+    column: int | None
+    dated: bool
+    day: Integers  # Since 1970; 0 without dates.
+    clock: Floats  # Seconds since that day's midnight. May pass 24 hours.
+    offset: Floats  # Seconds ahead of UTC; NaN where unknown.
+    length: Floats  # Of a range such as 08:00-08:30, else NaN.
+    date_apart: bool = False
+
+    @property
+    def wall(self) -> Floats:
+        return self.day * DAY + self.clock
+
+    @property
+    def instant(self) -> Floats:
+        """Seconds on a clock that never changes: UTC, where the offset is known."""
+        return self.wall - np.nan_to_num(self.offset)
+
+    def take(self, rows: Any) -> Self:
+        arrays = {name: getattr(self, name)[rows] for name in ("day", "clock", "offset", "length")}
+        return replace(self, **arrays)
+
+
+def consecutive(sheet: Sheet, interval: float | None) -> Times:
+    """For a table with no times, whose rows follow each other. `read_table` numbers them."""
+    if interval is None:
+        raise StudyError(
+            f"{sheet.name}: no column of times was recognised. {sheet.contents()} Name one, as in "
+            f"{pair_setting('columns', 'time', sheet.reference(0))}, or if the rows simply follow "
+            f"each other give their length, as in {setting('interval', '15min')}."
+        )
+    unknown = np.full(len(sheet.rows), np.nan)
+    sheet.readings.append(Reading("time", "no column", "one interval a row, in the file's order"))
+    return Times(None, False, np.zeros(len(unknown), np.int64), unknown, unknown, unknown)
+
+
+def read_times(
+    sheet: Sheet,
+    date_column: int | None,
+    column: int,
+    unit: str | None,
+    date_order: str | None,
+    interval: float | None,
+) -> Times:
+    texts = sheet.texts(column)
+    distinct = list(dict.fromkeys(texts))
+    header = sheet.header[column]
+
+    def errors(at: int, cells: list[str]) -> Errors:
+        return lambda text, problem: sheet.error(cells.index(text), at, problem)
+
+    for text in distinct:
+        if len(text) > _LONGEST_TIME or not text:
+            raise errors(column, texts)(text, "is not a time. Give every row one, like 08:30.")
+    numeric = all(_NUMBER.fullmatch(text) for text in distinct)
+    if numeric and not all(len(text) in (8, 12, 14) and text.isdecimal() for text in distinct):
+        numbers = {text: float(text.replace(",", ".")) for text in distinct}
+        by_text, dated, form = _read_numbers(numbers, header, unit, interval, errors(column, texts))
+        clocks = list(map(by_text.__getitem__, texts))
+        dates = [""] * len(texts)
+    else:
+        dated = False
+        parts = {
+            text: (text, "") if numeric and len(text) == 8 else split_date(text)
+            for text in distinct
+        }
+        dates = [parts[text][0] for text in texts]
+        written = [parts[text][1] for text in texts]
+        by_text, form = _read_clocks(written, any(dates), errors(column, written))
+        clocks = list(map(by_text.__getitem__, written))
+
+    seconds, length, offset = np.array(clocks, float).T
+    apart = date_column is not None and not any(dates) and not dated
+    day = np.zeros(len(texts), np.int64)
+    if apart and date_column is not None:
+        dates = _dates_apart(sheet, date_column)
+    if dated:
+        day, seconds = (seconds // DAY).astype(np.int64), seconds % DAY
+    elif any(dates):
+        error = errors(date_column if apart and date_column is not None else column, dates)
+        if "" in dates:
+            raise error("", "has no date, though other rows have. Give every row one, or none.")
+        days, date_form = read_dates(list(dict.fromkeys(dates)), date_order, error)
+        day = np.fromiter(map(days.__getitem__, dates), np.int64, len(dates))
+        form, dated = f"{date_form}, {form}", True
+
+    columns = [date_column, column] if apart and date_column is not None else [column]
+    if dated and {"utc", "gmt"} & {word for at in columns for word in words(sheet.header[at])}:
+        if shifted := re.search(r"(?:UTC|GMT) ?[-+−]\d[\d:]*", header, re.IGNORECASE):
+            declared = (read_clock(f"0:00:00 {shifted[0]}") or Clock(0)).offset
+        offset = np.where(np.isnan(offset), (declared or 0) if shifted else 0, offset)
+    if np.isnan(offset).any() and not np.isnan(offset).all():
+        row = int(np.isnan(offset).argmax())
+        raise sheet.error(row, column, "has no offset from UTC, though other rows have. Add it.")
+    sheet.used.update(columns)
+    sheet.readings.append(Reading("time", " + ".join(map(sheet.label, columns)), form))
+    return Times(column, dated, day, seconds, offset if dated else offset * np.nan, length, apart)
+
+
+def _dates_apart(sheet: Sheet, column: int) -> list[str]:
+    texts = sheet.texts(column)
+    if not texts[0]:
+        raise sheet.error(0, column, "is not a date. Write one like 2023-03-31.")
+    date_of = {text: split_date(text[:_LONGEST_TIME])[0] or text for text in set(texts)}
+    dates: list[str] = []
+    for text in texts:
+        dates.append(date_of[text] or dates[-1])
+    if "" in date_of:  # Merged cells, or a date at the top of each day
+        sheet.notices.append(f"Rows with nothing under {sheet.label(column)} took the date above.")
+    return dates
+
+
+def _read_clocks(texts: list[str], dated: bool, error: Errors) -> tuple[dict[str, Clock], str]:
+    clocks: dict[str, Clock] = {}
+    for text in dict.fromkeys(texts):
+        clock = read_clock(text) if text else Clock(0.0)  # Midnight is often left unwritten.
+        if clock is None and re.search(r" [A-Z]{1,3}[SDE]?T$", text):
+            raise error(
+                text,
+                "ends in an abbreviation that several zones share. Remove it and set the zone, as "
+                f"in {setting('zone', 'America/New_York')}.",
+            )
+        if clock is None or (dated and clock.seconds >= 2 * DAY):
+            raise error(text, "is not a time. Write one like 08:30 or 2023-03-31 08:30.")
+        clocks[text] = clock
+    if dated and all(clock.length for clock in clocks.values()):
+        # The ends of ranges move with their starts; an offset stays put.
+        shifted = {text: read_clock(text, minus_is_offset=True) for text in clocks}
+        offsets = {text: clock for text, clock in shifted.items() if clock and clock.offset}
+        lengths = {clock.length or 0 for clock in clocks.values()}
+        few = len({clock.offset for clock in offsets.values()}) <= 2
+        if len(offsets) == len(clocks) and few and (len(lengths) > 1 or max(lengths) > DAY / 2):
+            clocks = offsets
+    if any(clock.length for clock in clocks.values()):
+        return clocks, "ranges"
+    return clocks, "times of day" if any(clocks) else "no time of day"
+
+
+def _read_numbers(
+    numbers: dict[str, float], header: str, unit: str | None, interval: float | None, error: Errors
+) -> tuple[dict[str, Clock], bool, str]:
+    """Times written as bare numbers, whether they include the date, and their form."""
+
+    def scaled(size: float, zero: float = 0, offset: int | None = None) -> dict[str, Clock]:
+        return {t: Clock(round((n - zero) * size, 3), None, offset) for t, n in numbers.items()}
+
+    low, high = min(numbers.values()), max(numbers.values())
+    whole = all(number.is_integer() for number in numbers.values())
+    for size in (1, 0.001):
+        if low * size > 3e8 and high * size < 7e9:
+            return scaled(size, offset=0), True, "Unix time"
+    hundreds = high >= 100 and all(n % 100 < 60 and n % 5 == 0 for n in numbers.values())
+    named = meaning(header).unit
+    if unit := unit or (None if named == "h" and hundreds else named):
+        if high * SECONDS[unit] > 1e9:
+            raise error(
+                max(numbers, key=numbers.__getitem__), "is too late a time. Check its unit."
+            )
+        return scaled(SECONDS[unit]), False, f"{unit} since midnight"
+    if EXCEL_DAYS.start <= low and high < EXCEL_DAYS.stop and not whole:
+        return scaled(DAY, (EPOCH - EXCEL_EPOCH).days), True, "Excel's days"
+    if high <= 1 and not whole:
+        return scaled(DAY), False, "fractions of a day"
+    counting = low <= 1 and high - low + 1 == len(numbers)
+    if whole and counting and (high > 24 or meaning(header).kind == "period"):
+        if interval is None:
+            raise error(
+                next(iter(numbers)),
+                f"counts intervals. Give their length, as in {setting('interval', '1h')}.",
+            )
+        return scaled(interval, low), False, "numbered intervals"
+    hundredths = Counter(round(number % 1 * 100) for number in numbers.values())
+    if high <= 24 and (max(hundredths) >= 60 or set(hundredths) <= {0, 25, 50}):
+        return {t: Clock(round(n * 60) * 60) for t, n in numbers.items()}, False, "hours"
+    if high <= 24:
+        return (
+            {t: Clock(n // 1 * 3600 + round(n % 1 * 100) * 60) for t, n in numbers.items()},
+            False,
+            "h.mm",
+        )
+    width = 4 if high <= 2400 else 6
+    clocks = {}
+    for text, number in numbers.items():
+        clock = read_clock(f"{number:0{width}.0f}") if number.is_integer() and high < 1e6 else None
+        if clock is None:
+            raise error(
+                text,
+                "is not a time of day. Write 08:30 or 0830, or give the unit of times that count "
+                f"from midnight, as in {pair_setting('columns', 'time', f'{header or 1} in min')}.",
+            )
+        clocks[text] = clock
+    return clocks, False, "hhmm" if width == 4 else "hhmmss"

@@ -1,0 +1,159 @@
+"""Cells to counts and durations. An empty cell, or a dash, becomes NaN."""
+
+import math
+import re
+from collections.abc import Callable, Iterable
+
+import numpy as np
+
+from pipeline.tables.columns import Formula
+from pipeline.tables.headers import SECONDS, TIME_KINDS, UNIT_OF, key, meaning
+from pipeline.tables.layout import Sheet
+from pipeline.tables.messages import quoted, setting
+from sbc_engine.batch import Floats
+
+BLANKS = frozenset(["", "-", "--", "---", "–", "—", ".", "null", "nan", "none"])
+UNIT_NAMES = {"ms": "milliseconds", "s": "seconds", "min": "minutes", "h": "hours", "d": "days"}
+
+_LARGEST = 1e12
+_WRITTEN = {
+    decimal: re.compile(
+        rf"[-+]?(?:(?:\d+|[1-9]\d{{0,2}}(?:[{group} '’]\d{{3}})+|[1-9]\d?(?:,\d\d)+{group}\d{{3}})"
+        rf"(?:[{decimal}]\d*)?|[{decimal}]\d+)(?:[eE][-+]?\d+)?"
+    )
+    for decimal, group in (".,", ",.")
+}
+_CLOCK = re.compile(
+    r"(?:(\d{1,5}) days?,? )?(?:(\d{1,9}):(?=\d\d?:))?(\d{0,9}):([0-5]\d(?:[.,]\d+)?)( ?AM)?", re.I
+)
+_AMOUNT = re.compile(r"(\d[\d.,]*) ?([^\W\d]+)\.? ?")
+
+
+class _Unreadable(ValueError):
+    """Carries the rest of the sentence that begins with the cell's value."""
+
+
+class Values:
+    """Reads a sheet's columns, each with the decimal mark that the sheet shows it to use."""
+
+    def __init__(self, sheet: Sheet, decimal: str | None) -> None:
+        self.sheet = sheet
+        self.decimal = decimal
+        self._marks: dict[int, str | None] = {}
+
+    def counts(self, columns: Iterable[int]) -> Floats:
+        """The sum of the columns; NaN where all are empty."""
+        return _sum([self._column(column, self._number) for column in columns])
+
+    def durations(self, formula: Formula, needed: np.ndarray) -> tuple[Floats, str]:
+        """Seconds, and the units that they were written in. Only `needed` rows must be readable."""
+        forms: dict[str, None] = {}
+
+        def read(text: str, column: int) -> float:
+            unit = formula.unit or meaning(self.sheet.header[column]).unit or "s"
+            seconds, form = self._duration(text, column, unit)
+            forms[form] = None
+            return seconds
+
+        seconds = _sum([self._column(column, read, needed) for column in formula.terms])
+        return self.divided(seconds, formula), " and ".join(sorted(forms)) or "empty"
+
+    def divided(self, total: Floats, formula: Formula) -> Floats:
+        if not formula.over:
+            return total
+        count = self.counts(formula.over)
+        return np.divide(total, count, out=np.full_like(total, np.nan), where=count > 0)
+
+    def _column(
+        self, column: int, read: Callable[[str, int], float], needed: np.ndarray | None = None
+    ) -> Floats:
+        self.sheet.used.add(column)
+        texts = self.sheet.texts(column)
+        known: dict[str, float] = {}
+        problems: dict[str, str] = {}
+        for text in dict.fromkeys(texts):
+            try:
+                known[text] = math.nan if text.lower() in BLANKS else read(text, column)
+            except _Unreadable as problem:
+                known[text], problems[text] = math.nan, str(problem)
+        if problems:
+            for row, text in enumerate(texts):
+                if text in problems and (needed is None or needed[row]):
+                    raise self.sheet.error(row, column, problems[text])
+        return np.fromiter(map(known.__getitem__, texts), float, len(texts))
+
+    def _number(self, text: str, column: int) -> float:
+        readings = _readings(text)
+        if not readings:
+            raise _Unreadable("is not a number. Write one like 12 or 12.5, or leave it empty.")
+        if len(set(readings.values())) == 1:
+            number = next(iter(readings.values()))
+        elif mark := self._decimal_mark(column, text):
+            number = readings[mark]
+        else:
+            raise _Unreadable(
+                f"could be {readings['.']:g} or {readings[',']:g}, and no other cell settles it. "
+                f"Set {setting('decimal', '.')} or {setting('decimal', ',')}."
+            )
+        if number < 0:
+            raise _Unreadable("is negative. Write zero or more.")
+        if number > _LARGEST:
+            raise _Unreadable("is too large for a count or a duration. Check the column.")
+        return number
+
+    def _duration(self, text: str, column: int, unit: str) -> tuple[float, str]:
+        if clock := _CLOCK.fullmatch(text):
+            days, hours, minutes, seconds = (
+                float((part or "0").replace(",", ".")) for part in clock.groups()[:4]
+            )
+            if clock[2] is None and (unit == "h" or clock[5]):
+                return (minutes % 12 if clock[5] else minutes) * 3600 + seconds * 60, "h:mm"
+            hours = hours % 12 if clock[5] else hours  # A spreadsheet shows 0:03:05 as 12:03:05 AM.
+            total = days * 86400 + hours * 3600 + minutes * 60 + seconds
+            return total, "m:ss" if clock[2] is None else "h:mm:ss"
+        if _readings(text):
+            return round(self._number(text, column) * SECONDS[unit], 9), UNIT_NAMES[unit]
+        rest = text.removeprefix("PT")  # ISO 8601
+        amounts = _AMOUNT.findall(rest) if len(rest) < 100 else []
+        if amounts and not _AMOUNT.sub("", rest) and all(key(u) in UNIT_OF for _, u in amounts):
+            parts = (self._number(n, column) * SECONDS[UNIT_OF[key(u)]] for n, u in amounts)
+            return round(sum(parts), 9), "the unit in each cell"
+        raise _Unreadable("is not a duration. Write seconds (185) or m:ss (3:05).")
+
+    def _decimal_mark(self, column: int, text: str) -> str | None:
+        """For a number like 1,234: ask the setting, the column, the other columns, the format."""
+        if self.decimal:
+            return self.decimal
+        if column not in self._marks:
+            sheet = self.sheet
+            others = [at for at, h in enumerate(sheet.header) if meaning(h).kind not in TIME_KINDS]
+            marks = self._marks_shown([column]) or self._marks_shown(others)
+            if not marks and sheet.separator == ",":
+                marks = {"."}
+                if "," in text:
+                    sheet.notices.append(
+                        f"The comma in {quoted(text)} under {sheet.label(column)} was read as a "
+                        f"thousands separator. If it is a decimal comma, set "
+                        f"{setting('decimal', ',')}."
+                    )
+            self._marks[column] = marks.pop() if len(marks) == 1 else None
+        return self._marks[column]
+
+    def _marks_shown(self, columns: list[int]) -> set[str]:
+        texts = {row[column] for row in self.sheet.all_rows for column in columns}
+        readings = (_readings(text) for text in texts if "." in text or "," in text)
+        return {mark for reading in readings if len(reading) == 1 for mark in reading}
+
+
+def _readings(text: str) -> dict[str, float]:
+    """The number under each decimal mark with which it is well formed."""
+    text = text.replace("−", "-")
+    return {
+        mark: float(re.sub(rf"[^-+\deE{mark}]", "", text).replace(",", "."))
+        for mark, written in _WRITTEN.items()
+        if written.fullmatch(text)
+    }
+
+
+def _sum(columns: list[Floats]) -> Floats:
+    return np.where(np.isnan(columns).all(axis=0), np.nan, np.nansum(columns, axis=0))
