@@ -61,14 +61,15 @@ def _labelled(layout: Layout, servers: Integers) -> xr.DataArray:
 @kernel
 def _fewest(load: Floats, threshold: Floats, target: float) -> Integers:
     fewest = np.zeros(load.shape, np.int64)
-    for index in np.ndindex(load.shape):
-        if load[index] > 0:
-            servers, level = math.floor(load[index]), 0.0
+    for row, now in np.ndindex(load.shape):
+        offered, within = load[row, now], threshold[row, now]
+        if offered > 0:
+            servers, level = np.floor(offered), 0.0
             while not level >= target:
                 servers += 1
-                spare = servers - load[index]
-                level = stationary(
-                    load[index], float(servers), spare, 1.0, math.inf, threshold[index], 1.0
-                )[SERVICE_LEVEL]
-            fewest[index] = servers
+                measures = stationary(
+                    offered, servers, servers - offered, 1.0, math.inf, within, 1.0
+                )
+                level = measures[SERVICE_LEVEL]
+            fewest[row, now] = servers
     return fewest

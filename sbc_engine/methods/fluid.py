@@ -42,7 +42,8 @@ def solve(batch: Batch, request: Request) -> Columns:
 
 
 def estimate_seconds(batch: Batch, request: Request) -> float:
-    return 1.2e-6 * batch.arrivals.size * request.steps_per_interval
+    each = np.where(np.isfinite(batch.patience), 3.5e-6, 1.3e-6)
+    return float(each.sum() * batch.arrivals.shape[1] * request.steps_per_interval)
 
 
 @kernel

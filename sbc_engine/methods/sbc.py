@@ -77,9 +77,10 @@ def check(batch: Batch, request: Request) -> None:
 def estimate_seconds(batch: Batch, request: Request) -> float:
     pieces = np.ceil(batch.interval / (request.period or batch.service_time))
     terms = np.minimum(batch.servers, 14 * np.sqrt(batch.servers))
-    each = np.where(_extended(batch)[:, None], 250e-9 + 4e-9 * terms, 8e-9 + 0.35e-9 * terms)
+    one_by_one = 40e-9 + 1.5e-9 * terms + 200e-9 * np.isfinite(batch.patience)[:, None]
+    each = np.where(_extended(batch)[:, None], one_by_one, 9e-9 + 0.22e-9 * terms)
     reported = batch.arrivals.size * request.steps_per_interval
-    return float((pieces * each).sum() + 50e-9 * reported)
+    return float((pieces * each).sum() + 30e-9 * reported)
 
 
 def _extended(batch: Batch) -> Any:

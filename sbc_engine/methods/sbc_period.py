@@ -32,7 +32,7 @@ LANE_RECORD = np.dtype(
             *("rate", "servers", "service_time", "patience", "answer_within", "variability"),
             *("per_servers", "per_period", "piece", "pieces", "threshold", "staying"),
             *("backlog", "next_backlog", "fluid_backlog", "next_fluid_backlog"),
-            *("load", "per_load", "term", "free", "moment", "idle", "busy", "lost"),
+            *("load", "per_load", "term", "free", "idle", "busy", "lost"),
             *("left_in_piece", "left_in_step", "weight"),
         )
     ]
@@ -40,7 +40,7 @@ LANE_RECORD = np.dtype(
     align=True,
 )
 
-# Four terms of the Erlang sum can't overflow from these bounds, and past them B is taken as 0.
+# Eight terms of the Erlang sum can't overflow from these bounds, and past them B is taken as 0.
 _LIGHTEST_LOAD = 1e-30
 _LARGEST_TERM = 1e150
 
@@ -52,20 +52,22 @@ def loss_step(lanes: Any) -> None:
         artificial_rate = lanes.rate[i] + lanes.backlog[i] * lanes.per_period[i]  # Equation 12
         lanes.load[i] = artificial_rate * lanes.service_time[i]
     _erlang_sums(lanes)
+    swamped = 0
     for i in range(LANES):
         load, free = lanes.load[i], lanes.free[i]
         blocking = 1 / (1 + free) if free < _LARGEST_TERM else 0.0
         blocked = load * blocking
         lanes.busy[i] = load * min(free * blocking, 1.0) if blocking > 0 else load  # Equation 14
-        # Servers minus busy would cancel under a large backlog; neither of these does.
-        spare = lanes.servers[i] - load
-        lanes.idle[i] = spare + blocked if spare > 0 else lanes.moment[i] * blocking
+        lanes.idle[i] = lanes.servers[i] - load + blocked
+        swamped += _is_swamped(lanes, i)
         artificial_rate = lanes.rate[i] + lanes.backlog[i] * lanes.per_period[i]
         blocked_rate = artificial_rate * blocking  # Equation 13
         kept = max(1 - lanes.piece[i] * lanes.per_period[i], 0.0)
         carried = lanes.piece[i] * blocked_rate * lanes.staying[i]
         lanes.next_backlog[i] = lanes.backlog[i] * kept + carried
         lanes.lost[i] = blocked * (1 - lanes.staying[i])
+    if swamped:
+        _sum_idle_servers(lanes)
 
 
 @kernel
@@ -143,33 +145,65 @@ def _queue_from_backlog(lanes: Any, i: int, variant: int, variability: float) ->
 
 @kernel
 def _erlang_sums(lanes: Any) -> None:
-    """Σ tₖ (which is 1/B - 1) and Σ k tₖ over k idle servers, tₖ = c (c - 1) ... / loadᵏ.
+    """`free` = 1/B - 1 = Σ tₖ over k idle servers, where tₖ = c (c - 1) ... (c - k + 1) / loadᵏ.
 
     The sums stop once every lane's terms are too small to change a bit, so a scenario's result
-    doesn't depend on its neighbours.
+    doesn't depend on its neighbours. Eight terms go at once, as a tree: one after another, each
+    would wait for the last one's multiplication.
     """
     for i in range(LANES):
         lanes.per_load[i] = 1 / max(lanes.load[i], _LIGHTEST_LOAD)
         lanes.term[i] = 1.0
         lanes.free[i] = 0.0
-        lanes.moment[i] = 0.0
     idle, unfinished = 0.0, 1
     while unfinished:
         unfinished = 0
         for i in range(LANES):
-            term, free, moment = lanes.term[i], lanes.free[i], lanes.moment[i]
-            for block in range(2):
-                for offset in range(4):
-                    done = idle + (4 * block + offset)
-                    term *= (lanes.servers[i] - done) * lanes.per_load[i]
-                    free += term
-                    moment += (done + 1) * term
-                term = min(term, _LARGEST_TERM)
-            lanes.term[i], lanes.free[i], lanes.moment[i] = term, free, moment
-            unfinished += (
-                (term > 1e-20 * free) & (free < _LARGEST_TERM) & (lanes.servers[i] > idle + 8)
-            )
+            busy, per_load = lanes.servers[i] - idle, lanes.per_load[i]
+            added, factor = _joined(_four_terms(busy, per_load), _four_terms(busy - 4, per_load))
+            free = lanes.free[i] + lanes.term[i] * added
+            term = min(lanes.term[i] * factor, _LARGEST_TERM)
+            lanes.term[i], lanes.free[i] = term, free
+            unfinished += (term > 1e-20 * free) & (free < _LARGEST_TERM)
         idle += 8
+
+
+@inlined
+def _four_terms(busy: float, per_load: float) -> tuple[float, float]:
+    """The sum of the next four terms and the last of them, relative to the one before."""
+    first, third = busy * per_load, (busy - 2) * per_load
+    second, fourth = first * ((busy - 1) * per_load), third * ((busy - 3) * per_load)
+    return _joined((first + second, second), (third + fourth, fourth))
+
+
+@inlined
+def _joined(early: tuple[float, float], late: tuple[float, float]) -> tuple[float, float]:
+    return early[0] + early[1] * late[0], early[1] * late[1]
+
+
+@inlined
+def _is_swamped(lanes: Any, i: int) -> bool:
+    """Whether so few servers are idle that servers minus busy ones would lose its digits."""
+    excess = max(lanes.load[i] - lanes.servers[i], 0.0)
+    return excess * excess > 1000 * lanes.servers[i]
+
+
+@kernel
+def _sum_idle_servers(lanes: Any) -> None:
+    """In swamped lanes, `idle` = B Σ k tₖ, in which nothing cancels."""
+    for i in range(LANES):
+        swamped, by_difference = _is_swamped(lanes, i), lanes.idle[i]
+        lanes.term[i] = 1 / (1 + lanes.free[i]) if swamped else 0.0
+        lanes.idle[i] = 0.0 if swamped else by_difference
+    idle, unfinished = 0.0, 1
+    while unfinished:
+        unfinished = 0
+        for i in range(LANES):
+            term = lanes.term[i] * (lanes.servers[i] - idle) * lanes.per_load[i]
+            lanes.term[i] = term
+            lanes.idle[i] += (idle + 1) * term
+            unfinished += term > 1e-22 * lanes.idle[i]
+        idle += 1
 
 
 _TAYLOR = tuple(1 / math.factorial(power) for power in range(12, 1, -1))

@@ -32,7 +32,7 @@ def estimate_seconds(batch: Batch, request: Request) -> float:
     updates = demands(batch, request.steps_per_interval)[1].sum()
     steps = batch.arrivals.size * request.steps_per_interval
     following = any(MEASURES[name].per_customer for name in request.measures)
-    return float((0.25e-9 * updates + 10e-6 * steps) * (2.5 if following else 1))
+    return float((0.42e-9 * updates + 15e-6 * steps) * (2.5 if following else 1))
 
 
 def demands(batch: Batch, steps_per_interval: int) -> Floats:
