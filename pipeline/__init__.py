@@ -1,0 +1,42 @@
+"""Studies: from a study file, through blocks on a Dask cluster, to a Zarr store."""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from pipeline.errors import RunError, StudyError
+
+if TYPE_CHECKING:
+    from pipeline.runs import open_runs
+    from pipeline.stages import run_study
+    from pipeline.store.opening import open_results
+    from pipeline.study.loading import load_study
+    from pipeline.tables.reading import read_table
+
+__all__ = [
+    "RunError",
+    "StudyError",
+    "load_study",
+    "open_results",
+    "open_runs",
+    "read_table",
+    "run_study",
+]
+
+# Imported on first use, so that reading a table costs no Dask or Zarr.
+_HOMES = {
+    "load_study": "pipeline.study.loading",
+    "open_results": "pipeline.store.opening",
+    "open_runs": "pipeline.runs",
+    "read_table": "pipeline.tables.reading",
+    "run_study": "pipeline.stages",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'pipeline' has no attribute {name!r}")
+    return getattr(importlib.import_module(_HOMES[name]), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,87 @@
+"""Cutting a study into blocks: equal boxes of scenarios, which are also the store's chunks."""
+
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from pipeline.study import Study, sample
+from sbc_engine.batch import Integers
+from sbc_engine.solving import estimate_seconds
+
+# Scenarios times steps in a block. It bounds a worker's memory, and a chunk at 1 MiB.
+MOST_VALUES = 2**18
+FEWEST_BLOCKS = 8
+LONGEST_SECONDS = 60
+# Beyond this many, blocks grow longer in preference to making more files.
+MANY_BLOCKS = 20_000
+
+
+@dataclass(frozen=True)
+class BlockPlan:
+    """Blocks are numbered in C order. Those at the far end of a dimension may be cut short."""
+
+    sizes: dict[str, int]
+    edges: dict[str, int]
+
+    @cached_property
+    def grid(self) -> dict[str, int]:
+        return {dim: -(-size // self.edges[dim]) for dim, size in self.sizes.items()}
+
+    @property
+    def count(self) -> int:
+        return math.prod(self.grid.values())
+
+    def position(self, block: int) -> dict[str, int]:
+        places = {}
+        for dim, parts in reversed(self.grid.items()):
+            block, places[dim] = divmod(block, parts)
+        return {dim: places[dim] for dim in self.sizes}
+
+    def box(self, block: int) -> dict[str, range]:
+        return {
+            dim: range(self.sizes[dim])[place * self.edges[dim] : (place + 1) * self.edges[dim]]
+            for dim, place in self.position(block).items()
+        }
+
+    def scenarios(self, blocks: Iterable[int]) -> int:
+        return sum(math.prod(map(len, self.box(block).values())) for block in blocks)
+
+    def numbers(self, box: Mapping[str, range]) -> Integers:
+        """The scenarios' numbers, in an array of the box's shape."""
+        numbers = np.zeros((), np.int64)
+        for dim, size in self.sizes.items():
+            numbers = numbers[..., None] * size + np.arange(box[dim].start, box[dim].stop)
+        return numbers
+
+
+def plan_blocks(study: Study) -> BlockPlan:
+    """The same plan for a study on any machine and any cluster."""
+    seconds = sum(seconds_each(study, name) * study.count_for(name) for name in study.methods)
+    # The square root weighs each block's overhead against workers idle during the last blocks.
+    wanted = max(FEWEST_BLOCKS, 4 * math.sqrt(seconds), seconds / LONGEST_SECONDS)
+    volume = min(study.count / min(wanted, MANY_BLOCKS), MOST_VALUES / study.steps)
+    return BlockPlan(study.sizes, cube(study.sizes, volume))
+
+
+def cube(sizes: Mapping[str, int], volume: float) -> dict[str, int]:
+    """Edges of at most that volume, kept alike so that a slice any way reads few chunks."""
+    edges = dict(sizes)
+    while math.prod(edges.values()) > max(volume, 1):
+        longest = max(edges, key=edges.__getitem__)
+        parts = -(-sizes[longest] // (edges[longest] - 1))
+        edges[longest] = -(-sizes[longest] // parts)
+    return edges
+
+
+def seconds_each(study: Study, method: str) -> float:
+    """The engine's estimate for a mean scenario, from some spread over the whole study."""
+    numbers = sample.members(study.count, min(study.count, 256, 1 + MOST_VALUES // study.steps), 0)
+    return estimated_seconds(study, method, numbers) / len(numbers)
+
+
+def estimated_seconds(study: Study, method: str, numbers: Integers) -> float:
+    arguments = study.solve_arguments(method)
+    return sum(estimate_seconds(batch, method, **arguments) for _, batch in study.batches(numbers))

@@ -1,0 +1,5 @@
+"""The Zarr store: its format, and creating, filling, checking and opening one."""
+
+from pipeline.store.inputs import read_study as read_study
+
+__all__: list[str] = []

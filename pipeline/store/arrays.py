@@ -1,0 +1,59 @@
+"""The arrays that blocks fill, and how a block's chunks are named and shaped."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+from pipeline.blocks import BlockPlan
+from pipeline.store import chunks
+from pipeline.study import Study
+from sbc_engine.measures import MEASURES
+
+
+@dataclass(frozen=True)
+class Array:
+    dims: tuple[str, ...]
+    dtype: str
+    attrs: dict[str, str] = field(default_factory=dict)
+
+
+def block_arrays(study: Study) -> dict[str, Array]:
+    swept, arrays = tuple(study.sizes), {}
+    for name in study.measures:
+        measure = MEASURES[name]
+        arrays[name] = Array(("method", *swept, "time"), "<f4", measure.attrs)
+        if "simulation" in study.methods:
+            arrays[f"{name}_se"] = Array((*swept, "time"), "<f4", measure.error_attrs)
+        if measure.per_customer or name == "queue_length":
+            kind = "overall" if measure.per_customer else "peak"
+            attrs = measure.attrs | {"long_name": f"{kind} {measure.long_name}"}
+            arrays[f"{kind}_{name}"] = Array(("method", *swept), "<f4", attrs)
+    demand, staffing = tuple(study.dims_of("arrivals")), tuple(study.dims_of("servers"))
+    compared = ("method", *swept, "measure")
+    return arrays | {
+        "arrivals": Array((*demand, "time"), "<f8", _attrs("arrivals", "customers")),
+        "servers": Array((*staffing, "time"), "<i4", _attrs("servers", "servers")),
+        "server_hours": Array(staffing, "<f8", _attrs("server hours", "h")),
+        "deviation": Array(compared, "<f4", {"long_name": "mean absolute deviation"}),
+        "relative_deviation": Array(compared, "<f4", _attrs("mean relative deviation", "1")),
+        "validated": Array(swept, "bool", {"long_name": "solved by the validating method"}),
+        "done": Array(swept, "bool", {"long_name": "solved and written"}),
+    }
+
+
+def all_sizes(study: Study) -> dict[str, int]:
+    others = {"method": len(study.methods), "time": study.steps, "measure": len(study.measures)}
+    return study.sizes | others
+
+
+def chunk_shape(dims: Sequence[str], study: Study, plan: BlockPlan) -> list[int]:
+    """One method, one block's box, and all of time or of the measures."""
+    edges = all_sizes(study) | plan.edges | {"method": 1}
+    return [edges[dim] for dim in dims]
+
+
+def chunk_key(name: str, dims: Sequence[str], position: Mapping[str, int], method: int = 0) -> str:
+    return chunks.key(name, (method if dim == "method" else position.get(dim, 0) for dim in dims))
+
+
+def _attrs(long_name: str, units: str) -> dict[str, str]:
+    return {"units": units, "long_name": long_name}

@@ -1,0 +1,113 @@
+"""The group `inputs`, which with the study's settings is enough to rebuild every scenario."""
+
+import dataclasses
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from pipeline.blocks import BlockPlan
+from pipeline.errors import StudyError
+from pipeline.store import chunks
+from pipeline.store.files import Files, Location, failing_as, files_at
+from pipeline.store.record import ACCESS, Record, read_created_record
+from pipeline.study import Study
+from pipeline.tables.table import Table
+from sbc_engine.batch import Integers
+
+STAFFED = "inputs/staffed"
+MOST_STAFFING_PARTS = 256
+
+
+def read_study(store: Location) -> Study:
+    """The study that a store holds, with no need for its study file or table."""
+    files = files_at(store)
+    with failing_as(StudyError, files, ACCESS):
+        return stored_study(files, read_created_record(files))
+
+
+def stored_study(files: Files, record: Record) -> Study:
+    study = Study(record.settings, stored_table(files, record))
+    if study.rule is None:
+        return study
+    shape = record.nodes[STAFFED]["chunk_grid"]["configuration"]["chunk_shape"]
+    contents = files.read(staffing_keys(record))
+    if any(map(chunks.fault, contents)):
+        return dataclasses.replace(study, provisional=True)
+    parts = [chunks.decode(content, shape, "<i8") for content in contents if content]
+    staffed = np.concatenate(parts)[: record.nodes[STAFFED]["shape"][0]]
+    return dataclasses.replace(study, staffed=staffed)
+
+
+def table_dataset(table: Table) -> xr.Dataset:
+    fields = table.fields
+    start = table.start if isinstance(table.start, float | int) else table.start.isoformat()
+    attrs = {"source": table.source, "rows": table.rows, "interval": table.interval, "start": start}
+    attrs |= {name: value for name in ("zone", "split") if (value := getattr(table, name))}
+    coords = {table.split: table.labels} if table.split else {}
+    return xr.Dataset({name: fields[name] for name in table.values}, coords, attrs)
+
+
+def stored_table(files: Files, record: Record) -> Table | None:
+    if "table" not in record.settings:
+        return None
+    attrs = record.nodes["inputs"]["attributes"]
+    names = [path for path in record.nodes if path.startswith("inputs/") and path != STAFFED]
+    keys = [whole_chunk_key(record, path) for path in names]
+    values, labels = {}, None
+    for path, key, content in zip(names, keys, files.read(keys), strict=True):
+        if content is None or chunks.fault(content):
+            raise StudyError(
+                f"{files.url}: {key} is {chunks.fault(content)}. Run the study again to mend it."
+            )
+        name, node = path.removeprefix("inputs/"), record.nodes[path]
+        if name == attrs.get("split"):
+            labels = _labels(content, node)
+        else:
+            values[name] = chunks.decode(content, node["shape"], node["data_type"])
+    start = attrs["start"]
+    if isinstance(start, str):
+        start = pd.Timestamp(start)
+        start = (start.tz_convert(attrs["zone"]) if start.tz else start).to_pydatetime()
+    described = (attrs["source"], attrs["rows"], attrs["interval"], start, attrs.get("zone"))
+    return Table(*described, values, attrs.get("split"), labels)
+
+
+def whole_chunk_key(record: Record, path: str) -> str:
+    """Coordinates and a table's values have one chunk each."""
+    return chunks.key(path, [0] * len(record.nodes[path]["shape"]))
+
+
+def staffing_plan(study: Study) -> BlockPlan:
+    """The split, in parts that are staffed and written one at a time."""
+    sizes = {study.split: study.sizes[study.split]} if study.split else {}
+    return BlockPlan(sizes, {dim: -(-size // MOST_STAFFING_PARTS) for dim, size in sizes.items()})
+
+
+def staffing_keys(record: Record) -> list[str]:
+    if STAFFED not in record.nodes:
+        return []
+    node = record.nodes[STAFFED]
+    if len(node["shape"]) == 1:
+        return [chunks.key(STAFFED, [0])]
+    rows = node["chunk_grid"]["configuration"]["chunk_shape"][0]
+    return [chunks.key(STAFFED, [part, 0]) for part in range(-(-node["shape"][0] // rows))]
+
+
+def staffing_rows(study: Study, part: int) -> slice:
+    rows = staffing_plan(study).box(part).get(study.split or "")
+    return slice(None) if rows is None else slice(rows.start, rows.stop)
+
+
+def staffing_chunk(study: Study, part: int, servers: Integers) -> dict[str, bytes]:
+    plan = staffing_plan(study)
+    content = chunks.encode(servers, [*plan.edges.values(), servers.shape[-1]], "<i8")
+    return {chunks.key(STAFFED, [*plan.position(part).values(), 0]): content}
+
+
+def _labels(content: bytes, node: dict[str, Any]) -> Any:
+    if node["data_type"] == "string":
+        return chunks.decode_text(content)
+    days = chunks.decode(content, node["shape"], node["data_type"])
+    return days.astype("datetime64[D]").astype("datetime64[ns]")

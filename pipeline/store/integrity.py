@@ -1,0 +1,75 @@
+"""Which blocks are done, and whether their files are whole. Needs only the store's metadata."""
+
+import json
+
+from pipeline.store import chunks
+from pipeline.store.arrays import chunk_key
+from pipeline.store.files import Files
+from pipeline.store.inputs import STAFFED, staffing_keys, whole_chunk_key
+from pipeline.store.record import Record
+
+_COMPARISONS = ("deviation", "relative_deviation")
+
+
+def done_key(record: Record, block: int) -> str:
+    return chunks.key("done", record.plan.position(block).values())
+
+
+def done_blocks(files: Files, record: Record) -> set[int]:
+    if not record.nodes:
+        return set()
+    keys = {f"done/{name}" for name in files.names("done")}
+    return {block for block in range(record.plan.count) if done_key(record, block) in keys}
+
+
+def block_faults(files: Files, record: Record, block: int) -> dict[str, str]:
+    """Each chunk of a done block that is missing or damaged."""
+    plan = record.plan
+    (mask,) = files.read([chunks.key("validated", plan.position(block).values())])
+    is_whole = mask is not None and not chunks.fault(mask)
+    any_validated = bool(mask and is_whole and chunks.decode(mask, [-1], "bool").any())
+    return _faults(files, block_keys(record, block, any_validated))
+
+
+def block_keys(record: Record, block: int, any_validated: bool) -> list[str]:
+    """A block with no validated scenario has no chunks of the validator or of comparisons."""
+    position, solving = record.plan.position(block), record.settings["solve"]["methods"]
+    methods = record.nodes["method"]["shape"][0] if any_validated else len(solving)
+    keys = []
+    for name, node in record.nodes.items():
+        if node["node_type"] != "array" or _is_fixed(record, name):
+            continue
+        is_error = name.endswith("_se") and "simulation" not in solving
+        if any_validated or not (is_error or name in _COMPARISONS):
+            dims = node.get("dimension_names") or []
+            places = range(methods if "method" in dims else 1)
+            keys += [chunk_key(name, dims, position, method) for method in places]
+    return keys
+
+
+def fixed_faults(files: Files, record: Record) -> dict[str, str]:
+    """Metadata, coordinates and inputs that are missing or damaged, or yet to be staffed."""
+    keys = [f"{path}/zarr.json" for path in record.nodes] + staffing_keys(record)
+    for path, node in record.nodes.items():
+        if node["node_type"] == "array" and _is_fixed(record, path) and path != STAFFED:
+            keys.append(whole_chunk_key(record, path))
+    return _faults(files, keys)
+
+
+def _is_fixed(record: Record, path: str) -> bool:
+    return "/" in path or path in ("method", "measure", "time", "draw_factor", *record.plan.sizes)
+
+
+def _faults(files: Files, keys: list[str]) -> dict[str, str]:
+    faults = {}
+    for key, content in zip(keys, files.read(keys), strict=True):
+        if fault := _json_fault(content) if key.endswith(".json") else chunks.fault(content):
+            faults[key] = fault
+    return faults
+
+
+def _json_fault(content: bytes | None) -> str | None:
+    try:
+        return "missing" if content is None else None if json.loads(content) else "damaged"
+    except ValueError:
+        return "damaged"

@@ -1,0 +1,94 @@
+"""A study's limits, and refusing before the run what the engine would refuse during it."""
+
+import numpy as np
+
+from pipeline.errors import StudyError
+from pipeline.study.labels import describe_labels
+from pipeline.study.model import Study
+from pipeline.study.sweep import KEYS
+from sbc_engine import ScenarioError
+from sbc_engine.batch import Integers
+from sbc_engine.solving import check
+
+MOST_SCENARIOS = 1_000_000_000
+MOST_STEPS = 1_000_000
+MOST_VALUES = 20_000_000_000  # Scenarios times steps
+
+# A queue is longest where these are least and the others greatest.
+_RELIEF = ("server_scale", "extra_servers")
+
+
+def check_size(study: Study) -> None:
+    if study.count > MOST_SCENARIOS:
+        raise StudyError(
+            f"[sweep]: {_product(study)} scenarios are more than the {MOST_SCENARIOS:,} that a "
+            "study may have. Take fewer values, or divide the study."
+        )
+
+
+def check_scenarios(study: Study) -> None:
+    try:
+        steps = study.steps
+    except ScenarioError as error:
+        section = "solve" if str(error).startswith("step") else "scenario"
+        raise StudyError(f"[{section}] {error}") from None
+    if steps > MOST_STEPS:
+        raise StudyError(
+            f"[solve]: {steps:,} steps are more than the {MOST_STEPS:,} that a scenario may have. "
+            'Report longer steps, or cut the table with split = "day".'
+        )
+    if steps * study.count > MOST_VALUES:
+        raise StudyError(
+            f"[sweep]: {_product(study)} scenarios of {steps:,} steps are more than the "
+            f"{MOST_VALUES:,} values that a measure may have. Take fewer, or divide the study."
+        )
+    numbers = extremes(study)
+    for part in np.array_split(numbers, min(len(numbers), 1 + len(numbers) * steps // 2**20)):
+        if refusal := _refusal(study, part):
+            raise StudyError(_first_refusal(study, part, refusal))
+
+
+def extremes(study: Study) -> Integers:
+    """The least, greatest and most loaded corners of the sweep, for every day, plan and rule."""
+    if not study.sizes:
+        return np.zeros(1, np.int64)
+    numeric = {dim: study.swept[dim].values for dim in study.swept if KEYS[dim].numeric}
+    least = {dim: values.argmin() for dim, values in numeric.items()}
+    greatest = {dim: values.argmax() for dim, values in numeric.items()}
+    loaded = greatest | {dim: least[dim] for dim in _RELIEF if dim in numeric}
+    numbers = []
+    for corner in (least, greatest, loaded):
+        for varied in [dim for dim in study.sizes if dim not in numeric] or [None]:
+            index = [
+                np.arange(size) if dim == varied else np.array([corner.get(dim, 0)])
+                for dim, size in study.sizes.items()
+            ]
+            numbers.append(np.ravel_multi_index(tuple(index), tuple(study.sizes.values())))
+    return np.unique(np.concatenate(numbers))
+
+
+def _refusal(study: Study, numbers: Integers) -> str | None:
+    place = "[scenario]"
+    try:
+        for _, scenario in study.batches(numbers):
+            for method in study.methods:
+                place = "[validate]" if method == study.validator else "[solve]"
+                check(scenario, method, **study.solve_arguments(method))
+    except ScenarioError as error:
+        return f"{place} {error}"
+    return None
+
+
+def _first_refusal(study: Study, numbers: Integers, refusal: str) -> str:
+    """Halve a refused batch down to one scenario, to name it."""
+    while len(numbers) > 1:
+        half, rest = np.array_split(numbers, 2)
+        numbers = half if _refusal(study, half) else rest
+    refusal = (_refusal(study, numbers) or refusal).replace(", _row=0", "")
+    labels = study.labels_of(int(numbers[0]))
+    return f"{refusal} (Found at {describe_labels(labels)}.)" if labels else refusal
+
+
+def _product(study: Study) -> str:
+    factors = " × ".join(f"{size:,} {dim}" for dim, size in study.sizes.items())
+    return f"{factors} = {study.count:,}"

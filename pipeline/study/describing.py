@@ -1,0 +1,129 @@
+"""A study in words, and how two studies differ."""
+
+import json
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import xarray as xr
+
+from pipeline.study.labels import describe_span, spelled
+from pipeline.study.sweep import KEYS
+from pipeline.tables.plausibility import load_warning
+from pipeline.tables.table import Table
+from sbc_engine.durations import format_duration
+
+if TYPE_CHECKING:
+    from pipeline.study.model import Study
+
+_RULES = {
+    "erlang_c": "Erlang C for a service level of {erlang_c:g}",
+    "occupancy": "for an occupancy of at most {occupancy:g}",
+    "service_level": "for a service level of {service_level:g} under {method}, found in the run",
+}
+
+
+def describe(study: "Study") -> Iterator[str]:
+    if table := study.table:
+        yield f"Table: {table.source}, {table.rows:,} rows"
+        yield from (f"  {reading}" for reading in table.readings)
+    yield from _scenario(study)
+    yield f"Sweep: {study.count:,} scenario{'s' * (study.count != 1)}"
+    for dim, labels in study.labels.items():
+        if len(labels) <= 6:
+            yield f"  {dim}: {', '.join(spelled(dim, label) for label in labels)}"
+        else:
+            yield f"  {dim}: {len(labels):,} values, {describe_span(dim, labels)}"
+    solve, validate = study.settings["solve"], study.settings["validate"]
+    step = format_duration(solve["step"] or study.base["interval"])
+    yield f"Solve: {', '.join(solve['methods'])}; {study.steps:,} steps of {step}"
+    if study.validator is None:
+        yield "Validate: none"
+    else:
+        effort = f", {validate['replications']:,} replications" * (study.validator == "simulation")
+        yield f"Validate: {study.validated_count:,} of {study.count:,} by {study.validator}{effort}"
+    notices = list(table.notices) if table else []
+    if not study.rule and all(study.base[name] is not None for name in ("servers", "service_time")):
+        warning = load_warning(study.forecast())
+        if warning and not any(warning in notice for notice in notices):
+            notices.append(warning)
+    yield from (f"Note: {notice}" for notice in notices)
+
+
+def _scenario(study: "Study") -> Iterator[str]:
+    base, replaced = study.base, {KEYS[name].replaces for name in study.swept}
+    start = base["start"]
+    if isinstance(start, float):
+        start = f"{int(start // 3600):02}:{int(start % 3600 // 60):02}"
+    yield f"Scenario: intervals of {format_duration(base['interval'])} from {start}"
+    for name, value in base.items():
+        if name in ("interval", "start", *replaced) or value is None:
+            continue
+        numbers = np.ravel(value.values if isinstance(value, xr.Variable) else value)
+        text = str(value)
+        if numbers.dtype.kind in "if":
+            ends = np.unique([numbers.min(), numbers.max()]).astype(float)
+            text = " to ".join(spelled(name, round(end, 2)) for end in ends)
+        if name == "arrivals" and numbers.size > 1:
+            text += f" an interval, {numbers.sum():,.1f} in all"
+        if name == "servers" and study.rule:
+            rule = _RULES[next(iter(study.rule))].format(**study.rule)
+            text = rule if study.provisional else f"{text}, {rule}"
+        yield f"  {name}: {text}"
+
+
+def setting_differences(old: dict[str, Any], new: dict[str, Any]) -> Iterator[str]:
+    if old["name"] != new["name"]:
+        yield f"name was {_brief(old['name'])} and is {_brief(new['name'])}"
+    for section in ("table", "scenario", "sweep", "solve", "validate"):
+        before, after = old.get(section, {}), new.get(section, {})
+        for key in before | after:
+            was, now = before.get(key), after.get(key)
+            place = f"[{section}] {key}"
+            if isinstance(was, list) and isinstance(now, list) and len(was) == len(now):
+                pairs = enumerate(zip(was, now, strict=True), 1)
+                item, was, now = next(((i, a, b) for i, (a, b) in pairs if a != b), (0, 0, 0))
+                place += f", item {item},"
+            if json.dumps(was) != json.dumps(now):
+                yield f"{place} was {_brief(was)} and is {_brief(now)}"
+    if old["sweep"].keys() == new["sweep"].keys() and list(old["sweep"]) != list(new["sweep"]):
+        yield f"[sweep] listed its keys in the order {', '.join(old['sweep'])}"
+
+
+def table_differences(old: Table, new: Table) -> Iterator[str]:
+    for name in ("interval", "start", "zone", "split"):
+        was, now = getattr(old, name), getattr(new, name)
+        if was != now:
+            yield f"the table's {name} was {was} and is {now}"
+    if old.split and old.labels is not None and new.labels is not None:  # noqa: SIM102
+        if not np.array_equal(old.labels, new.labels):
+            was, now = (
+                f"{len(labels)} ({describe_span(old.split, labels)})"
+                for labels in (old.labels, new.labels)
+            )
+            yield f"the table's labels along {old.split} were {was} and are {now}"
+    for name in old.values | new.values:
+        if name not in old.values or name not in new.values:
+            yield f"the table {'now' if name in new.values else 'no longer'} gives {name}"
+        elif old.values[name].shape != new.values[name].shape:
+            was, now = old.values[name].size, new.values[name].size
+            yield f"the table gave {was:,} values of {name} and gives {now:,}"
+        elif not np.array_equal(old.values[name], new.values[name]):
+            yield _changed_values(name, old, new)
+
+
+def _changed_values(name: str, old: Table, new: Table) -> str:
+    changed = np.argwhere(old.values[name] != new.values[name])
+    first = tuple(changed[0])
+    places = [f"interval {at + 1}" for at in first]
+    if new.split and new.labels is not None:
+        places[0] = f"{new.split}={spelled(new.split, new.labels[first[0]])}"
+    where = f" at {', '.join(places)}" if places else ""
+    others = f" (and {len(changed) - 1:,} more)" if len(changed) > 1 else ""
+    was, now = old.values[name][first], new.values[name][first]
+    return f"the table's {name}{where} was {was:.12g} and is {now:.12g}{others}"
+
+
+def _brief(value: Any) -> str:
+    text = "not set" if value is None else json.dumps(value, ensure_ascii=False)
+    return text if len(text) <= 80 else f"{text[:77]}..."

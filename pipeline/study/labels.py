@@ -1,0 +1,57 @@
+"""Labels as people write and read them."""
+
+import datetime
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from pipeline.errors import StudyError
+from sbc_engine.durations import format_duration, shown, to_seconds
+from sbc_engine.fields import FIELDS
+
+
+def plain(label: Any) -> Any:
+    """A label as a Python string or number."""
+    if isinstance(label, np.datetime64):
+        return str(label.astype("datetime64[D]"))
+    return label.item() if isinstance(label, np.generic) else label
+
+
+def spelled(dim: str, label: Any) -> str:
+    label = plain(label)
+    if isinstance(label, float):
+        return format_duration(label) if _holds_durations(dim, label) else f"{label:.12g}"
+    return str(label)
+
+
+def describe_labels(labels: Mapping[str, Any]) -> str:
+    text = ", ".join(f"{dim}={spelled(dim, label)}" for dim, label in labels.items())
+    return text or "the only scenario"
+
+
+def describe_span(dim: str, labels: NDArray[Any]) -> str:
+    first, last = spelled(dim, labels[0]), spelled(dim, labels[-1])
+    return first if len(labels) == 1 else f"{first} to {last}"
+
+
+def position(dim: str, labels: NDArray[Any], wanted: Any) -> int:
+    """Where a label stands. Dates and durations may be given as text."""
+    label = wanted
+    if labels.dtype.kind == "M" and isinstance(wanted, str | datetime.date):
+        label = pd.to_datetime(wanted, errors="coerce").to_datetime64()
+    elif labels.dtype.kind == "f" and dim in FIELDS and FIELDS[dim].duration:
+        label = to_seconds(wanted, dim)
+    found = np.flatnonzero(labels == label)
+    if not len(found):
+        raise StudyError(
+            f"{dim}: {shown(plain(wanted))} is not one of this study's labels. "
+            f"Choose one of the {len(labels):,} from {describe_span(dim, labels)}."
+        )
+    return int(found[0])
+
+
+def _holds_durations(dim: str, label: float) -> bool:
+    return dim in FIELDS and FIELDS[dim].duration and label != np.inf

@@ -1,0 +1,243 @@
+"""A resolved study, and the scenarios that it stands for.
+
+Scenarios are numbered in C order over `sizes`. Nothing here is held for each scenario.
+"""
+
+import hashlib
+import json
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from pipeline.errors import StudyError
+from pipeline.study import sample, sweep
+from pipeline.study.describing import describe
+from pipeline.study.labels import plain, position
+from pipeline.study.schema import SCENARIO_KEYS, check_keys
+from pipeline.tables.table import Table
+from sbc_engine import Scenario
+from sbc_engine.batch import Integers
+from sbc_engine.methods import METHODS
+from sbc_engine.solving import inputs_by_step
+
+ROW = "_row"  # The one batch dimension of scenarios that are chosen by number.
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Study:
+    """What `load_study` returns, and what a store keeps.
+
+    Attributes:
+        settings: The study file's sections with defaults filled in and durations in seconds.
+        table: The values read from `[table]`.
+        staffed: What the staffing rule gave, along the split (if any) and time.
+        provisional: `staffed` is Erlang C's stand-in for a rule that the cluster has yet to apply.
+    """
+
+    settings: dict[str, Any]
+    table: Table | None = None
+    staffed: Integers | None = None
+    provisional: bool = False
+
+    def __repr__(self) -> str:
+        return f"<Study {self.name!r}: {self.count:,} scenarios {self.sizes}>"
+
+    @property
+    def name(self) -> str:
+        return str(self.settings["name"])
+
+    @property
+    def split(self) -> str | None:
+        return self.table.split if self.table else None
+
+    @cached_property
+    def sizes(self) -> dict[str, int]:
+        swept = {name: sweep.size(name, spec) for name, spec in self.settings["sweep"].items()}
+        return {name: len(labels) for name, labels in self._split_labels.items()} | swept
+
+    @cached_property
+    def labels(self) -> dict[str, NDArray[Any]]:
+        swept = {name: sweep.labels(name, spec) for name, spec in self.settings["sweep"].items()}
+        return self._split_labels | swept
+
+    @cached_property
+    def swept(self) -> dict[str, xr.Variable]:
+        """What the labels of each sweep key stand for."""
+        return {name: sweep.values(name, spec) for name, spec in self.settings["sweep"].items()}
+
+    @property
+    def count(self) -> int:
+        return math.prod(self.sizes.values())
+
+    @cached_property
+    def time(self) -> xr.Variable:
+        first = self.at(dict.fromkeys(self.sizes, 0))
+        return inputs_by_step(first, self.settings["solve"]["step"])["time"].variable
+
+    @property
+    def steps(self) -> int:
+        return self.time.size
+
+    @property
+    def measures(self) -> tuple[str, ...]:
+        return tuple(self.settings["solve"]["measures"])
+
+    @property
+    def validator(self) -> str | None:
+        method = self.settings["validate"]["method"]
+        return None if method == "none" or self.settings["solve"]["methods"] == [method] else method
+
+    @property
+    def methods(self) -> tuple[str, ...]:
+        solving = [name for name in self.settings["solve"]["methods"] if name != self.validator]
+        return (*solving, self.validator) if self.validator else tuple(solving)
+
+    @property
+    def validated_count(self) -> int:
+        wanted = self.settings["validate"]["scenarios"]
+        if self.validator is None:
+            return 0
+        if wanted == "all" or self.validator in self.settings["solve"]["methods"]:
+            return self.count
+        return int(min(wanted, self.count))
+
+    def count_for(self, method: str) -> int:
+        return self.validated_count if method == self.validator else self.count
+
+    def is_validated(self, numbers: Integers) -> NDArray[np.bool_]:
+        seed = self.settings["validate"]["seed"]
+        return sample.contains(numbers, self.count, self.validated_count, seed)
+
+    @property
+    def rule(self) -> dict[str, Any] | None:
+        servers = self.settings["scenario"].get("servers")
+        return servers if isinstance(servers, dict) else None
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """The table counts by its values, not its name. `[target]` changes no result."""
+        table = self.table.fingerprint if self.table else None
+        settings = self.settings | {"table": table, "target": None}
+        return hashlib.sha256(json.dumps(settings).encode()).hexdigest()
+
+    def describe(self) -> list[str]:
+        return list(describe(self))
+
+    def solve_arguments(self, method: str) -> dict[str, Any]:
+        """What to pass to `solve`, after the scenario and the method, for the store's values."""
+        solve, validate = self.settings["solve"], self.settings["validate"]
+        return {
+            "step": solve["step"],
+            "sample": solve["sample"],
+            "measures": self.measures,
+            "period": solve["period"] if METHODS[method].takes_period else None,
+            "replications": validate["replications"],
+            "seed": validate["seed"],
+        }
+
+    def scenario(self, /, **labels: Any) -> Scenario:
+        """The scenario at these labels. A dimension left out, or given a list, makes a batch."""
+        if self.provisional:
+            raise StudyError(
+                f'The servers of "{self.name}" are found when it runs. Run it, and take its '
+                "scenarios from the store."
+            )
+        check_keys(labels, self.sizes, f'The dimensions of "{self.name}"')
+        index: dict[str, Any] = {}
+        coords = {}
+        for dim, known in self.labels.items():
+            wanted = labels.get(dim)
+            wanted = wanted.values[()] if isinstance(wanted, xr.DataArray) else wanted
+            if wanted is not None and np.ndim(wanted) == 0:
+                index[dim] = position(dim, known, wanted)
+                continue
+            if dim == "end_of_shift":
+                raise StudyError(
+                    "end_of_shift: a scenario follows one rule. "
+                    f"Choose one of {', '.join(known)} by its label."
+                )
+            rows = (
+                range(len(known)) if wanted is None else [position(dim, known, x) for x in wanted]
+            )
+            index[dim] = xr.Variable(dim, np.array(rows, np.int64))
+            coords[dim] = known[index[dim].values]
+        return self.at(index, coords)
+
+    def batches(self, numbers: Integers) -> Iterator[tuple[Any, Scenario]]:
+        """These scenarios along `ROW`, with the places in `numbers` that each batch fills.
+
+        There is one batch, or one for each end-of-shift rule.
+        """
+        index = self.unravel(numbers)
+        rules = index.pop("end_of_shift", None)
+        for rule in [0] if rules is None else np.unique(rules):
+            rows = slice(None) if rules is None else rules == rule
+            chosen = {dim: xr.Variable(ROW, places[rows]) for dim, places in index.items()}
+            yield rows, self.at(chosen | {"end_of_shift": int(rule)})
+
+    def unravel(self, numbers: Any) -> dict[str, Any]:
+        places = np.unravel_index(numbers, tuple(self.sizes.values())) if self.sizes else ()
+        return dict(zip(self.sizes, places, strict=True))
+
+    def labels_of(self, number: int) -> dict[str, Any]:
+        return {dim: plain(self.labels[dim][at]) for dim, at in self.unravel(number).items()}
+
+    def dims_of(self, name: str) -> list[str]:
+        """The dimensions along which `arrivals` or `servers` varies."""
+        replaced = name == "servers" and "plan" in self.sizes
+        own = () if replaced else getattr(self.base[name], "dims", ())
+        return [dim for dim in self.sizes if dim in own or dim in sweep.AFFECTS[name]]
+
+    def at(self, index: Mapping[str, Any], coords: Mapping[str, Any] | None = None) -> Scenario:
+        """The scenario at these positions: whole numbers, or Variables that broadcast."""
+
+        def take(value: Any) -> Any:
+            if not isinstance(value, xr.Variable):
+                return value
+            value = value.isel(index, missing_dims="ignore")
+            return value if value.ndim else value.values.item()
+
+        base = {name: take(value) for name, value in self.base.items()}
+        fields = sweep.apply(base, {name: take(value) for name, value in self.swept.items()})
+        for name, value in fields.items():
+            if isinstance(value, xr.Variable):
+                own = {dim: known for dim, known in (coords or {}).items() if dim in value.dims}
+                fields[name] = xr.DataArray(value, own)
+        return Scenario(**fields)
+
+    def forecast(self, rows: Any = slice(None)) -> Scenario:
+        """The scenario before the sweep, for some of the split: what a staffing rule sees."""
+        fields = dict(self.base)
+        for name, value in fields.items():
+            if isinstance(value, xr.Variable):
+                own = {dim: known for dim, known in self._split_labels.items() if dim in value.dims}
+                fields[name] = xr.DataArray(value, own).isel(dict.fromkeys(own, rows))
+        return Scenario(**fields)
+
+    @cached_property
+    def base(self) -> dict[str, Any]:
+        """The fields before the sweep, as plain values and Variables."""
+        given = (self.table.fields if self.table else {}) | self.settings["scenario"]
+        fields = {}
+        for name in SCENARIO_KEYS:
+            value = given.get(name)
+            value = value.variable if isinstance(value, xr.DataArray) else value
+            fields[name] = (
+                xr.Variable("time", np.array(value)) if isinstance(value, list) else value
+            )
+        if self.rule:
+            dims = [*self._split_labels, "time"]
+            fields["servers"] = None if self.staffed is None else xr.Variable(dims, self.staffed)
+        return fields
+
+    @property
+    def _split_labels(self) -> dict[str, NDArray[Any]]:
+        if self.table and self.table.split and self.table.labels is not None:
+            return {self.table.split: self.table.labels}
+        return {}

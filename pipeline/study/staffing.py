@@ -1,0 +1,50 @@
+"""Applying a study's staffing rule to its base forecast."""
+
+import dataclasses
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+import sbc_engine
+from pipeline.errors import StudyError
+from pipeline.study.model import Study
+from sbc_engine.batch import Integers
+from sbc_engine.rules import erlang_c_servers, occupancy_servers
+from sbc_engine.solving import check
+
+
+def with_quick_staffing(study: Study) -> Study:
+    """Apply a classic rule. For `service_level`, Erlang C stands in to size and check the run."""
+    rule = study.rule
+    if rule is None:
+        return study
+    try:
+        forecast = study.forecast()
+        if "occupancy" in rule:
+            servers = occupancy_servers(forecast, rule["occupancy"])
+        else:
+            servers = erlang_c_servers(forecast, rule.get("erlang_c") or rule["service_level"])
+        if "method" in rule:
+            check(dataclasses.replace(forecast, servers=servers), rule["method"])
+    except sbc_engine.ScenarioError as error:
+        raise StudyError(f"[scenario], in staffing by the rule for servers: {error}") from None
+    staffed = _by_split(study, servers, slice(None))
+    return dataclasses.replace(study, staffed=staffed, provisional="service_level" in rule)
+
+
+def staff_rows(study: Study, rows: slice) -> Integers:
+    """The servers that the `service_level` rule gives for these labels of the split."""
+    assert study.rule is not None
+    forecast = dataclasses.replace(study.forecast(rows), servers=None)
+    servers = sbc_engine.staff(
+        forecast, service_level=study.rule["service_level"], method=study.rule["method"]
+    )
+    return _by_split(study, servers, rows)
+
+
+def _by_split(study: Study, servers: xr.DataArray, rows: slice) -> Integers:
+    sizes: dict[Any, int] = {"time": servers.sizes["time"]}
+    if study.split:
+        sizes = {study.split: len(study.labels[study.split][rows])} | sizes
+    return np.array(servers.variable.set_dims(sizes).values, np.int64)
