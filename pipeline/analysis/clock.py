@@ -1,0 +1,31 @@
+"""The time axis as a clock on the wall shows it."""
+
+import pandas as pd
+import xarray as xr
+
+from pipeline.export.cells import time_texts
+
+_DAY = pd.Timedelta(days=1)
+
+
+def local_times(time: xr.DataArray, zone: str | None = None) -> pd.Index:
+    """Datetimes in their zone, if they have one, or durations since midnight."""
+    index = pd.Index(time.values.reshape(-1))
+    zone = zone or time.attrs.get("timezone")
+    if zone and index.dtype.kind == "M":
+        return index.tz_localize("UTC").tz_convert(zone)
+    return index
+
+
+def clock_texts(times: pd.Index) -> list[str]:
+    """For reading: "08:30", with the day where the times cover more than one."""
+    if times.dtype.kind == "m":
+        clocks = time_texts(times % _DAY)
+        if times[-1] - times[0] < _DAY:
+            return clocks
+        return [f"day {day + 1}, {clock}" for day, clock in zip(times.days, clocks, strict=True)]
+    wall = times.tz_localize(None)
+    clocks = time_texts(wall - wall.normalize())
+    if wall[0].date() == wall[-1].date():
+        return clocks
+    return [f"{t:%a} {t.day} {t:%b}, {clock}" for t, clock in zip(wall, clocks, strict=True)]

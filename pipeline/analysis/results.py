@@ -1,0 +1,165 @@
+"""Finding one's way in a store's Dataset, or in any selection from it."""
+
+import json
+from collections.abc import Collection, Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from pipeline.errors import StudyError
+from pipeline.study import Study
+from pipeline.study.labels import plain
+from pipeline.study.schema import check_keys
+from sbc_engine import Scenario
+from sbc_engine.measures import MEASURES
+
+# What a planner chooses. The other dimensions are conditions that the plan has to live with.
+STAFFING = ("plan", "server_scale", "extra_servers")
+OVERALL = (
+    *(f"overall_{name}" for name, measure in MEASURES.items() if measure.per_customer),
+    "peak_queue_length",
+)
+
+
+def settings_of(results: xr.Dataset) -> dict[str, Any]:
+    if "study" not in results.attrs:
+        raise StudyError(
+            "This Dataset has no `study` attribute. The `sbc` accessor works on what "
+            "`pipeline.open_results` returns, and on selections from it."
+        )
+    return dict(json.loads(results.attrs["study"]))
+
+
+def validator_of(results: xr.Dataset) -> str | None:
+    return Study(settings_of(results)).validator
+
+
+def study_of(results: xr.Dataset) -> Study:
+    from pipeline.store import read_study
+
+    settings_of(results)
+    store = results.attrs.get("store") or results.encoding.get("source")
+    if not store:
+        raise StudyError(
+            "These results don't name one store, and scenarios are rebuilt from the store. "
+            "Open it with `pipeline.open_results`."
+        )
+    study = read_study(store)
+    if study.fingerprint != results.attrs.get("fingerprint"):
+        raise StudyError(f"{store} has been replaced since it was opened. Open it again.")
+    return study
+
+
+def sweep_dims(results: xr.Dataset) -> list[str]:
+    """The dimensions that tell scenarios apart, in the store's order."""
+    swept = list(settings_of(results)["sweep"])
+    dims = [str(dim) for dim in results.dims if dim not in ("method", "time", "measure")]
+    return sorted(dims, key=lambda dim: swept.index(dim) if dim in swept else -1)
+
+
+def fixed_labels(results: xr.Dataset) -> dict[str, Any]:
+    """The labels that a selection has settled."""
+    swept = list(settings_of(results)["sweep"])
+    others = ("method", "time", "measure", "draw_factor", "rank", "point")
+    names = [str(n) for n, coord in results.coords.items() if not coord.ndim and n not in others]
+    names.sort(key=lambda name: swept.index(name) if name in swept else -1)
+    return {name: results[name].values[()] for name in names}
+
+
+def narrowed(results: xr.Dataset, free: Collection[str], what: str) -> xr.Dataset:
+    """With one label on every dimension but the free ones, or an error that says how to get it."""
+    others = [dim for dim in sweep_dims(results) if dim not in free]
+    if many := [dim for dim in others if results.sizes[dim] != 1]:
+        for dim in many:
+            if not results.sizes[dim]:
+                raise StudyError(f"The selection holds no label along {dim}.")
+        example = {dim: plain(results[dim].values[0]) for dim in many}
+        raise StudyError(
+            f"{what} needs one label along {', '.join(many)}. Select first, as in .sel({example})."
+        )
+    return results.squeeze(others)
+
+
+def chosen_dims(results: xr.Dataset, over: str | Sequence[str] | None) -> list[str]:
+    dims = sweep_dims(results)
+    if over is None:
+        return [dim for dim in dims if dim in STAFFING]
+    names = list(dict.fromkeys([over] if isinstance(over, str) else over))
+    check_keys(names, dims, "over")
+    return names
+
+
+def methods_of(results: xr.Dataset) -> list[str]:
+    if "method" not in results.coords:
+        raise StudyError("These results have lost their `method` label. Select without drop=True.")
+    return [str(method) for method in np.ravel(results["method"].values)]
+
+
+def by_method(results: xr.Dataset, method: str | None) -> xr.Dataset:
+    """One method's results: by default the most faithful one that covers every scenario."""
+    methods = methods_of(results)
+    if method is None:
+        whole = [name for name in methods if bool(_covered(results, name).all())]
+        method = next((name for name in ("exact", "simulation") if name in whole), methods[0])
+    check_keys([method], methods, "method")
+    return results.sel(method=method) if "method" in results.dims else results
+
+
+def solved(results: xr.Dataset) -> xr.DataArray:
+    """Where one method's results are there. A NaN in those is a model without an answer."""
+    done = results.get("done", xr.DataArray(True))
+    return (done & _covered(results, methods_of(results)[0])).reset_coords(drop=True).compute()
+
+
+def overall_figures(results: xr.Dataset) -> xr.Dataset:
+    """One method's figures for the whole horizon, in memory: some 20 bytes a scenario."""
+    return results[[name for name in ("server_hours", *OVERALL) if name in results]].compute()
+
+
+def require(results: xr.Dataset, variable: str) -> None:
+    if variable not in results:
+        measure = variable.removeprefix("overall_").removeprefix("peak_")
+        present = ", ".join(name for name in MEASURES if name in results) or "no measures"
+        raise StudyError(
+            f'These results have no "{variable}"; they have {present}. '
+            f'A study has it when "{measure}" is among its [solve] measures.'
+        )
+
+
+def overall_name(results: xr.Dataset, measure: str) -> str:
+    """The variable that sums a measure up over the horizon."""
+    short = {name.partition("_")[2]: name for name in OVERALL}
+    if measure not in (*OVERALL, "server_hours"):
+        check_keys([measure], short, "measure")
+    name = short.get(measure, measure)
+    require(results, name)
+    return name
+
+
+def scenario_of(results: xr.Dataset, given: dict[str, Any]) -> Scenario:
+    study = study_of(results)
+    labels = {}
+    for dim, known in study.labels.items():
+        if dim in given or dim not in results.coords:
+            continue
+        coord = results[dim]
+        if coord.dims not in ((), (dim,)):
+            raise StudyError(
+                f"Here {dim} has a label for each {coord.dims[0]}. Select one of those first."
+            )
+        if coord.isnull().any():
+            raise StudyError("No scenario meets the target here, so there is none to rebuild.")
+        if not coord.ndim or (dim == "end_of_shift" and coord.size == 1):
+            labels[dim] = coord.values.flat[0]
+        elif not np.array_equal(coord.values, known):
+            labels[dim] = list(coord.values)
+    return study.scenario(**labels | given)
+
+
+def _covered(results: xr.Dataset, method: str) -> xr.DataArray:
+    if method != validator_of(results):
+        return xr.DataArray(True)
+    if "validated" not in results:
+        return xr.DataArray(settings_of(results)["validate"]["scenarios"] == "all")
+    return results["validated"] | ~results.get("done", xr.DataArray(True))
