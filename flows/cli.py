@@ -13,7 +13,7 @@ from flows import commands
 from flows.terminal import say
 from pipeline.errors import RunError, StudyError
 
-FAILED, BAD_INPUT, PAST_MAX_DEVIATION, INTERRUPTED, PIPE_CLOSED = 1, 2, 3, 130, 141
+FAILED, BAD_INPUT, INTERRUPTED, PIPE_CLOSED = 1, 2, 130, 141
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

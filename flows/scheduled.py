@@ -1,0 +1,97 @@
+"""The flow that a schedule runs, and serving it."""
+
+import re
+import zoneinfo
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from prefect import flow, get_run_logger, serve
+from prefect.runtime import flow_run
+from prefect.schedules import Cron, Schedule
+from prefect.types.entrypoint import EntrypointType
+
+from flows.job import Job
+from flows.parameters import placement_of, refuse_credentials
+from flows.server import check_server, configured_server
+from flows.tasks import message_only, name_run, run_stages
+from flows.terminal import say
+from pipeline import load_study
+from pipeline.errors import StudyError
+from pipeline.runs import run_store, runs_folder
+from pipeline.store import read_study
+from pipeline.summary import Summary
+
+
+@flow(name="scheduled-study", persist_result=False)
+def scheduled_study(
+    study: str,
+    out: str,
+    scheduler: str | None = None,
+    workers: int | None = None,
+    cluster: str | None = None,
+    wait: str | float | None = None,
+) -> Summary:
+    """Read a study afresh, and evaluate it into OUT/<name>/<scheduled time>.zarr.
+
+    Args:
+        study: The study file.
+        out: The folder of runs, or s3://bucket/key.
+        scheduler: The address or scheduler file of a running Dask cluster.
+        workers: The size of a local cluster. By default, one worker a core.
+        cluster: A cluster file.
+        wait: How long the run may be without any worker.
+    """
+    name_run(Path(study).name)
+    with message_only():
+        refuse_credentials(study=study, out=out, scheduler=scheduler)
+        placement = placement_of(workers, scheduler, cluster, wait)
+        loaded = load_study(study)
+    store = run_store(out, loaded.name, flow_run.scheduled_start_time)
+    if flow_run.run_count > 1:
+        with suppress(StudyError):  # The first try didn't get as far as a store.
+            loaded = read_study(store)
+            get_run_logger().info("Resuming, on the forecast that the first try read.")
+    with Job(loaded, store, placement) as job:
+        return run_stages(job, retries=2)
+
+
+def schedule_of(cron: str, timezone: str | None) -> Schedule:
+    """By default in this machine's zone: nobody who writes "0 2 * * *" means 02:00 UTC."""
+    if timezone is None:
+        import tzlocal
+
+        timezone = tzlocal.get_localzone_name() or "UTC"
+    if timezone not in zoneinfo.available_timezones():
+        raise StudyError(f'--timezone: "{timezone}" is not known. Write one like Europe/Berlin.')
+    try:
+        return Cron(cron, timezone=timezone)
+    except ValueError:
+        raise StudyError(
+            f'--cron: "{cron}" is not a schedule. Write minute, hour, day, month and weekday, '
+            'in quotes: "0 2 * * *" is every night at two.'
+        ) from None
+
+
+def serve_study(schedule: Schedule, **parameters: Any) -> None:
+    """Deploy the flow, and run it on schedule until stopped."""
+    name = load_study(parameters["study"]).name
+    if configured_server() is None:
+        raise StudyError(
+            "A schedule needs a Prefect server, and none is configured. Start one and name it:\n"
+            "  PREFECT_SERVER_ANALYTICS_ENABLED=false prefect server start --host 127.0.0.1\n"
+            "  export PREFECT_API_URL=http://127.0.0.1:4200/api"
+        )
+    check_server()
+    deployment = scheduled_study.to_deployment(
+        re.sub(r"[^\w -]+", "-", name),
+        schedule=schedule,
+        parameters={key: value for key, value in parameters.items() if value is not None},
+        concurrency_limit=1,
+        entrypoint_type=EntrypointType.MODULE_PATH,
+    )
+    say(
+        f'Serving {name} at "{schedule.cron}" ({schedule.timezone}) on {configured_server()}.\n'
+        f"Runs go to {runs_folder(parameters['out'], name)}. Ctrl-C stops, and pauses the schedule."
+    )
+    serve(deployment, print_starting_message=False, limit=1)

@@ -1,0 +1,152 @@
+"""The cluster file: a few lines of TOML for dask-jobqueue or dask-kubernetes."""
+
+import difflib
+import importlib
+import inspect
+import logging
+import shutil
+import socket
+import tempfile
+import tomllib
+from collections.abc import Collection, Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from distributed import Security
+
+from pipeline.errors import RunError, StudyError
+
+# kind: the module and class that build it, and the extra that installs them.
+_KINDS = {
+    "slurm": ("dask_jobqueue", "SLURMCluster", "slurm"),
+    "pbs": ("dask_jobqueue", "PBSCluster", "slurm"),
+    "sge": ("dask_jobqueue", "SGECluster", "slurm"),
+    "lsf": ("dask_jobqueue", "LSFCluster", "slurm"),
+    "kubernetes": ("dask_kubernetes.operator", "KubeCluster", "kubernetes"),
+}
+
+
+@dataclass(frozen=True)
+class ClusterFile:
+    path: Path
+    kind: str
+    minimum: int
+    maximum: int  # Equal to the minimum for a fixed size.
+    wait: float
+    options: dict[str, Any]
+
+    @contextmanager
+    def start(self) -> Iterator[Any]:
+        """The cluster, with its workers asked for. Closing it cancels their jobs or pods."""
+        with ExitStack() as stack:
+            try:
+                cluster = stack.enter_context(self._build(stack))
+                if self.maximum > self.minimum:
+                    cluster.adapt(minimum=self.minimum, maximum=self.maximum)
+                else:
+                    cluster.scale(self.minimum)
+            except (StudyError, RunError):
+                raise
+            except (TypeError, ValueError) as error:
+                raise StudyError(f"{self.path}, [options]: {error}") from error
+            except Exception as error:
+                raise RunError(f"The cluster in {self.path} didn't start: {error}") from error
+            yield cluster
+
+    def _build(self, stack: ExitStack) -> Any:
+        builder = self.builder()
+        if self.kind == "kubernetes":
+            return builder(**{"n_workers": self.minimum, "shutdown_on_close": True} | self.options)
+        if shutil.which(command := builder.job_cls.submit_command) is None:
+            raise RunError(
+                f"{self.path} asks for {self.kind}, but there is no `{command}` here. "
+                "Run this on a node that can submit jobs."
+            )
+        return builder(**self._job_queue_options(stack))
+
+    def _job_queue_options(self, stack: ExitStack) -> dict[str, Any]:
+        """dask-jobqueue would leave open ports on which anyone on the network can run code."""
+        options = {"silence_logs": logging.CRITICAL, "security": True} | self.options
+        if "cores" in options:
+            options.setdefault("processes", options["cores"])
+        if options["security"] is False:
+            options["security"] = None
+        elif (configured := Security()).tls_ca_file:
+            options["security"] = configured
+        elif "shared_temp_directory" not in options:
+            # Jobs read the run's certificates from a file, and can see the folder they start in.
+            private = tempfile.TemporaryDirectory(prefix=".sbc-tls-", dir=Path.cwd())
+            options["shared_temp_directory"] = stack.enter_context(private)
+
+        scheduler = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
+        scheduler |= options.get("scheduler_options", {})
+        if not {"interface", "host"} & {*options, *scheduler}:
+            scheduler["host"] = socket.gethostname()
+        quiet = ["--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+        extra = [*quiet, *options.get("worker_extra_args", [])]
+        return options | {"scheduler_options": scheduler, "worker_extra_args": extra}
+
+    def builder(self) -> Any:
+        module, name, extra = _KINDS[self.kind]
+        try:
+            return getattr(importlib.import_module(module), name)
+        except ImportError as error:
+            raise StudyError(
+                f'{self.path}: kind = "{self.kind}" needs {module.partition(".")[0]}. '
+                f"Install sbc-pipeline with its `{extra}` extra."
+            ) from error
+
+
+def read_cluster_file(path: Path) -> ClusterFile:
+    """Read and check the file, starting nothing."""
+    from sbc_engine.durations import to_seconds  # Not at the top: it would delay local workers.
+
+    try:
+        settings = tomllib.loads(path.read_text(encoding="utf-8-sig"))
+    except OSError as error:
+        raise StudyError(f"{path}: {error.strerror}. Give the path of a cluster file.") from error
+    except ValueError as error:
+        raise StudyError(f"{path} is not TOML in UTF-8: {error}.") from error
+    _refuse_unknown(settings, ("kind", "workers", "wait", "options"), str(path))
+
+    kind, options = settings.get("kind"), settings.get("options", {})
+    if not isinstance(kind, str) or kind not in _KINDS:
+        found = "is missing" if kind is None else f'"{kind}" is not known'
+        raise StudyError(f"{path}: kind {found}. Write one of {', '.join(_KINDS)}.")
+    if not isinstance(options, dict):
+        raise StudyError(f"{path}: options = {options!r} is not a table. Write [options].")
+    wait = to_seconds(settings.get("wait", "1h"), f"{path}, wait")
+    file = ClusterFile(path, kind, *_size(settings.get("workers"), path), wait, options)
+    _refuse_unknown(options, _option_names(file.builder()), f"{path}, [options]")
+    return file
+
+
+def _size(workers: Any, path: Path) -> tuple[int, int]:
+    minimum = maximum = workers
+    if isinstance(workers, dict):
+        _refuse_unknown(workers, ("minimum", "maximum"), f"{path}, workers")
+        minimum, maximum = workers.get("minimum", 1), workers.get("maximum")
+    if type(minimum) is not int or type(maximum) is not int or not 1 <= minimum <= maximum:
+        found = "is missing" if workers is None else f"= {workers!r} is not a size"
+        raise StudyError(
+            f"{path}: workers {found}. Write a whole number from 1 up (workers = 8), "
+            "or a range (workers = { minimum = 1, maximum = 64 })."
+        )
+    return minimum, maximum
+
+
+def _option_names(builder: Any) -> set[str]:
+    classes = [builder, *getattr(builder, "job_cls", object).__mro__[:-1]]
+    parameters = [p for cls in classes for p in inspect.signature(cls.__init__).parameters.values()]
+    named = {p.name for p in parameters if p.kind not in (p.VAR_POSITIONAL, p.VAR_KEYWORD)}
+    return named - {"self", "n_workers", "asynchronous", "loop"}
+
+
+def _refuse_unknown(given: Collection[str], known: Collection[str], place: str) -> None:
+    for key in given:
+        if key not in known:
+            near = difflib.get_close_matches(key, list(known), n=1)
+            hint = f'Did you mean "{near[0]}"?' if near else f"Known: {', '.join(sorted(known))}."
+            raise StudyError(f'{place}: unknown key "{key}". {hint}')
