@@ -6,6 +6,7 @@ from sbc_engine.errors import ScenarioError
 from sbc_engine.intensity import traffic_intensity
 from sbc_engine.scenario import Scenario
 from sbc_engine.solving import solve
+from sbc_engine.staffing.requirements import staff
 
 __all__ = [
     "Scenario",
@@ -15,5 +16,6 @@ __all__ = [
     "erlang_b",
     "erlang_c",
     "solve",
+    "staff",
     "traffic_intensity",
 ]

@@ -36,11 +36,12 @@ def solve(variant: int, batch: Batch, request: Request) -> Columns:
         (MEASURE_COUNT, len(batch), batch.arrivals.shape[1] * request.steps_per_interval)
     )
     backlog = np.empty_like(batch.arrivals)
+    carried = np.array([batch.initial_in_system] * 2, np.float64)
     wanted = np.array([name in request.measures for name in MEASURES])
-    extended = _extended(batch)
+    extended = needs_extension(batch)
     # Apart, so that the paper's own model keeps its vector lanes.
     for is_extended in (False, True):
-        _carry_over(
+        carry_over(
             np.flatnonzero(extended == is_extended),
             is_extended,
             variant,
@@ -51,7 +52,7 @@ def solve(variant: int, batch: Batch, request: Request) -> Columns:
             batch.patience,
             batch.service_cv,
             batch.answer_within,
-            batch.initial_in_system,
+            carried,
             request.period or 0.0,
             request.steps_per_interval,
             request.at_end,
@@ -78,17 +79,17 @@ def estimate_seconds(batch: Batch, request: Request) -> float:
     pieces = np.ceil(batch.interval / (request.period or batch.service_time))
     terms = np.minimum(batch.servers, 14 * np.sqrt(batch.servers))
     one_by_one = 40e-9 + 1.5e-9 * terms + 200e-9 * np.isfinite(batch.patience)[:, None]
-    each = np.where(_extended(batch)[:, None], one_by_one, 9e-9 + 0.22e-9 * terms)
+    each = np.where(needs_extension(batch)[:, None], one_by_one, 9e-9 + 0.22e-9 * terms)
     reported = batch.arrivals.size * request.steps_per_interval
     return float((pieces * each).sum() + 30e-9 * reported)
 
 
-def _extended(batch: Batch) -> Any:
+def needs_extension(batch: Batch) -> Any:
     return np.isfinite(batch.patience) | (batch.service_cv != 1)
 
 
 @kernel
-def _carry_over(
+def carry_over(
     rows: Integers,
     extended: bool,
     variant: int,
@@ -99,7 +100,7 @@ def _carry_over(
     patience: Floats,
     service_cv: Floats,
     answer_within: Floats,
-    initial_in_system: Integers,
+    carried: Floats,
     period: float,
     steps: int,
     at_end: bool,
@@ -108,6 +109,7 @@ def _carry_over(
     backlog: Floats,
     out: Floats,
 ) -> None:
+    """`carried` holds each row's backlog and fluid backlog: first at the start, then at the end."""
     lanes = record[0]
     row_of = np.empty(LANES, np.int64)
     for first in range(0, len(rows), LANES):
@@ -117,7 +119,7 @@ def _carry_over(
             lanes.patience[i] = patience[row]
             lanes.answer_within[i] = answer_within[row]
             lanes.variability[i] = (1 + service_cv[row] ** 2) / 2
-            lanes.next_backlog[i] = lanes.next_fluid_backlog[i] = initial_in_system[row]
+            lanes.next_backlog[i], lanes.next_fluid_backlog[i] = carried[0, row], carried[1, row]
         for now in range(arrivals.shape[1]):
             for i in range(LANES):
                 row = row_of[i]
@@ -140,6 +142,9 @@ def _carry_over(
                         lanes.next_backlog[i] = lanes.next_fluid_backlog[i] = unserved(
                             backlog[row_of[i], now], lanes.rate[i], lanes.patience[i], interval
                         )
+        for i in range(width):
+            carried[0, row_of[i]] = lanes.next_backlog[i]
+            carried[1, row_of[i]] = lanes.next_fluid_backlog[i]
 
 
 @kernel

@@ -1,0 +1,110 @@
+"""The targets that a plan must meet, and by how much an interval misses them."""
+
+import math
+import numbers
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from sbc_engine.batch import Floats
+from sbc_engine.durations import format_duration, shown, to_seconds
+from sbc_engine.errors import ScenarioError
+from sbc_engine.measures import ABANDONMENT, MEAN_WAIT, MEASURES, SERVICE_LEVEL, UTILIZATION
+
+# 17 erlangs on 20 servers meet a utilization of 0.85, whichever way the division rounds.
+_ROUNDING = 1e-12
+_HOPELESS = 1e30  # In place of an infinite excess, so that differences stay numbers.
+_NAMES = tuple(MEASURES)
+
+
+@dataclass(frozen=True)
+class Goal:
+    measure: int
+    limit: float
+    overall: bool = False  # For the mean over all arrivals, not for each interval.
+
+    @property
+    def name(self) -> str:
+        return _NAMES[self.measure]
+
+    def __str__(self) -> str:
+        side = "at least" if self.measure == SERVICE_LEVEL else "at most"
+        is_wait = self.measure == MEAN_WAIT
+        limit = format_duration(self.limit) if is_wait else f"{self.limit * 100:.10g}%"
+        return f"{'overall ' * self.overall}{MEASURES[self.name].long_name} {side} {limit}"
+
+    def excess(self, value: float, arriving: bool, staffed: bool) -> float:
+        """The harm done over the harm allowed, less 1: -1 is perfect, and above 0 is a miss.
+
+        It is linear in the measure, so the excess of a mean is the mean of the excesses.
+        """
+        if self.measure == UTILIZATION and not staffed:
+            value = 1.0 if arriving else 0.0
+        elif self.measure != UTILIZATION and not arriving:
+            return -1.0
+        if math.isnan(value):  # A stationary model in overload.
+            value = {SERVICE_LEVEL: 0.0, MEAN_WAIT: math.inf}.get(self.measure, 1.0)
+        if self.measure == SERVICE_LEVEL:
+            return (self.limit - value) / (1 - self.limit) - _ROUNDING
+        return min(value / self.limit - 1 - _ROUNDING, _HOPELESS)
+
+
+def goals_of(
+    service_level: Any = None,
+    mean_wait: Any = None,
+    abandonment: Any = None,
+    utilization: Any = None,
+    overall: bool = False,
+    floor: Any = None,
+) -> tuple[Goal, ...]:
+    """The checked targets. Utilization and the floor always hold interval by interval."""
+    goals = []
+    if service_level is not None:
+        goals.append(Goal(SERVICE_LEVEL, _share("service_level", service_level, 0.8), overall))
+    if mean_wait is not None:
+        seconds = to_seconds(mean_wait, "mean_wait")
+        if not 0 < seconds < math.inf:
+            raise ScenarioError(
+                f"mean_wait: {shown(mean_wait)} can't be a target. "
+                'Give a positive duration, such as "30s".'
+            )
+        goals.append(Goal(MEAN_WAIT, seconds, overall))
+    if abandonment is not None:
+        goals.append(Goal(ABANDONMENT, _share("abandonment", abandonment, 0.03), overall))
+    if utilization is not None:
+        goals.append(Goal(UTILIZATION, _share("utilization", utilization, 0.85)))
+    if floor is not None:
+        if not overall:
+            raise ScenarioError(
+                "floor: it keeps each interval above a level while the targets hold overall. "
+                "Ask for `overall` too, or leave it out."
+            )
+        goals.append(Goal(SERVICE_LEVEL, _share("floor", floor, 0.5)))
+    if not goals:
+        raise ScenarioError(
+            "There is no target. Give service_level, mean_wait, abandonment or utilization."
+        )
+    return tuple(goals)
+
+
+def described(goals: Sequence[Goal]) -> str:
+    return ", ".join(map(str, goals))
+
+
+def pooling_weights(goal: Goal, arrivals: Floats, steps_per_interval: int) -> Floats:
+    """As (pool, step of the pool): the weights of the steps that meet a goal together."""
+    if not goal.overall:
+        return np.full(arrivals.shape, 1 / steps_per_interval).reshape(-1, steps_per_interval)
+    return (arrivals / (arrivals.sum() or 1.0))[None]
+
+
+def _share(place: str, value: Any, example: float) -> float:
+    # Nearer to 0 or 1 than this, the solvers' own rounding would decide.
+    if not (isinstance(value, numbers.Real) and 1e-6 <= float(value) <= 1 - 1e-6):
+        raise ScenarioError(
+            f"{place}: {shown(value)} can't be a target. "
+            f"Give one share above 0 and below 1, such as {example}."
+        )
+    return float(value)

@@ -1,0 +1,142 @@
+"""`staff`: the servers that each interval needs."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from sbc_engine.batch import Batch, Integers
+from sbc_engine.errors import ScenarioError
+from sbc_engine.fields import MOST_SERVERS
+from sbc_engine.layout import Layout
+from sbc_engine.methods import check_features
+from sbc_engine.rules import occupancy_servers
+from sbc_engine.scenario import Scenario, check_choice
+from sbc_engine.staffing.goals import Goal, described, goals_of
+from sbc_engine.staffing.places import intervals_named, scenario_named
+from sbc_engine.staffing.search import Search
+from sbc_engine.staffing.steppers import REQUEST, STEPPERS
+from sbc_engine.staffing.walk import Walk
+
+SERVER_ATTRS = {"units": "servers", "long_name": "servers"}
+
+
+def staff(
+    scenario: Scenario,
+    service_level: float | None = 0.8,
+    method: str = "exact",
+    *,
+    mean_wait: Any = None,
+    abandonment: float | None = None,
+    utilization: float | None = None,
+    min_servers: Any = 0,
+    max_servers: Any = None,
+) -> xr.DataArray:
+    """The servers along `time` with which every interval meets its targets.
+
+    No interval can give up one server without a miss somewhere. A batch keeps its labels, and
+    the scenario's own servers play no part.
+
+    Args:
+        scenario: What to staff.
+        service_level: The least share answered within the scenario's `answer_within`, or None.
+        method: The judge: "exact", "sbc", or "sipp" for each interval by itself, as in Erlang C.
+        mean_wait: The longest mean wait, a duration.
+        abandonment: The largest share who give up.
+        utilization: The largest busy share of the servers.
+        min_servers: The fewest on duty: one number, or one an interval.
+        max_servers: The most on duty, likewise.
+
+    Raises:
+        ScenarioError: For bad input, or naming the intervals that `max_servers` can't serve.
+    """
+    goals = goals_of(service_level, mean_wait, abandonment, utilization)
+    layout, low, high = bounded_layout(scenario, method, goals, min_servers, max_servers)
+    batch, plans = layout.batch(low), np.empty_like(low)
+    for row in range(layout.count):
+        walk = Walk(batch.take([row]), "sipp", goals, scenario.when_closed == "finish")
+        plans[row], missed = required(walk, method, low[row].tolist(), high[row].tolist())
+        if missed:
+            raise ScenarioError(
+                f"{scenario_named(layout, row)}max_servers is too few for "
+                f"{intervals_named(layout, missed)}: even at that bound the targets "
+                f"({described(goals)}) are missed there. Raise it, or ease the targets."
+            )
+    return layout.dataset({"servers": (plans, SERVER_ATTRS)})["servers"]
+
+
+def bounded_layout(
+    scenario: Scenario, method: str, goals: Sequence[Goal], min_servers: Any, max_servers: Any
+) -> tuple[Layout, Integers, Integers]:
+    """Check a request; returns its layout, and the bounds as (scenario, interval)."""
+    if not isinstance(scenario, Scenario):
+        raise ScenarioError(
+            f"scenario: got a {type(scenario).__name__}. Build one with Scenario(interval=..., "
+            "arrivals=..., service_time=...)."
+        )
+    check_choice("method", method, STEPPERS)
+    if scenario.patience is None and any(goal.name == "abandonment" for goal in goals):
+        raise ScenarioError(
+            "abandonment: nobody gives up in this scenario, so the target says nothing. "
+            'Give a patience, such as "2min", or leave the target out.'
+        )
+    layout = Layout(replace(scenario, servers=None))
+    low = _bound(layout, "min_servers", 0 if min_servers is None else min_servers)
+    high = _bound(layout, "max_servers", MOST_SERVERS if max_servers is None else max_servers)
+    for row, now in np.argwhere(low > high)[:1]:
+        raise ScenarioError(
+            f"{scenario_named(layout, row)}min_servers is {low[row, now]} in "
+            f"{intervals_named(layout, [now])}, and max_servers only {high[row, now]}. "
+            "Change one of them."
+        )
+    typical = occupancy_servers(layout.scenario, 0.9).values.reshape(low.shape)
+    check_features(method, layout.batch(typical.clip(low, high)), REQUEST)
+    return layout, low, high
+
+
+def required(
+    walk: Walk, method: str, low: list[int], high: list[int]
+) -> tuple[list[int], list[int]]:
+    """One scenario's plan under a method, and the intervals that the bounds leave short."""
+    batch = walk.batch if method == "sipp" else _with_lagging_load(walk.batch)
+    alone = Walk(batch, "sipp", walk.goals, finishes=False)
+    load = (batch.arrivals[0] * batch.service_time[0] / batch.interval).tolist()
+    for now in range(alone.count):
+        guess = math.ceil(load[now] + math.sqrt(load[now]))
+        alone.fewest(now, low[now], high[now], guess, lambda now=now: alone.worst(now) <= 0)
+        alone.forget()
+    if method == "sipp":
+        return alone.plan, alone.solve()
+    staffed = replace(walk.batch, servers=np.array([alone.plan]))
+    walk = Walk(staffed, method, walk.goals, walk.finishes)
+    missed = Search(walk, low, high).run(alone.plan)
+    return walk.plan, missed
+
+
+def _with_lagging_load(batch: Batch) -> Batch:
+    """Arrivals whose load is the mean number in an infinite-server queue: a smooth first guess."""
+    turns = batch.interval / batch.service_time[0]
+    settled = batch.arrivals[0] / turns
+    load, present = np.zeros(len(turns)), float(batch.initial_in_system[0])
+    for now, turn in enumerate(turns):
+        gap = present - settled[now]
+        load[now] = settled[now] - gap * math.expm1(-turn) / turn
+        present = settled[now] + gap * math.exp(-turn)
+    return replace(batch, arrivals=np.where(batch.arrivals > 0, load * turns, 0.0))
+
+
+def _bound(layout: Layout, name: str, value: Any) -> Integers:
+    """A bound takes the forms that `servers` does."""
+    try:
+        bounded = Layout(replace(layout.scenario, servers=value))
+    except ScenarioError as error:
+        raise ScenarioError(str(error).replace("servers", name, 1)) from None
+    if bounded.sizes != layout.sizes or bounded.intervals != layout.intervals:
+        raise ScenarioError(
+            f"{name} has a dimension that the scenario lacks. Give one number, or one an interval."
+        )
+    bounded.sizes = layout.sizes  # The same dimensions, but perhaps in another order.
+    return bounded.rows("servers")

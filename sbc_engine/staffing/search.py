@@ -1,0 +1,185 @@
+"""The search for a plan that meets every interval's targets and has no server to spare.
+
+Taking the fewest servers for one interval after another would leave each the longest queue that
+it can bear, for the next to pay for. So the search starts from a smooth plan and sweeps through
+the horizon, trimming a little at a time and moving servers between neighbours. A sweep looks a
+few intervals ahead, which makes its cost linear in the horizon. The last passes take no such
+short cut, and assume nothing about more servers being better.
+"""
+
+import math
+from collections.abc import Sequence
+from itertools import chain
+
+from sbc_engine.staffing.walk import UNNOTICED, Walk
+
+_LOOK_AHEAD = 3
+_SWEEPS_A_STRIDE = 3
+_MOST_TRADED = 3
+
+
+class Search:
+    def __init__(self, walk: Walk, low: Sequence[int], high: Sequence[int]) -> None:
+        self.walk, self.low, self.high = walk, low, high
+        self._excused: set[int] = set()  # No staffing within the bounds was found to meet these.
+        self._fullest: tuple[list[int], set[int]] | None = None
+
+    def run(self, guess: Sequence[int]) -> list[int]:
+        """Leave the plan in the walk; returns the intervals that it misses for the bounds' sake."""
+        walk = self.walk
+        walk.start(guess)
+        stride = 2 ** int(math.log2(max(math.sqrt(max(guess)) / 4, 1)))
+        while stride:
+            due = [True] * walk.count
+            for _ in range(_SWEEPS_A_STRIDE):
+                if any(due):
+                    due = self._sweep(stride, due)
+            stride //= 2
+        faded = 100 * UNNOTICED
+        self._mend()
+        while self._prune(faded):
+            if self._mend():  # A faded effect mattered after all, so follow each to the end.
+                faded = 0.0
+        return [now for now in range(walk.count) if walk.worst(now) > 0]
+
+    def _sweep(self, stride: int, due: list[bool]) -> list[bool]:
+        """Improve the intervals that are due; returns those near a change."""
+        walk = self.walk
+        before = walk.plan.copy()
+        for front in range(walk.count + _LOOK_AHEAD):
+            if front < walk.count:
+                self._meet(front)
+            now, until = front - _LOOK_AHEAD, min(front, walk.count - 1)
+            if now >= 0 and due[now] and not self._drop(now, stride, until):
+                self._trade(now, stride, until)
+            walk.forget()
+        moved = [old != new for old, new in zip(before, walk.plan, strict=True)]
+        return [any(moved[max(now - 2, 0) : now + 3]) for now in range(walk.count)]
+
+    def _drop(self, now: int, stride: int, until: int) -> int:
+        """Give up servers if the intervals up to `until` allow it; returns how many."""
+        walk, held = self.walk, self.walk.plan[now]
+        for count in self._smaller(now, stride):
+            mark = walk.mark()
+            walk.put(now, count)
+            ahead = (later for later in range(now, until + 1) if walk.advance(later) > 0)
+            if self._excused.issuperset(ahead) and not any(map(self._misses, walk.earlier(now))):
+                return held - count
+            walk.undo(mark)
+        return 0
+
+    def _trade(self, now: int, stride: int, until: int) -> None:
+        """Add servers if the neighbours can then give up more, or as many for better service."""
+        walk = self.walk
+        if walk.plan[now] + stride > self.high[now] or (walk.inherits[now] and not walk.plan[now]):
+            return
+        mark, before = walk.mark(), self._harm(now, until)
+        walk.put(now, walk.plan[now] + stride)
+        for later in range(now, until + 1):
+            walk.advance(later)
+        list(walk.earlier(now))
+        saved = -stride
+        for other in (now + 1, now + 2, now - 1):
+            for _ in range(_MOST_TRADED if 0 <= other <= until else 0):
+                dropped = self._drop(other, stride, until)
+                saved += dropped
+                if not dropped:
+                    break
+        better = saved > 0 or (saved == 0 and self._harm(now, until) < before)
+        if not better or any(map(self._misses, range(now, until + 1))):
+            walk.undo(mark)
+
+    def _harm(self, now: int, until: int) -> float:
+        nearby = range(max(now - 2, 0), until + 1)
+        return sum(self.walk.arrivals[near] * self.walk.worst(near) for near in nearby)
+
+    def _prune(self, faded: float) -> bool:
+        """Try each interval with one server fewer, until a miss shows; whether any could go."""
+        walk, pruned = self.walk, False
+        for now in range(walk.count):
+            while any(self._spares(now, count, faded) for count in self._smaller(now, 1)):
+                pruned = True
+            walk.forget()
+        return pruned
+
+    def _spares(self, now: int, count: int, faded: float) -> bool:
+        walk, mark = self.walk, self.walk.mark()
+        ahead = walk.later(now, walk.put(now, count), faded)
+        # A miss is likeliest close by, on either side.
+        if any(map(self._misses, chain([next(ahead)], walk.earlier(now), ahead))):
+            walk.undo(mark)
+            return False
+        return True
+
+    def _smaller(self, now: int, stride: int) -> list[int]:
+        held = self.walk.plan[now]
+        if held == self.low[now] or now in self._excused:
+            return []
+        count = max(held - stride, self.low[now])
+        # With nobody rostered the last staffing may stay on, which can be better than a few.
+        inherits = self.walk.inherits[now] or now == self.walk.count - 1
+        return [0, count] if inherits and self.low[now] == 0 and count else [count]
+
+    def _misses(self, now: int) -> bool:
+        return self.walk.worst(now) > 0 and now not in self._excused
+
+    def _mend(self) -> bool:
+        """Add servers until a whole pass finds nothing missed; whether any were needed."""
+        passes = 0
+        while sum(self._meet(now) for now in range(self.walk.count)):
+            passes += 1
+        return passes > 0
+
+    def _meet(self, now: int) -> bool:
+        """Solve an interval, and add servers if it misses; whether it did."""
+        walk = self.walk
+        walk.advance(now)
+        missed = self._misses(now)
+        if missed:
+            held = walk.plan[now]
+            low = min(held + 1, self.high[now])
+            walk.fewest(now, low, self.high[now], low, lambda: walk.worst(now) <= 0)
+            if self._misses(now):
+                self._call_on_neighbours(now)
+            list(walk.earlier(now))
+        walk.forget()
+        return missed
+
+    def _call_on_neighbours(self, now: int) -> None:
+        """For an interval at its bound, move ever more of the plan towards the fullest one."""
+        walk, radius = self.walk, 1
+        if self._fullest is None:
+            self._fullest = fullest_plan(walk, self.high)
+        fullest, hopeless = self._fullest
+        while now not in hopeless and walk.worst(now) > 0:
+            near = range(max(now - radius, 0), min(now + radius + 1, walk.count))
+            short = [other for other in near if walk.plan[other] < fullest[other]]
+            if not short and len(near) == walk.count:
+                break
+            for other in short:
+                walk.put(other, min(walk.plan[other] + radius, fullest[other]))
+            for other in range(near.start, now + 1):
+                walk.advance(other)
+            radius *= 2
+        if walk.worst(now) > 0:
+            self._excused.add(now)
+
+
+def ample(walk: Walk, high: Sequence[int]) -> list[int]:
+    """The bounds, cut to a staffing at which as good as nobody waits."""
+    batch = walk.batch
+    load = batch.arrivals[0] * batch.service_time[0] / batch.interval
+    unserved = ((load - high).clip(min=0) * batch.interval / batch.service_time[0]).sum()
+    crowd = load.max() + unserved + batch.initial_in_system[0]
+    return [min(bound, int(crowd + 8 * math.sqrt(crowd) + 8)) for bound in high]
+
+
+def fullest_plan(walk: Walk, high: Sequence[int]) -> tuple[list[int], set[int]]:
+    """The plan with every interval at its bound, and the intervals that even it misses."""
+    plan, last = ample(walk, high), 0
+    for now, count in enumerate(plan):
+        if walk.inherits[now] and count <= last and not walk.plan[now]:
+            plan[now] = 0
+        last = plan[now] or last
+    trial = walk.afresh(plan)
+    return plan, set(trial.solve())

@@ -1,0 +1,152 @@
+"""A plan with the state before each interval, so that a trial costs a few intervals, not a day."""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
+
+from sbc_engine.batch import Batch
+from sbc_engine.measures import ABANDONMENT, IN_SYSTEM, MEAN_WAIT
+from sbc_engine.staffing.goals import Goal
+from sbc_engine.staffing.steppers import STEPPERS
+
+UNNOTICED = 1e-9  # A smaller change in an excess is within the solver's own error.
+
+
+class Walk:
+    """One scenario under a plan that changes. Nothing is solved until `advance` is called.
+
+    Every change is noted, so that `undo` can return to a `mark`.
+    """
+
+    def __init__(self, batch: Batch, method: str, goals: Sequence[Goal], finishes: bool) -> None:
+        self.batch, self.method, self.goals, self.finishes = batch, method, goals, finishes
+        self._follows_waits = any(goal.measure in (MEAN_WAIT, ABANDONMENT) for goal in goals)
+        self.stepper = STEPPERS[method](batch, self._follows_waits)
+        self.arrivals: list[float] = batch.arrivals[0].tolist()
+        self.count = len(self.arrivals)
+        # Where, with nobody rostered, the last staffing stays on. The last entry is the aftermath.
+        self.inherits = [finishes and count == 0 for count in self.arrivals] + [True]
+        # How many later intervals begin within some arrival's threshold.
+        self.reach = min(math.ceil(batch.answer_within[0] / batch.interval), self.count)
+        self.plan = [0] * self.count
+        self.stepper.servers[:] = 0
+        self.states = [self.stepper.holding(batch.initial_in_system[0])] + [None] * self.count
+        self.excess = [[0.0] * len(goals)] * self.count
+        self.in_system = [0.0] * self.count
+        self._journal: list[tuple[Any, int, Any]] = []
+
+    def start(self, plan: Sequence[int]) -> None:
+        """Take a whole new plan."""
+        last = 0
+        for now, count in enumerate([*plan, 0]):
+            last = count or last
+            self.stepper.servers[now] = last if self.inherits[now] else count
+        self.plan = [int(count) for count in plan]
+        self.forget()
+
+    def afresh(self, plan: Sequence[int]) -> "Walk":
+        """Another walk through the same scenario."""
+        other = Walk(self.batch, self.method, self.goals, self.finishes)
+        other.start(plan)
+        return other
+
+    def put(self, now: int, count: int) -> list[int]:
+        """Roster so many; returns the intervals whose working servers changed."""
+        self._set(self.plan, now, count)
+        servers, changed = self.stepper.servers, []
+        last = next((self.plan[past] for past in range(now, -1, -1) if self.plan[past]), 0)
+        for later in range(now, self.count + 1):
+            if now < later < self.count and self.plan[later]:
+                break
+            working = last if self.inherits[later] else self.plan[later]
+            if working != servers[later]:
+                self._set(servers, later, working)
+                changed.append(later)
+        return changed
+
+    def advance(self, now: int) -> float:
+        """Solve an interval from the state before it; returns its worst excess."""
+        state, measures = self.stepper.step(now, self.states[now])
+        arriving, staffed = self.arrivals[now] > 0, self.plan[now] > 0
+        excess = [goal.excess(measures[goal.measure], arriving, staffed) for goal in self.goals]
+        self._set(self.states, now + 1, state)
+        self._set(self.excess, now, excess)
+        self._set(self.in_system, now, measures[IN_SYSTEM])
+        return max(excess)
+
+    def solve(self) -> list[int]:
+        """Solve the whole horizon; returns the intervals that miss."""
+        missing = [now for now in range(self.count) if self.advance(now) > 0]
+        self.forget()
+        return missing
+
+    def worst(self, now: int) -> float:
+        return max(self.excess[now])
+
+    def earlier(self, now: int) -> Iterator[int]:
+        """Solve again, latest first, the intervals whose arrivals may feel a change at `now`."""
+        if not self.stepper.carries:
+            return
+        for past in range(now - 1, -1, -1):
+            in_reach = now - past <= self.reach
+            if not (in_reach or self._follows_waits):
+                return
+            if self.arrivals[past] > 0:
+                before = self.excess[past]
+                self.advance(past)
+                yield past
+                # First come, first served: if these have all begun by then, so have all before.
+                if not in_reach and _distance(before, self.excess[past]) < UNNOTICED:
+                    return
+
+    def later(self, now: int, changed: list[int], faded: float) -> Iterator[int]:
+        """Solve again from `now`, until the effect of a change is less than `faded`."""
+        last = max(changed, default=now)
+        for later in range(now, self.count if self.stepper.carries else now + 1):
+            before = [*self.excess[later], self.in_system[later]]
+            self.advance(later)
+            yield later
+            after = [*self.excess[later], self.in_system[later]]
+            if later > last and _distance(before, after) < faded:
+                return
+
+    def fewest(self, now: int, low: int, high: int, guess: int, meets: Callable[[], bool]) -> int:
+        """Roster the fewest from `low` to `high` for which `meets` holds, or else `high`."""
+
+        def enough(count: int) -> bool:
+            self.put(now, count)
+            self.advance(now)
+            return meets()
+
+        too_few, sufficient, stride = low - 1, high, 1
+        count = min(max(guess, low), high)
+        while sufficient - too_few > 1:
+            if enough(count):
+                sufficient, count = count, count - stride
+            else:
+                too_few, count = count, count + stride
+            stride *= 2
+            if not too_few < count < sufficient:
+                count = (too_few + sufficient) // 2
+        enough(sufficient)
+        return sufficient
+
+    def mark(self) -> int:
+        return len(self._journal)
+
+    def undo(self, mark: int) -> None:
+        while len(self._journal) > mark:
+            values, index, old = self._journal.pop()
+            values[index] = old
+
+    def forget(self) -> None:
+        """Make the changes so far final."""
+        self._journal.clear()
+
+    def _set(self, values: Any, index: int, value: Any) -> None:
+        self._journal.append((values, index, values[index]))
+        values[index] = value
+
+
+def _distance(one: Sequence[float], other: Sequence[float]) -> float:
+    return max(abs(a - b) for a, b in zip(one, other, strict=True))
