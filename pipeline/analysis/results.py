@@ -1,7 +1,8 @@
 """Finding one's way in a store's Dataset, or in any selection from it."""
 
 import json
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -103,7 +104,8 @@ def by_method(results: xr.Dataset, method: str | None) -> xr.Dataset:
         whole = [name for name in methods if bool(_covered(results, name).all())]
         method = next((name for name in ("exact", "simulation") if name in whole), methods[0])
     check_keys([method], methods, "method")
-    return results.sel(method=method) if "method" in results.dims else results
+    # As a keyword, `method` would be the way in which `sel` matches labels.
+    return results.sel({"method": method}) if "method" in results.dims else results
 
 
 def solved(results: xr.Dataset) -> xr.DataArray:
@@ -135,6 +137,16 @@ def overall_name(results: xr.Dataset, measure: str) -> str:
     name = short.get(measure, measure)
     require(results, name)
     return name
+
+
+def slabs(sizes: Mapping[str, int], most: int) -> Iterator[dict[str, slice]]:
+    """Boxes of at most so many scenarios, which follow one another in C order."""
+    edges, inner = {}, 1
+    for dim, size in reversed(sizes.items()):
+        edges[dim] = min(size, max(1, most // inner))
+        inner *= size
+    for corner in product(*(range(0, size, edges[dim]) for dim, size in sizes.items())):
+        yield {dim: slice(at, at + edges[dim]) for dim, at in zip(sizes, corner, strict=True)}
 
 
 def scenario_of(results: xr.Dataset, given: dict[str, Any]) -> Scenario:

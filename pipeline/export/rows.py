@@ -1,8 +1,7 @@
 """A store as tidy rows, by method, labels and time, a bounded slab at a time."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
-from itertools import product
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -16,6 +15,7 @@ from pipeline.analysis.results import (
     by_method,
     methods_of,
     require,
+    slabs,
     solved,
     sweep_dims,
 )
@@ -49,7 +49,7 @@ def export(
     frames = (
         frame
         for one, mask in zip(methods, masks, strict=True)
-        for slab in _slabs(sizes, max(1, SLAB_ROWS // steps))
+        for slab in slabs(sizes, max(1, SLAB_ROWS // steps))
         if (kept := mask[tuple(slab.values())]).any()
         for frame in _frames(one[names].isel(slab), list(sizes), kept, overall)
     )
@@ -72,16 +72,6 @@ def _variables(results: xr.Dataset, overall: bool, measures: Sequence[str]) -> l
                 "or leave --overall out."
             )
     return ["arrivals", "server_hours", *(summed[name] for name in wanted if name in summed)]
-
-
-def _slabs(sizes: Mapping[str, int], most: int) -> Iterator[dict[str, slice]]:
-    """Boxes of at most so many scenarios, which follow one another in C order."""
-    edges, inner = {}, 1
-    for dim, size in reversed(sizes.items()):
-        edges[dim] = min(size, max(1, most // inner))
-        inner *= size
-    for corner in product(*(range(0, size, edges[dim]) for dim, size in sizes.items())):
-        yield {dim: slice(at, at + edges[dim]) for dim, at in zip(sizes, corner, strict=True)}
 
 
 def _frames(

@@ -1,0 +1,82 @@
+"""The report's section on how the answer's day runs."""
+
+import numpy as np
+
+from pipeline.analysis.clock import clock_texts
+from pipeline.analysis.day_plot import draw_day, figure_size
+from pipeline.analysis.targets import within
+from pipeline.analysis.wording import (
+    capital,
+    counted,
+    duration_text,
+    figure_text,
+    labels_text,
+    measure_name,
+    method_name,
+)
+from pipeline.report.charts import chart
+from pipeline.report.findings import Findings
+from pipeline.report.parts import Cell, Section, Table, figure_cell
+
+MOST_ROWS = 400
+
+
+def day_section(found: Findings) -> Section:
+    day = found.day
+    measures = list(dict.fromkeys([*found.target, *day.measures()]))[:3]
+    clocks = clock_texts(day.times)
+    staffing = f"With {labels_text(found.staffing)}. " if found.has_choice else ""
+    caption = (
+        f"{staffing}Workload is the number of servers that the arrivals alone would keep busy. "
+        "Where it passes the number on duty, a queue builds up and spills into later steps."
+    )
+    plot = chart(
+        caption,
+        lambda axes: draw_day(axes, day, measures, found.target),
+        figure_size(measures)[1],
+        1 + len(measures),
+    )
+    is_day = len(clocks) * day.step <= 25 * 3600
+    section = Section(
+        "Through the day" if is_day else "Through time", [_story(found, clocks), plot]
+    )
+    if len(clocks) <= MOST_ROWS:
+        result = day.results[found.method]
+        rows = [
+            [
+                Cell(clock),
+                Cell(figure_text("arrivals", day.arrivals[step])),
+                Cell(f"{day.servers[step]:,}"),
+                *(figure_cell(name, result[name][step], found.target) for name in measures),
+            ]
+            for step, clock in enumerate(clocks)
+        ]
+        header = ["From", "Arrivals", "On duty", *(capital(measure_name(m)) for m in measures)]
+        title = f"The figures for each step, by {method_name(found.method)}"
+        section.parts.append(Table(title, header, rows, folded=True))
+    return section
+
+
+def _story(found: Findings, clocks: list[str]) -> str:
+    day = found.day
+    busy = day.arrivals > 0
+    if not busy.any():
+        return "Nobody is expected to arrive."
+    text = (
+        f"{figure_text('arrivals', day.arrivals.sum())} customers are expected. The workload "
+        f"peaks at {clocks[day.load.argmax()]}."
+    )
+    if not found.target:
+        return text
+    name, limit = next(iter(found.target.items()))
+    values = day.results[found.method][name]
+    missed = int((busy & ~within(name, values, limit)).sum())
+    steps = f"{counted(int(busy.sum()), 'step')} of {duration_text(day.step)}"
+    text += (
+        f" The target is for the whole period; taken singly, {missed or 'none'} of the {steps} "
+        f"{'misses' if missed < 2 else 'miss'} it on {measure_name(name)}."
+    )
+    if not np.isnan(values[busy]).any():
+        worst = np.nanargmin(values) if name == "service_level" else np.nanargmax(values)
+        text += f" The worst begins at {clocks[worst]}, with {figure_text(name, values[worst])}."
+    return text

@@ -1,0 +1,65 @@
+"""Putting the report together."""
+
+from collections.abc import Sequence
+from importlib.resources import files
+from typing import Any
+
+import jinja2
+import pandas as pd
+
+from pipeline.analysis.selection import selected_results
+from pipeline.analysis.targets import study_target, target_from
+from pipeline.analysis.wording import counted, label_text
+from pipeline.export.cells import printable
+from pipeline.export.saving import Destination, checked_suffix, replacing
+from pipeline.report.answer import answer
+from pipeline.report.day_section import day_section
+from pipeline.report.findings import Findings
+from pipeline.report.inputs import inputs_section
+from pipeline.report.sweep_section import sweep_sections
+from pipeline.report.trust import breaches, census, trust_section
+from pipeline.store.files import Location
+
+
+def write_report(
+    store: Location,
+    out: Destination,
+    *,
+    method: str | None = None,
+    select: Sequence[str] = (),
+    **limits: Any,
+) -> str:
+    """Write the page, and return its answer in a sentence. `limits` replace the study's target."""
+    checked_suffix(out, (".html", ".htm"))
+    with selected_results(store, select) as results:
+        is_given = any(limit is not None for limit in limits.values())
+        can_judge = is_given or all(name in results for name in study_target(results))
+        found = Findings(results, target_from(results, **limits) if can_judge else {}, method)
+        top, counts = answer(found), census(found)
+        finished = label_text("day", pd.Timestamp(results.attrs["finished"]))
+        page = _template().render(
+            name=printable(found.study.name),
+            about=f"{counted(results['done'].size, 'scenario')}, solved on {finished}",
+            answer=top,
+            warnings=[*top.warnings, *breaches(found, counts)],
+            sections=[
+                day_section(found),
+                *sweep_sections(found, counts.met),
+                trust_section(found, counts),
+                inputs_section(found),
+            ],
+        )
+    with replacing(out) as draft:
+        draft.write_text(page, "utf-8")
+    return top.sentence
+
+
+def _template() -> jinja2.Template:
+    environment = jinja2.Environment(
+        loader=jinja2.FunctionLoader(lambda name: (files(__package__) / name).read_text("utf-8")),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    return environment.get_template("page.html")

@@ -1,0 +1,182 @@
+"""The report's section on the other options, and on what happens if conditions change."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+
+from pipeline.analysis import choices, style
+from pipeline.analysis.results import OVERALL, overall_figures
+from pipeline.analysis.sweep_plots import draw_fan, draw_frontier, draw_heatmap
+from pipeline.analysis.targets import meets
+from pipeline.analysis.wording import (
+    capital,
+    dimension_name,
+    figure_text,
+    label_text,
+    labels_text,
+    measure_name,
+)
+from pipeline.report.charts import chart
+from pipeline.report.findings import Findings
+from pipeline.report.parts import Cell, Chart, Section, Table, figure_cell
+
+MOST_OPTIONS, MOST_LABELS, MOST_DAYS = 9, 7, 31
+
+
+def sweep_sections(found: Findings, met: int) -> Iterator[Section]:
+    """`met` is the number of all scenarios that meet the target."""
+    names = [f"overall_{name}" for name in found.target]
+    names = names or [name for name in OVERALL if name in found.results][:1]
+    if not names:
+        return
+    if found.has_choice:
+        yield Section("What the options cost", list(_options(found, names)))
+    varied = [dim for dim in found.base if found.results.sizes[dim] > 1]
+    if not varied:
+        return
+    section = Section("If conditions change")
+    if found.target:
+        count = found.results["done"].size
+        section.parts.append(f"Of the {count:,} scenarios in the study, {met:,} meet the target.")
+    section.parts.extend(_heatmap(found, names[0]))
+    for dim in varied:
+        section.parts.append(
+            _fan(found, names[0]) if dim == "draw" else _condition(found, dim, names)
+        )
+    yield section
+
+
+def _options(found: Findings, names: list[str]) -> Iterator[Chart | Table | str]:
+    lead, chosen = names[0], found.figures_at(found.staffing)
+    best = choices.frontier(found.options, found.over, lead)
+    if not best.sizes["point"]:
+        yield f"No option has a finite {measure_name(lead)}."
+        return
+
+    def draw(axes: Sequence[Axes]) -> None:
+        limit = found.target.get(lead.removeprefix("overall_"))
+        size = draw_frontier(axes[0], found.options, found.over, lead, limit)
+        if found.met:
+            ring = {"markersize": 11, "mew": 2, "mfc": "none", "color": style.VERMILION}
+            axes[0].plot(
+                chosen["server_hours"], chosen[lead] / size, "o", label="The answer", **ring
+            )
+            style.legend_above(axes[0])
+
+    yield chart(f"What more server hours buy in {measure_name(lead)}.", draw)
+    figures, over = found.figures, found.over
+    if figures["server_hours"].size <= MOST_OPTIONS:
+        caption = "Every option"
+        places = np.ndindex(*(figures.sizes[dim] for dim in over))
+        options = [
+            {d: figures[d].values[i] for d, i in zip(over, at, strict=True)} for at in places
+        ]
+    else:
+        caption = "The best options near the answer"
+        middle = np.searchsorted(best["server_hours"].values, chosen["server_hours"])
+        first = max(0, min(middle - MOST_OPTIONS // 2, best.sizes["point"] - MOST_OPTIONS))
+        points = range(best.sizes["point"])[first : first + MOST_OPTIONS]
+        options = [{dim: best[dim].values[point] for dim in over} for point in points]
+        options += [found.staffing] * (found.staffing not in options)
+    options.sort(key=lambda option: found.figures_at(option)["server_hours"])
+    shown = ["server_hours", *dict.fromkeys([*names, *(n for n in OVERALL[:2] if n in figures)])]
+    rows = [
+        [
+            Cell(capital(labels_text(option))),
+            *(figure_cell(name, found.figures_at(option)[name], found.target) for name in shown),
+        ]
+        for option in options
+    ]
+    header = ["Staffing", *(capital(measure_name(name)) for name in shown)]
+    yield Table(caption, header, rows, options.index(found.staffing) if found.met else None)
+
+
+def _heatmap(found: Findings, name: str) -> Iterator[Chart]:
+    sizes = found.results.sizes
+    conditions, options = (
+        sorted((d for d in dims if d != "draw" and sizes[d] > 1), key=lambda d: -sizes[d])
+        for dims in (found.base, found.over)
+    )
+    dims = [*conditions[:1], *options[:1], *conditions[1:]][:2]
+    if len(dims) < 2:
+        return
+    x, y = dims
+    held = {dim: label for dim, label in found.labels.items() if dim not in dims}
+    plane = found.results.sel(held)
+    caption = f"{capital(measure_name(name))} by {dimension_name(x)} and {dimension_name(y)}"
+    if named := labels_text({dim: label for dim, label in held.items() if dim != "draw"}):
+        caption += f", with {named}"
+    yield chart(
+        f"{caption}. Lighter is better.",
+        lambda axes: draw_heatmap(axes[0], plane, x, y, name, found.target),
+        height=4.2,
+    )
+
+
+def _fan(found: Findings, name: str) -> Section:
+    measure = name.partition("_")[2]
+    drawn = found.results.sel({dim: x for dim, x in found.labels.items() if dim != "draw"})
+    caption = (
+        f"{capital(measure_name(measure))} with the same staffing, over "
+        f"{drawn.sizes['draw']:,} draws of how far the forecast is off."
+    )
+    limit = found.target.get(measure)
+    plot = chart(
+        caption, lambda axes: draw_fan(axes[0], drawn, measure, found.day.step, limit), 3.4
+    )
+    return Section("Forecast error", [plot])
+
+
+def _condition(found: Findings, dim: str, names: list[str]) -> Section:
+    """One condition changes, and the others stay as in the answer."""
+    line = found.results.sel({name: x for name, x in found.base.items() if name != dim})
+    line = line.sortby(dim) if line[dim].dtype.kind in "if" else line
+    labels = line[dim].values
+    here = labels.tolist().index(np.asarray(found.base[dim], labels.dtype).tolist())
+    most = MOST_DAYS if dim == found.study.split else MOST_LABELS
+    spread = np.linspace(0, len(labels) - 1, min(len(labels), most)).round().astype(int)
+    spread[abs(spread - here).argmin()] = here
+    places = sorted({0, *spread.tolist(), len(labels) - 1})
+    figures = overall_figures(line.sel(found.staffing).isel({dim: places}))
+    header = [capital(dimension_name(dim)), *(capital(measure_name(name)) for name in names)]
+    rows = [
+        [
+            Cell(label_text(dim, labels[place])),
+            *(figure_cell(name, float(figures[name][row]), found.target) for name in names),
+        ]
+        for row, place in enumerate(places)
+    ]
+    wordy: tuple[int, ...] = (0,)
+    if found.has_choice and found.target:
+        best = choices.cheapest(line.isel({dim: places}), found.over, found.target)
+        wordy += (len(header),)
+        header += ["Cheapest that meets the target", "Its server hours"]
+        for row, cells in enumerate(rows):
+            option = best.isel({dim: row})
+            staffing = {name: option[name].values[()] for name in found.over}
+            text = capital(labels_text(staffing)) if option["met"] else "None of those tried"
+            cells += [Cell(text), Cell(figure_text("server_hours", float(option["server_hours"])))]
+    caption = f"With {labels_text(found.staffing)}" if found.has_choice else "With the same plan"
+    if len(places) < len(labels):
+        caption += f"; {len(places)} of {len(labels):,} values are shown"
+    table = Table(caption, header, rows, places.index(here), wordy=wordy)
+    return Section(capital(dimension_name(dim)), [*_reach(found, line, dim, here), table])
+
+
+def _reach(found: Findings, line: xr.Dataset, dim: str, here: int) -> Iterator[str]:
+    """How far a numeric condition may move before the answer fails."""
+    labels = line[dim].values
+    if not found.met or labels.dtype.kind not in "if":
+        return
+    (missed,) = np.nonzero(~meets(line.sel(found.staffing), found.target).values)
+    first = missed[missed < here].max(initial=-1) + 1
+    last = missed[missed > here].min(initial=len(labels)) - 1
+    low, high = label_text(dim, labels[first]), label_text(dim, labels[last])
+    if not len(missed):
+        yield f"The answer holds for every value tried, from {low} to {high}."
+    elif first == last:
+        yield "The answer fails at the next value tried."
+    else:
+        yield f"The answer holds from {low} to {high}."
