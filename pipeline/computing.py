@@ -123,4 +123,6 @@ def warm(study: Study) -> None:
             initial_in_system=0,
         )
         for method in study.methods:
-            solve(small, method, **study.solve_arguments(method) | {"replications": 2})
+            arguments = study.solve_arguments(method)
+            arguments["replications"] = 2
+            solve(small, method, **arguments)

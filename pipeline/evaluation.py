@@ -13,7 +13,7 @@ from pipeline.errors import RunError
 from pipeline.status import describe_block
 from pipeline.store import failures
 from pipeline.store.files import Files, retried
-from pipeline.store.inputs import staffing_keys, staffing_rows, stored_study
+from pipeline.store.inputs import STAFFED, staffing_rows, stored_study
 from pipeline.store.integrity import done_blocks, done_key, fixed_faults
 from pipeline.store.record import ROOT, find_record, read_created_record
 from pipeline.study.labels import describe_span
@@ -83,7 +83,8 @@ class Evaluation:
 
     def _staff(self) -> None:
         faults = retried(lambda: fixed_faults(self.files, self.record))
-        parts = [part for part, key in enumerate(staffing_keys(self.record)) if key in faults]
+        keys = self.record.chunk_keys(STAFFED)
+        parts = [part for part, key in enumerate(keys) if key in faults]
         with closing(self._each("staffing", worker.staff_part, parts)) as outcomes:
             errors = {part: error for part, error in outcomes if error}
         if errors:

@@ -10,7 +10,7 @@ from pipeline.blocks import BlockPlan
 from pipeline.errors import StudyError
 from pipeline.store.failures import STAFFING, read_failures
 from pipeline.store.files import Files, Location, failing_as, files_at
-from pipeline.store.inputs import staffing_keys, stored_table
+from pipeline.store.inputs import STAFFED, stored_table
 from pipeline.store.integrity import block_faults, done_blocks, fixed_faults
 from pipeline.store.record import ACCESS, Record, read_record
 from pipeline.study import Study
@@ -97,7 +97,7 @@ def _labels(files: Files, record: Record) -> dict[str, Any]:
 
 def _damage(files: Files, record: Record, done: set[int]) -> Iterator[tuple[int | None, str]]:
     # Before the first block, staffing that is missing is only not yet done.
-    seen = set() if done else set(staffing_keys(record))
+    seen = set() if done else set(record.chunk_keys(STAFFED))
     for block in [None, *sorted(done)]:
         faults = (
             fixed_faults(files, record) if block is None else block_faults(files, record, block)

@@ -140,7 +140,7 @@ def _read_block(files: Files, study: Study, plan: BlockPlan, block: int, rows: A
         for name in ("deviation", "relative_deviation")
         for method in range(len(study.methods))
     ]
-    inside = (0, *(slice(len(span)) for span in plan.box(block).values()))
+    inside: Any = (0, *(slice(len(span)) for span in plan.box(block).values()))
     found = []
     for key, content in zip(keys, retried(lambda: files.read(keys)), strict=True):
         if content is None or chunks.fault(content):

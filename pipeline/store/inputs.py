@@ -31,8 +31,7 @@ def stored_study(files: Files, record: Record) -> Study:
     study = Study(record.settings, stored_table(files, record))
     if study.rule is None:
         return study
-    shape = record.nodes[STAFFED]["chunk_grid"]["configuration"]["chunk_shape"]
-    contents = files.read(staffing_keys(record))
+    shape, contents = record.chunk_shape(STAFFED), files.read(record.chunk_keys(STAFFED))
     if any(map(chunks.fault, contents)):
         return dataclasses.replace(study, provisional=True)
     parts = [chunks.decode(content, shape, "<i8") for content in contents if content]
@@ -54,7 +53,7 @@ def stored_table(files: Files, record: Record) -> Table | None:
         return None
     attrs = record.nodes["inputs"]["attributes"]
     names = [path for path in record.nodes if path.startswith("inputs/") and path != STAFFED]
-    keys = [whole_chunk_key(record, path) for path in names]
+    keys = [record.chunk_keys(path)[0] for path in names]  # They have one chunk each.
     values, labels = {}, None
     for path, key, content in zip(names, keys, files.read(keys), strict=True):
         if content is None or chunks.fault(content):
@@ -74,25 +73,10 @@ def stored_table(files: Files, record: Record) -> Table | None:
     return Table(*described, values, attrs.get("split"), labels)
 
 
-def whole_chunk_key(record: Record, path: str) -> str:
-    """Coordinates and a table's values have one chunk each."""
-    return chunks.key(path, [0] * len(record.nodes[path]["shape"]))
-
-
 def staffing_plan(study: Study) -> BlockPlan:
     """The split, in parts that are staffed and written one at a time."""
     sizes = {study.split: study.sizes[study.split]} if study.split else {}
     return BlockPlan(sizes, {dim: -(-size // MOST_STAFFING_PARTS) for dim, size in sizes.items()})
-
-
-def staffing_keys(record: Record) -> list[str]:
-    if STAFFED not in record.nodes:
-        return []
-    node = record.nodes[STAFFED]
-    if len(node["shape"]) == 1:
-        return [chunks.key(STAFFED, [0])]
-    rows = node["chunk_grid"]["configuration"]["chunk_shape"][0]
-    return [chunks.key(STAFFED, [part, 0]) for part in range(-(-node["shape"][0] // rows))]
 
 
 def staffing_rows(study: Study, part: int) -> slice:

@@ -5,7 +5,6 @@ import json
 from pipeline.store import chunks
 from pipeline.store.arrays import chunk_key
 from pipeline.store.files import Files
-from pipeline.store.inputs import STAFFED, staffing_keys, whole_chunk_key
 from pipeline.store.record import Record
 
 _COMPARISONS = ("deviation", "relative_deviation")
@@ -49,10 +48,10 @@ def block_keys(record: Record, block: int, any_validated: bool) -> list[str]:
 
 def fixed_faults(files: Files, record: Record) -> dict[str, str]:
     """Metadata, coordinates and inputs that are missing or damaged, or yet to be staffed."""
-    keys = [f"{path}/zarr.json" for path in record.nodes] + staffing_keys(record)
+    keys = [f"{path}/zarr.json" for path in record.nodes]
     for path, node in record.nodes.items():
-        if node["node_type"] == "array" and _is_fixed(record, path) and path != STAFFED:
-            keys.append(whole_chunk_key(record, path))
+        if node["node_type"] == "array" and _is_fixed(record, path):
+            keys += record.chunk_keys(path)
     return _faults(files, keys)
 
 

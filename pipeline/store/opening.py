@@ -2,6 +2,7 @@
 
 import xarray as xr
 
+import pipeline.analysis.accessor  # noqa: F401  (Registers Dataset.sbc.)
 from pipeline.errors import StudyError
 from pipeline.store.files import Location, failing_as, files_at
 from pipeline.store.integrity import done_blocks

@@ -4,6 +4,7 @@ It is written first, as a claim; again with the consolidated metadata once the a
 a last time with `finished`. Each write is atomic, so a kill leaves one of the three.
 """
 
+import itertools
 import json
 import uuid
 from dataclasses import dataclass
@@ -14,6 +15,7 @@ from typing import Any, Self
 
 from pipeline.blocks import BlockPlan
 from pipeline.errors import StudyError
+from pipeline.store import chunks
 from pipeline.store.files import Files, failing_as
 from pipeline.study import Study
 
@@ -64,10 +66,21 @@ class Record:
     def plan(self) -> BlockPlan:
         return BlockPlan(**json.loads(self.attrs["blocks"]))
 
-    @property
+    @cached_property
     def nodes(self) -> dict[str, Any]:
         """The metadata of every array and group, by path; empty until they all exist."""
         return dict((self.document.get("consolidated_metadata") or {}).get("metadata", {}))
+
+    def chunk_shape(self, path: str) -> list[int]:
+        return list(self.nodes[path]["chunk_grid"]["configuration"]["chunk_shape"])
+
+    def chunk_keys(self, path: str) -> list[str]:
+        """All of an array's, in C order; none if the store has no such array."""
+        if path not in self.nodes:
+            return []
+        sides = zip(self.nodes[path]["shape"], self.chunk_shape(path), strict=True)
+        grid = [range(-(-size // edge)) for size, edge in sides]
+        return [chunks.key(path, position) for position in itertools.product(*grid)]
 
     @property
     def finished(self) -> str | None:

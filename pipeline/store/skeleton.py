@@ -25,6 +25,12 @@ def skeleton(study: Study, plan: BlockPlan) -> dict[str, bytes]:
     store = MemoryStore(buffers)
     root = zarr.create_group(store, zarr_format=3)
     _write_whole(root, _coordinates(study))
+    if "draw" in study.sizes:
+        # Chunked as the results are, or xarray would call the Dataset's chunks inconsistent.
+        array = Array(("draw",), "<f8", {"long_name": "factor on arrivals", "units": "1"})
+        factors = study.swept["draw"].values
+        _create(root, "draw_factor", array, factors.shape, [plan.edges["draw"]])[...] = factors
+        root.attrs["coordinates"] = "draw_factor"
     sizes = all_sizes(study)
     for name, array in block_arrays(study).items():
         shape = [sizes[dim] for dim in array.dims]
@@ -50,12 +56,7 @@ def _coordinates(study: Study) -> xr.Dataset:
     for dim, labels in study.labels.items():
         attrs = {"long_name": KEYS[dim].long_name, "units": KEYS[dim].units} if dim in KEYS else {}
         coords[dim] = (dim, labels, {name: text for name, text in attrs.items() if text})
-    dataset = xr.Dataset(coords=coords)
-    if "draw" in study.sizes:
-        attrs = {"long_name": "factor on arrivals", "units": "1"}
-        dataset["draw_factor"] = ("draw", study.swept["draw"].values, attrs)
-        dataset.attrs["coordinates"] = "draw_factor"
-    return dataset
+    return xr.Dataset(coords=coords)
 
 
 def _staffing(group: zarr.Group, study: Study) -> dict[str, bytes]:

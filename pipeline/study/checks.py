@@ -58,7 +58,7 @@ def extremes(study: Study) -> Integers:
     loaded = greatest | {dim: least[dim] for dim in _RELIEF if dim in numeric}
     numbers = []
     for corner in (least, greatest, loaded):
-        for varied in [dim for dim in study.sizes if dim not in numeric] or [None]:
+        for varied in [dim for dim in study.sizes if dim not in numeric] or [""]:
             index = [
                 np.arange(size) if dim == varied else np.array([corner.get(dim, 0)])
                 for dim, size in study.sizes.items()

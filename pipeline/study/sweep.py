@@ -84,7 +84,7 @@ AFFECTS = {
 def resolve(sweep: Mapping[str, Any]) -> dict[str, Any]:
     """The `[sweep]` section, checked, with durations in seconds. Ranges stay ranges."""
     check_keys(sweep, KEYS, "[sweep]")
-    resolved = {}
+    resolved: dict[str, Any] = {}
     for name, given in sweep.items():
         place = f"[sweep] {name}"
         if name == "plan":

@@ -1,0 +1,9 @@
+import pytest
+
+from pipeline.cluster import local_cluster
+
+
+@pytest.fixture(scope="session")
+def client():
+    with local_cluster(2) as client:
+        yield client
