@@ -11,12 +11,12 @@ import pandas as pd
 import xarray as xr
 
 from flows.terminal import plain, show
+from pipeline.analysis.clock import local_times
+from pipeline.export.cells import inert, time_texts
 from sbc_engine import Scenario
 from sbc_engine.durations import format_duration
 from sbc_engine.measures import MEASURES, overall
 from sbc_engine.solving import inputs_by_step
-
-_FORMULA_MARKS = ("=", "+", "-", "@")
 
 
 def result_frame(scenario: Scenario, result: xr.Dataset, step: Any = None) -> pd.DataFrame:
@@ -27,7 +27,7 @@ def result_frame(scenario: Scenario, result: xr.Dataset, step: Any = None) -> pd
         steps, intervals = result.sizes["time"], service_time.sizes["time"]
         service_time = service_time.isel(time=np.arange(steps) // (steps // intervals))
     data = xr.merge([inputs, result], join="exact").assign(service_time=service_time.variable)
-    data = data.assign_coords(time=_time_texts(result["time"]))
+    data = data.assign_coords(time=time_texts(local_times(result["time"])))
     return _rows(data, [*(str(dim) for dim in result.dims if dim != "time"), "time"])
 
 
@@ -53,8 +53,8 @@ def print_frame(frame: pd.DataFrame, format: str) -> None:
         show(f"[\n{records}\n]")
     else:
         labels = frame.select_dtypes(exclude="number").columns
-        inert = frame.assign(**{name: frame[name].map(_inert) for name in labels})
-        inert.rename(columns=_inert).to_csv(sys.stdout, index=False, lineterminator="\n")
+        safe = frame.assign(**{name: frame[name].map(inert) for name in labels})
+        safe.rename(columns=inert).to_csv(sys.stdout, index=False, lineterminator="\n")
 
 
 def table_lines(frame: pd.DataFrame) -> list[str]:
@@ -111,27 +111,8 @@ def _aligned(texts: Iterable[str], justify: Any) -> list[str]:
     return [justify(text, width) for text in texts]
 
 
-def _inert(text: str) -> str:
-    """A spreadsheet would run a cell that begins as a formula does."""
-    return "'" * text.startswith(_FORMULA_MARKS) + plain(text)
-
-
 def _rows(data: xr.Dataset, dims: list[str]) -> pd.DataFrame:
     for dim in dims:
         if data[dim].dtype.kind == "M":
             data = data.assign_coords({dim: np.datetime_as_string(data[dim].values, "D")})
     return data.to_dataframe(dims).reset_index()
-
-
-def _time_texts(time: xr.DataArray) -> list[str]:
-    """ISO 8601 in the scenario's zone, or a clock that may pass 24:00."""
-    ticks = time.values.astype(f"{time.dtype.kind}8[ms]").astype(np.int64)
-    precision = "milliseconds" if (ticks % 1000).any() else "seconds"
-    if time.dtype.kind == "M":
-        moments = pd.DatetimeIndex(time.values)
-        if zone := time.attrs.get("timezone"):
-            moments = moments.tz_localize("UTC").tz_convert(zone)
-        return [moment.isoformat(" ", precision) for moment in moments.to_pydatetime()]
-    cut = 0 if precision == "milliseconds" else 4 if (ticks % 60_000).any() else 7
-    texts = (f"{t // 3_600_000:02}:{t // 60_000 % 60:02}:{t % 60_000 / 1000:06.3f}" for t in ticks)
-    return [text[: len(text) - cut] for text in texts]

@@ -1,11 +1,20 @@
 """`sbc solve`: the answer for one table, with no cluster."""
 
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any, Literal
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from cyclopts import Parameter
 
-from flows.commands._flags import SCENARIO, SOLVING, Format, ScenarioFlags, TableFlags, TablePath
+from flows.commands._flags import (
+    OUTPUT,
+    SCENARIO,
+    SOLVING,
+    Format,
+    ScenarioFlags,
+    TableFlags,
+    TablePath,
+)
 from flows.terminal import say, show
 from pipeline.errors import StudyError
 
@@ -75,19 +84,30 @@ def solve(
     fields: ScenarioFlags = ScenarioFlags(),  # noqa: B008
     solving: SolveFlags = SolveFlags(),
     format: Format = "table",
+    plot: Annotated[Path | None, Parameter(group=OUTPUT)] = None,
     reading: TableFlags = TableFlags(),  # noqa: B008
 ) -> None:
     """Solve the scenario in one table, with no cluster.
 
     Flags supply what the table lacks, as in `sbc solve calls.csv --servers 12 --service-time 3min`.
+
+    Parameters
+    ----------
+    plot
+        Also draw the scenario, in this PNG, SVG or PDF file.
     """
     import sbc_engine
+    from pipeline.analysis.picture import check_picture_path, save_day
 
+    if plot:
+        check_picture_path(plot)
     scenario = _staffed_scenario(table, reading, fields, staffing)
     arguments: dict[str, Any] = vars(solving).copy()
     if solving.measures is not None:
         arguments["measures"] = ",".join(solving.measures).replace(" ", "").split(",")
     result = sbc_engine.solve(scenario, **arguments)
+    if plot:
+        save_day(scenario, result, plot)
     _print(scenario, result, solving, format)
 
 

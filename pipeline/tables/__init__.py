@@ -2,7 +2,7 @@
 
 A table passes through `sources` (bytes to cells), `layout` (the header and the rows that count),
 `columns` (which column means what), `times` and `values` (cells to numbers), and `intervals` or
-`calls` (rows to intervals). `reading` ties these together.
+`calls` (rows onto the `axis`). `reading` ties these together.
 """
 
 __all__: list[str] = []

@@ -154,7 +154,7 @@ def _duplicates(sheet: Sheet, rows: Rows, row: int, count: int) -> StudyError:
         column
         for column in range(len(one))
         if one[column] != two[column]
-        and column not in sheet.used
+        and column != times.column
         and len(set(sheet.texts(column))) <= len(sheet.rows) / 2
         and sheet.header[column]
     ]
@@ -180,9 +180,7 @@ def _duplicates(sheet: Sheet, rows: Rows, row: int, count: int) -> StudyError:
             f"If the clock went back then, set the zone, as in {setting('zone', 'Europe/Berlin')}."
         )
     written = "" if times.column is None else one[times.column]
-    others = f", and {counted(count - len(twins) + 1, 'more row')} repeat one" * (
-        count >= len(twins)
-    )
+    others = f" ({count:,} repeats in all)" if count >= len(twins) else ""
     return StudyError(
         f"{sheet.name}: {rows_named(sheet.numbers[twin] for twin in twins)} have the same time, "
         f"{quoted(written)}{others}. {remedy}"

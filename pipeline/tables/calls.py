@@ -108,7 +108,7 @@ def read_calls(
     elif abandoned is not None and abandoned.any() and "patience" not in given:
         sheet.notices.append("Some calls were abandoned, but patience needs a column of waits.")
     agent = None if "servers" in given else columns.single(sheet, spec, "agent", "agent")
-    if agent is not None and formula:
+    if agent is not None and formula and any(sheet.texts(agent)):
         values["servers"] = _agents_seen(sheet, rows, axis, agent, np.nan_to_num(wait), service)
     sheet.readings[:] = [
         reading for reading in sheet.readings if reading.field not in set(given) - {"arrivals"}

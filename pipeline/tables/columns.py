@@ -55,10 +55,11 @@ def parse(sheet: Sheet, field: str, value: Column) -> Formula:
         parts = [text] if is_header(text) else text.split(" + " if " + " in text else "+")
         return tuple(sheet.find(part.strip(), field) for part in parts)
 
-    if isinstance(value, list) and value:
-        return Formula(tuple(sheet.find(name, field) for name in value))
+    if value == []:
+        raise StudyError(f"columns: the list for {field} is empty. Name a column, or leave it out.")
     if not isinstance(value, str):
-        return Formula((sheet.find(value or 0, field),))
+        listing = value if isinstance(value, list) else [value]
+        return Formula(tuple(sheet.find(name, field) for name in listing))
     text, unit, per = " ".join(value.split()), None, False
     if not is_header(text) and (found := _UNIT.fullmatch(text)) and key(found[3]) in UNIT_OF:
         text, unit, per = found[1], UNIT_OF[key(found[3])], found[2] == "per"
@@ -125,14 +126,15 @@ def time_columns(sheet: Sheet, spec: TableSpec) -> tuple[int | None, int | None,
         unnamed = having((None,), "moment", "clock")
         for candidates in (
             having(("time", "period"), "moment", "clock"),
-            having(("time", "period"), "number"),
             having(("date", "day"), "moment"),
+            having(("time", "period"), "number"),
             having(("end",), "moment", "clock", "number"),
             # With no headers to tell a time from a duration, the time comes first.
             unnamed if any(sheet.header) else unnamed[:1],
             having(("time",), "text"),
         ):
-            if (time := only(sheet, "time", candidates)) is not None:
+            varying = [at for at in candidates if len(set(sheet.texts(at))) > 1]
+            if (time := only(sheet, "time", varying or candidates)) is not None:
                 break
     if date is None and (time is None or _shape(sheet, time) != "moment"):
         kinds.pop(-1 if time is None else time, None)
@@ -198,7 +200,8 @@ def service_formula(sheet: Sheet, spec: TableSpec, arrivals: Formula | None) -> 
         found = [at for at in sheet.of_kind(kind) if meaning(sheet.header[at]).total == total]
         return only(sheet, "service_time", found)
 
-    for kind in ("service_time", "talk", "duration"):
+    # In a table of intervals a bare "Duration" may well be the interval's.
+    for kind in ("service_time", "talk") if arrivals else ("service_time", "talk", "duration"):
         for total in (False, True):
             if (column := pick(kind, total)) is None:
                 continue

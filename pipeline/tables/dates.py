@@ -20,7 +20,7 @@ _FORMS = {"ymd": "year first", "dmy": "day first", "mdy": "month first"}
 
 class _Languages(parser.parserinfo):
     MONTHS = [tuple(map(folded, month)) for month in names.MONTHS]  # noqa: RUF012
-    WEEKDAYS = []  # noqa: RUF012
+    WEEKDAYS: list[tuple[str, ...]] = []  # noqa: RUF012
     JUMP = [*parser.parserinfo.JUMP, "de", "er"]  # noqa: RUF012
 
 

@@ -63,9 +63,11 @@ class Meaning:
 def meaning(header: str) -> Meaning:
     if len(header) > _LONGEST_HEADER:
         return Meaning(None)
+    header = re.sub(r"(?i)(?<=UTC|GMT) ?[-+−]\d[\d:]*", "", header)
     total = bool(_TOTALS.intersection(words(header)))
     name, unit, per = _without_unit(header)
     whole = _KINDS.get(_essence(words(header)))
+    kind: str | None
     if whole and (unit is None or whole in TIME_KINDS):  # "date heure" has no unit.
         kind, unit, per = whole, None, False
     elif per:
@@ -73,7 +75,7 @@ def meaning(header: str) -> Meaning:
     else:
         kind = _KINDS.get(_essence(name))
         if unit and kind not in (*_DURATION_KINDS, "time"):  # "Agents min" is no count of agents.
-            kind = None
+            kind = whole
     if kind in TIME_KINDS and (total or _MEANS.intersection(name)):
         kind = None
     return Meaning(kind, unit, per, total)

@@ -20,14 +20,16 @@ from pipeline.tables.values import UNIT_NAMES, Values
 from sbc_engine.batch import Floats
 from sbc_engine.durations import format_duration
 
+_BRIEF = 20.0  # Seconds. A mean service time below this is more likely minutes.
+
 
 def read_intervals(
     sheet: Sheet, spec: TableSpec, rows: Rows, interval: float | None, given: Collection[str]
 ) -> tuple[Axis, dict[str, NDArray[Any]]]:
     formula = columns.arrivals_formula(sheet, spec)
     if formula is None and "arrivals" not in given:
-        spare = [at for at, h in enumerate(sheet.header) if at not in sheet.used]
-        example = sheet.reference(spare[0]) if spare else "rows"
+        unknown = (at for at, header in enumerate(sheet.header) if not meaning(header).kind)
+        example = next((sheet.reference(at) for at in unknown if at not in sheet.used), "HEADER")
         raise StudyError(
             f"{sheet.name}: no column of arrivals was recognised. {sheet.contents()} Name one, as "
             f'in {pair_setting("columns", "arrivals", example)}, or "rows" if each row is one call.'
@@ -40,6 +42,8 @@ def read_intervals(
             f"Rows of {format_duration(length)} were added up to intervals of "
             f"{format_duration(axis.interval)}."
         )
+    if length >= DAY:
+        sheet.notices.append("Rows are a day or more apart, so demand is even round the clock.")
     _count_missing(sheet, axis, rows)
 
     reader = Values(sheet, spec.decimal)
@@ -129,7 +133,7 @@ def _service_time(reader: Values, formula: Formula, arrivals: Floats, axis: Axis
     overall = work.sum() / volume.sum() if volume.any() else seconds[known].mean()
     means = _ratio(work.sum(axis=1), volume.sum(axis=1), overall)[:, None]
     # An interval of one row keeps that row's value to the last digit.
-    present = axis.add_up(known * 1.0)
+    present = axis.add_up(known.astype(float))
     plain = _ratio(axis.add_up(seconds), present, means)
     if not known.all():
         mean = f"of {overall:.4g} s" if axis.shape[0] == 1 else "of its scenario"
@@ -137,6 +141,17 @@ def _service_time(reader: Values, formula: Formula, arrivals: Floats, axis: Axis
             f"{formula.describe(sheet)} is empty or zero in "
             f"{rows_named(sheet.numbers[row] for row in np.flatnonzero(~known))}: "
             f"taken as the volume-weighted mean {mean}."
+        )
+    first = formula.terms[0]
+    if (
+        overall < _BRIEF
+        and unit == "seconds"
+        and not (formula.unit or meaning(sheet.header[first]).unit)
+    ):
+        guess = f"{sheet.reference(first)} in {'min' if overall > 0.05 else 'days'}"
+        sheet.notices.append(
+            f"A mean service time of {overall:.3g} s is very short. If the unit isn't seconds, say "
+            f"so, as in {pair_setting('columns', 'service_time', guess)}."
         )
     sheet.readings.append(
         Reading("service_time", formula.describe(sheet), f"{unit}, mean {overall:,.1f} s")

@@ -120,6 +120,8 @@ def find_table(cells: Cells, named: Iterable[str]) -> Sheet:
         sheet.notices.append(f"Skipped {counted(at, 'row')} above the table.")
     if header in sheet.rows:  # Repeated at the top of each page
         sheet.keep(row for row, texts in enumerate(sheet.rows) if texts != header)
+    if is_header and sheet.rows:
+        _join_units(sheet)
     if not sheet.rows:
         raise StudyError(
             f"{cells.name} has no rows of data. It needs one for each interval or each call."
@@ -156,6 +158,18 @@ def _first_row(rows: list[list[str]], named: set[str]) -> tuple[int, bool]:
     return 0, True
 
 
+def _join_units(sheet: Sheet) -> None:
+    """A row of units under the header belongs to it."""
+    below = sheet.rows[0]
+    units = {at: text for at, text in enumerate(below) if meaning(f"time {text}").unit}
+    if units and not any(_VALUE.match(text) for text in below):
+        sheet.header = [
+            f"{header} {units[at]}" if at in units and header else header
+            for at, header in enumerate(sheet.header)
+        ]
+        sheet.keep(range(1, len(sheet.rows)))
+
+
 def _refuse_long_rows(sheet: Sheet, length: int, number: int) -> None:
     """A separator inside a cell shifts the cells after it into the wrong columns."""
     if length == len(sheet.header):
@@ -174,14 +188,15 @@ def drop_summaries(sheet: Sheet, time_columns: list[int]) -> None:
     """Leave out totals, headings and footnotes. Any other row without a time stays, as an error."""
     suspects = [row for row, texts in enumerate(sheet.rows) if _lacks_time(texts, time_columns)]
     dropped = {row for row in suspects if _is_summary(sheet.rows[row], time_columns)}
-    if time_columns:
-        footer = len(sheet.rows)
-        for row in reversed(suspects):
-            if row != footer - 1:
-                break
-            footer = row
-        if footer < len(sheet.rows) and (footer in dropped or _adds_up(sheet, footer)):
-            dropped.update(range(footer, len(sheet.rows)))
+    footer = len(sheet.rows)
+    for row in reversed(suspects):
+        if row != footer - 1:
+            break
+        footer = row
+    if not time_columns:  # A row's place is its time, so only a closing total may go.
+        dropped = set(range(footer, len(sheet.rows)))
+    if footer < len(sheet.rows) and (footer in dropped or _adds_up(sheet, footer)):
+        dropped.update(range(footer, len(sheet.rows)))
     if dropped and len(dropped) < len(sheet.rows):
         skipped = rows_named(sheet.numbers[row] for row in sorted(dropped))
         sheet.notices.append(f"Skipped {skipped}: totals or text, not data.")
@@ -190,7 +205,7 @@ def drop_summaries(sheet: Sheet, time_columns: list[int]) -> None:
 
 def _lacks_time(texts: list[str], time_columns: list[int]) -> bool:
     if not time_columns:
-        return any(_sums_up(text) for text in texts) or not any(map(_VALUE.match, texts))
+        return any(_sums_up(text) for text in texts)
     *others, time = (texts[column] for column in time_columns)
     if others and others[0][:1].isalpha() and _sums_up(others[0]):
         return True

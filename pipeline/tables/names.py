@@ -30,13 +30,15 @@ HEADERS = {
         """end, end time, interval end, end interval, period end, hour ending, interval ending,
         ende, bis, fin, heure de fin, hora de fin, fim, hora de fim"""
     ),
+    "minute": _names("minute, minuto"),
     "date": _names("date, start date, call date, datum, fecha, data"),
     "day": _names("day, tag, jour, día"),
     "arrivals": _names(
         """arrivals, calls, contacts, volume, call volume, contact volume, offered, calls offered,
         offered calls, contacts offered, offered contacts, interactions, interactions offered,
         incoming calls, inbound calls, calls received, incoming contact volume, contacts queued,
-        calls queued, calls presented, demand, forecast, customers, patients, passengers, visits,
+        calls queued, calls presented, demand, offer,
+        forecast, customers, patients, passengers, visits,
         chats, tickets, requests, anrufe, anrufvolumen, volumen, ankünfte, kontakte, angeboten,
         angebotene anrufe, eingehende anrufe, kunden, patienten, prognose, appels, appels offerts,
         appels reçus, appels entrants, appels présentés, arrivées, volume d'appels, llamadas,
@@ -63,8 +65,9 @@ HEADERS = {
         atendentes, funcionários, pessoal"""
     ),
     "service_time": _names(
-        """service time, aht, handle time, handling time, ser time, service duration,
-        call duration, treatment time, bearbeitungszeit, bearbeitungsdauer, bedienzeit,
+        """service time, aht, handle, handle time, handling time, ser time, service duration,
+        call duration, treatment time,
+        bearbeitungszeit, bearbeitungsdauer, bedienzeit,
         servicezeit, dmt, tmt, durée de traitement, temps de traitement, temps de service, tmo,
         tiempo de operación, tiempo de atención, tiempo de servicio, tiempo de gestión, tma,
         tempo de atendimento, tempo de serviço"""

@@ -23,7 +23,7 @@ from pipeline.tables.plausibility import proportion_warning
 from pipeline.tables.sources import frame_cells, read_cells
 from pipeline.tables.spec import TableSpec
 from pipeline.tables.table import Table
-from pipeline.tables.times import Times, consecutive, read_times
+from pipeline.tables.times import Times, consecutive, read_times, with_ends
 from pipeline.tables.values import BLANKS
 from pipeline.tables.zones import localise
 from sbc_engine.batch import Integers
@@ -86,7 +86,7 @@ def _read(cells: Cells, spec: TableSpec, given: Mapping[str, Any]) -> Table:
         turns = pd.Series(0, groups()[0]).groupby(level=0).cumcount().to_numpy()
         times = replace(times, clock=turns * interval)
     elif not is_log:
-        times = unwind(sheet, times, groups()[0])
+        times = unwind(sheet, with_ends(sheet, times), groups()[0])
     times, zone = localise(sheet, times, groups()[0], spec.zone or cells.zone)
     times = _keep(sheet, times, selection.within(sheet, spec, times))
     if spec.zone:

@@ -30,8 +30,9 @@ def decode(data: bytes, name: str, encoding: str | None = None) -> str:
             f"table you can name its encoding instead, as in {setting('encoding', 'cp1252')}."
         ) from None
     text = text.lstrip("\ufeff").rstrip("\x00\x1a")
-    if "\x00" in text:
+    if "\x00" in text and re.search(r"[\x01-\x08\x0e-\x19]", text):
         raise StudyError(f"{name} is not a text file. Save it as UTF-8 text.")
+    text = text.replace("\x00", "")  # Fixed-width exports pad with these.
     return text.replace("\r\n", "\n").replace("\r", "\n")
 
 

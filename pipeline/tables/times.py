@@ -18,7 +18,7 @@ from pipeline.tables.table import Reading
 from sbc_engine.batch import Floats, Integers
 
 Errors = Callable[[str, str], StudyError]
-_NUMBER = re.compile(r"\d{1,14}(?:[.,]\d+)?(?:e-\d+)?", re.IGNORECASE)
+_NUMBER = re.compile(r"\d{1,14}(?:[.,]\d+)?(?:e[-+]\d\d?)?", re.IGNORECASE)
 _LONGEST_TIME = 100
 
 
@@ -97,6 +97,9 @@ def read_times(
         clocks = list(map(by_text.__getitem__, written))
 
     seconds, length, offset = np.array(clocks, float).T
+    if form == "hours" and len(minutes := sheet.of_kind("minute")) == 1:
+        seconds += 60 * _minutes(sheet, minutes[0])
+        form = f"hours, with minutes under {sheet.label(minutes[0])}"
     apart = date_column is not None and not any(dates) and not dated
     day = np.zeros(len(texts), np.int64)
     if apart and date_column is not None:
@@ -113,9 +116,7 @@ def read_times(
 
     columns = [date_column, column] if apart and date_column is not None else [column]
     if dated and {"utc", "gmt"} & {word for at in columns for word in words(sheet.header[at])}:
-        if shifted := re.search(r"(?:UTC|GMT) ?[-+−]\d[\d:]*", header, re.IGNORECASE):
-            declared = (read_clock(f"0:00:00 {shifted[0]}") or Clock(0)).offset
-        offset = np.where(np.isnan(offset), (declared or 0) if shifted else 0, offset)
+        offset = np.where(np.isnan(offset), _offset_in(header), offset)
     if np.isnan(offset).any() and not np.isnan(offset).all():
         row = int(np.isnan(offset).argmax())
         raise sheet.error(row, column, "has no offset from UTC, though other rows have. Add it.")
@@ -124,11 +125,45 @@ def read_times(
     return Times(column, dated, day, seconds, offset if dated else offset * np.nan, length, apart)
 
 
+def with_ends(sheet: Sheet, times: Times) -> Times:
+    """Take each row's length from a column of ends, if there is one that fits the starts."""
+    columns = [column for column in sheet.of_kind("end") if column not in sheet.used]
+    if len(columns) != 1 or times.column is None or not np.isnan(times.length).all():
+        return times
+    texts = sheet.texts(columns[0])
+    ends = {text: read_clock(split_date(text[:_LONGEST_TIME])[1]) for text in set(texts)}
+    seconds = np.array([(ends[text] or Clock(np.nan)).seconds for text in texts])
+    length = np.round(seconds - times.clock) % (DAY / 2)  # Clocks may lack AM and PM.
+    length[length == 0] = np.nan
+    if not (length == np.median(np.nan_to_num(length))).mean() > 0.5:
+        return times
+    sheet.used.add(columns[0])
+    return replace(times, length=length)
+
+
+def _minutes(sheet: Sheet, column: int) -> Floats:
+    sheet.used.add(column)
+    texts = sheet.texts(column)
+    for row, text in enumerate(texts):
+        if not re.fullmatch(r"[0-5]?[0-9]", text):
+            raise sheet.error(row, column, "is not a minute of the hour. Write 0 to 59.")
+    return np.array(texts, float)
+
+
+def _offset_in(header: str) -> int:
+    """Seconds ahead of UTC under a header such as "Time (UTC+1)"."""
+    found = re.search(r"(?:UTC|GMT) ?[-+−]\d[\d:]*", header, re.IGNORECASE)
+    clock = read_clock(f"0:00:00 {found[0]}") if found else None
+    return (clock.offset or 0) if clock else 0
+
+
 def _dates_apart(sheet: Sheet, column: int) -> list[str]:
     texts = sheet.texts(column)
     if not texts[0]:
         raise sheet.error(0, column, "is not a date. Write one like 2023-03-31.")
-    date_of = {text: split_date(text[:_LONGEST_TIME])[0] or text for text in set(texts)}
+    date_of = {
+        text: split_date(text[:_LONGEST_TIME])[0] or text.removesuffix(".0") for text in set(texts)
+    }
     dates: list[str] = []
     for text in texts:
         dates.append(date_of[text] or dates[-1])

@@ -56,6 +56,11 @@ class Values:
             return seconds
 
         seconds = _sum([self._column(column, read, needed) for column in formula.terms])
+        if "m:ss" in forms and self.sheet.separator is None and not formula.unit:
+            self.sheet.notices.append(
+                f"Under {formula.describe(self.sheet)}, a duration such as 3:05 was read as "
+                'minutes and seconds. For hours and minutes add "in h" to its entry in `columns`.'
+            )
         return self.divided(seconds, formula), " and ".join(sorted(forms)) or "empty"
 
     def divided(self, total: Floats, formula: Formula) -> Floats:

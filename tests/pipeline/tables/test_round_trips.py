@@ -1,0 +1,138 @@
+"""Whatever the form in which a table is written, reading it back changes nothing."""
+
+import contextlib
+import csv
+import io
+from datetime import datetime, timedelta
+
+import pandas as pd
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from pipeline.errors import StudyError
+from pipeline.tables.reading import read_table
+from tests.pipeline.tables.looking import lists
+
+HEADERS = [
+    ("Date", "Time", "Calls Offered", "Agents", "AHT"),
+    ("Datum", "Uhrzeit", "Anrufe", "Mitarbeiter", "Bearbeitungszeit"),
+    ("Date", "Heure", "Appels reçus", "Conseillers", "Durée moyenne de traitement"),
+    ("Fecha", "Intervalo", "Llamadas", "Agentes", "TMO"),
+    ("Data", "Horário", "Ligações", "Atendentes", "TMA"),
+]
+DATES = {
+    "%Y-%m-%d": None,
+    "%d.%m.%Y": None,
+    "%d %b %Y": None,
+    "%a, %B %d, %Y": None,
+    "%d/%m/%Y": "dmy",
+    "%m/%d/%y": "mdy",
+    "%Y%m%d": "ymd",
+    "%m%d%Y": "mdy",
+    "%y%m%d": "ymd",
+}
+CLOCKS = ["{0:%H:%M}", "{0:%H:%M:%S}", "{0:%I:%M %p}", "{0:%Hh%M}", "{0:%H:%M}-{1:%H:%M}"]
+CLOCKS += ["{0:%I:%M} - {1:%I:%M%p}"]
+DURATIONS = [
+    ("", lambda s: s),
+    (" (min)", lambda s: s / 60),
+    ("", lambda s: f"{s // 60}:{s % 60:02}"),
+    ("", lambda s: f"{s // 3600}:{s // 60 % 60:02}:{s % 60:02}"),
+]
+
+
+@st.composite
+def days(draw):
+    """Times, and the values that reading must give."""
+    count = draw(st.integers(2, 12))
+    step = timedelta(minutes=draw(st.sampled_from([5, 15, 30, 60])))
+    midnight = datetime(2015, 1, 1) + timedelta(draw(st.integers(0, 5000)))
+    start = midnight + draw(st.integers(0, timedelta(1) // step - 1)) * step
+
+    def column(values):
+        return draw(st.lists(values, min_size=count, max_size=count))
+
+    values = {
+        "arrivals": column(st.integers(0, 5_000_000).map(lambda n: n / 1000)),
+        "servers": column(st.integers(0, 2000)),
+        "service_time": column(st.integers(1, 5000)),
+    }
+    return [start + n * step for n in range(count)], step, values
+
+
+def assert_unchanged(table, times, step, values):
+    assert (table.start, table.interval) == (times[0], step.total_seconds())
+    assert lists(table) == values
+
+
+@settings(max_examples=250)
+@given(days(), st.data())
+def test_text_files(tmp_path_factory, day, data):
+    def one_of(*options):
+        return data.draw(st.sampled_from(options))
+
+    times, step, values = day
+    dates, clock, (unit, duration) = one_of(*DATES), one_of(*CLOCKS), one_of(*DURATIONS)
+    decimal, group = one_of((".", ""), (".", ","), (",", ""), (",", "."), (",", "\u00a0"))
+    marks = str.maketrans({".": decimal, ",": group})
+    header = list(one_of(*HEADERS))
+    header[-1] += unit
+    rows = [
+        [f"{time:{dates}}", clock.format(time, time + step)]
+        + [v if isinstance(v, str) else f"{v:,}".translate(marks) for v in (n, staff, duration(s))]
+        for time, n, staff, s in zip(times, *values.values(), strict=True)
+    ]
+    if one_of("apart", "together") == "together":
+        header, rows = header[1:], [[f"{row[0]} {row[1]}", *row[2:]] for row in rows]
+    rows = [list(map(one_of(str, str.upper, str.lower), header)), *data.draw(st.permutations(rows))]
+    rows = [*one_of([], [["Forecast"], []], [["Printed:", "2024-01-31"]]), *rows]
+    rows += one_of([], [[]], [["Total", *["7"] * (len(header) - 1)]])
+
+    text = io.StringIO()
+    csv.writer(
+        text,
+        delimiter=one_of(",", ";", "\t", "|"),
+        lineterminator=one_of("\n", "\r\n", "\r"),
+        quoting=one_of(csv.QUOTE_MINIMAL, csv.QUOTE_ALL),
+    ).writerows(rows)
+    path = tmp_path_factory.getbasetemp() / "round-trip.txt"
+    path.write_bytes(text.getvalue().encode(one_of("utf-8", "utf-8-sig", "utf-16", "cp1252")))
+    assert_unchanged(read_table(path, date_order=DATES[dates], decimal=decimal), *day)
+
+
+@given(days(), st.sampled_from(["frame", "parquet", "xlsx", "csv"]), st.booleans(), st.booleans())
+def test_typed_formats(tmp_path_factory, day, form, apart, timedeltas):
+    times, _, values = day
+    frame = pd.DataFrame({"time": times, **values})
+    if apart:
+        frame = frame.assign(date=frame["time"].dt.date, time=frame["time"].dt.time)
+    if timedeltas and form != "xlsx":  # pandas writes those to a sheet as bare days.
+        frame["service_time"] = pd.to_timedelta(frame["service_time"], "s")
+    source = tmp_path_factory.getbasetemp() / f"round-trip.{form}"
+    if form == "frame":
+        source = frame
+    else:
+        getattr(frame, "to_excel" if form == "xlsx" else f"to_{form}")(source, index=False)
+    assert_unchanged(read_table(source), *day)
+
+
+CELLS = ["time", "date", "calls", "aht", "agents", "wait", "outcome", "call id", "Total", "", "-"]
+CELLS += ["8:00", "8:30", "24:00", "8-9", "0", "1", "1.234", "1,5", "9" * 14, "1e-9", "HANG", "²"]
+CELLS += ["2023-03-26", "2023-03-26 02:30", "2023-03-26 03:00Z", "1/2/23", "3 May", '"', "min"]
+
+
+@settings(max_examples=400)
+@given(
+    st.lists(st.sampled_from(CELLS[:8]), min_size=1, max_size=4),
+    st.lists(st.lists(st.sampled_from(CELLS[8:]), min_size=1, max_size=4), max_size=4),
+    st.fixed_dictionaries(
+        {}, optional={"split": st.just("day"), "zone": st.just("CET"), "interval": st.just("30min")}
+    ),
+)
+def test_nonsense_is_read_or_refused_but_never_crashes(tmp_path_factory, header, rows, options):
+    path = tmp_path_factory.getbasetemp() / "nonsense.csv"
+    path.write_text("\n".join(";".join(row[: len(header)]) for row in [header, *rows]))
+    with contextlib.suppress(StudyError):
+        table = read_table(path, **options)
+        assert table.interval > 0
+        assert all((values >= 0).all() for values in table.values.values())
