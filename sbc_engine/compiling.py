@@ -32,6 +32,15 @@ def inlined(function: Function) -> Function:
     return cast(Function, numba.njit(inline="always", **_OPTIONS)(function))
 
 
+def subroutine(function: Function) -> Function:
+    """A part of a kernel that Python never calls and that allocates nothing.
+
+    It needs no wrapper, which shortens its compilation, and no atomic counts of its arrays' users.
+    """
+    bare: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False}
+    return cast(Function, numba.njit(**bare, **_OPTIONS)(function))
+
+
 def _compile(function: Function, options: dict[str, Any]) -> Function:
     try:
         return cast(Function, numba.njit(cache=True, **options)(function))
