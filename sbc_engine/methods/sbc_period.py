@@ -100,7 +100,8 @@ def extended_waiting_step(lanes: Any, width: int, variant: int) -> None:
 
     Blocked customers who give up join the load of an M/M/c+M model, so under constant input
     that load settles at the true one. Variation in service stretches only the part of the queue
-    that chance made, not the part that overload would leave in a fluid model too.
+    that chance made, not the part that overload would leave in a fluid model too; and while the
+    queue still grows like a random walk, only by the square root.
     """
     for i in range(width):
         servers, service_time, piece = lanes.servers[i], lanes.service_time[i], lanes.piece[i]
@@ -108,7 +109,9 @@ def extended_waiting_step(lanes: Any, width: int, variant: int) -> None:
         fluid = max(fluid, 0.0) / (1 + piece / lanes.patience[i])
         lanes.next_fluid_backlog[i] = fluid
         by_chance = max(1 - fluid / lanes.next_backlog[i], 0.0) if fluid > 0 else 1.0
-        variability = 1 + (lanes.variability[i] - 1) * by_chance
+        growth = (lanes.next_backlog[i] - lanes.backlog[i]) * service_time / piece
+        settled = max(1 - growth / lanes.idle[i], 0.0) if growth > 0 else 1.0
+        variability = lanes.variability[i] ** (by_chance * (1 + settled) / 2)
         lost = lanes.lost[i]
         measures = stationary(
             lanes.busy[i] + lost,
