@@ -6,10 +6,12 @@ import io
 from datetime import datetime, timedelta
 
 import pandas as pd
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from pipeline.errors import StudyError
+from pipeline.export.writers import write_table
 from pipeline.tables.reading import read_table
 from tests.pipeline.tables.looking import lists
 
@@ -136,3 +138,21 @@ def test_nonsense_is_read_or_refused_but_never_crashes(tmp_path_factory, header,
         table = read_table(path, **options)
         assert table.interval > 0
         assert all((values >= 0).all() for values in table.values.values())
+
+
+@pytest.mark.parametrize("suffix", ["csv", "xlsx", "parquet"])
+@pytest.mark.parametrize(
+    "times",
+    [
+        pd.timedelta_range("23h", periods=3, freq="h"),
+        pd.date_range("2023-10-29 01:00", periods=3, freq="h"),
+        pd.date_range("2023-10-29 01:00", periods=3, freq="h", tz="Europe/Berlin"),
+    ],
+)
+def test_plans_read_back(tmp_path, suffix, times):
+    values = {"arrivals": [1.234, 0, 5], "servers": [2, 0, 3], "service_time": [185.125] * 3}
+    plan = pd.DataFrame({"time": times, **values, "staff": 9, "mean_wait": [1.5, None, 2]})
+    write_table(plan, tmp_path / f"plan.{suffix}")
+    table = read_table(tmp_path / f"plan.{suffix}")
+    start = times[0].total_seconds() if times.dtype.kind == "m" else times[0]
+    assert (table.start, table.interval, lists(table)) == (start, 3600, values)
