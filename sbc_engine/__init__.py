@@ -7,14 +7,18 @@ from sbc_engine.intensity import traffic_intensity
 from sbc_engine.scenario import Scenario
 from sbc_engine.solving import solve
 from sbc_engine.staffing.requirements import staff
+from sbc_engine.staffing.scheduling import schedule
+from sbc_engine.staffing.shifts import Shift
 
 __all__ = [
     "Scenario",
     "ScenarioError",
+    "Shift",
     "deviation",
     "erlang_a",
     "erlang_b",
     "erlang_c",
+    "schedule",
     "solve",
     "staff",
     "traffic_intensity",

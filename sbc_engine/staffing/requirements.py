@@ -56,9 +56,10 @@ def staff(
     goals = goals_of(service_level, mean_wait, abandonment, utilization)
     layout, low, high = bounded_layout(scenario, method, goals, min_servers, max_servers)
     batch, plans = layout.batch(low), np.empty_like(low)
+    finishes = scenario.when_closed == "finish"
     for row in range(layout.count):
-        walk = Walk(batch.take([row]), "sipp", goals, scenario.when_closed == "finish")
-        plans[row], missed = required(walk, method, low[row].tolist(), high[row].tolist())
+        one = batch.take([row])
+        plans[row], missed = required(one, method, goals, finishes, low[row], high[row])
         if missed:
             raise ScenarioError(
                 f"{scenario_named(layout, row)}max_servers is too few for "
@@ -84,6 +85,9 @@ def bounded_layout(
             'Give a patience, such as "2min", or leave the target out.'
         )
     layout = Layout(replace(scenario, servers=None))
+    if layout.intervals < (intervals := Layout(scenario).intervals):  # Only the servers had them.
+        arrivals = scenario.arrivals * xr.DataArray(np.ones(intervals), dims="time")
+        layout = Layout(replace(scenario, arrivals=arrivals, servers=None))
     low = _bound(layout, "min_servers", 0 if min_servers is None else min_servers)
     high = _bound(layout, "max_servers", MOST_SERVERS if max_servers is None else max_servers)
     for row, now in np.argwhere(low > high)[:1]:
@@ -98,21 +102,18 @@ def bounded_layout(
 
 
 def required(
-    walk: Walk, method: str, low: list[int], high: list[int]
+    batch: Batch, method: str, goals: Sequence[Goal], finishes: bool, low: Integers, high: Integers
 ) -> tuple[list[int], list[int]]:
-    """One scenario's plan under a method, and the intervals that the bounds leave short."""
-    batch = walk.batch if method == "sipp" else _with_lagging_load(walk.batch)
-    alone = Walk(batch, "sipp", walk.goals, finishes=False)
-    load = (batch.arrivals[0] * batch.service_time[0] / batch.interval).tolist()
-    for now in range(alone.count):
-        guess = math.ceil(load[now] + math.sqrt(load[now]))
-        alone.fewest(now, low[now], high[now], guess, lambda now=now: alone.worst(now) <= 0)
+    """The plan for a batch of one scenario, and the intervals that the bounds leave short."""
+    steady = batch if method == "sipp" else _with_lagging_load(batch)
+    alone = Walk(steady, "sipp", goals, finishes=False)
+    for now, load in enumerate(steady.arrivals[0] * steady.service_time[0] / steady.interval):
+        alone.fewest(now, int(low[now]), int(high[now]), math.ceil(load + math.sqrt(load)))
         alone.forget()
     if method == "sipp":
         return alone.plan, alone.solve()
-    staffed = replace(walk.batch, servers=np.array([alone.plan]))
-    walk = Walk(staffed, method, walk.goals, walk.finishes)
-    missed = Search(walk, low, high).run(alone.plan)
+    walk = Walk(replace(batch, servers=np.array([alone.plan])), method, goals, finishes)
+    missed = Search(walk, low.tolist(), high.tolist()).run(alone.plan)
     return walk.plan, missed
 
 

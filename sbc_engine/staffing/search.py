@@ -138,7 +138,7 @@ class Search:
         if missed:
             held = walk.plan[now]
             low = min(held + 1, self.high[now])
-            walk.fewest(now, low, self.high[now], low, lambda: walk.worst(now) <= 0)
+            walk.fewest(now, low, self.high[now], low)
             if self._misses(now):
                 self._call_on_neighbours(now)
             list(walk.earlier(now))

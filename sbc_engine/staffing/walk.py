@@ -1,8 +1,10 @@
 """A plan with the state before each interval, so that a trial costs a few intervals, not a day."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
+
+import numpy as np
 
 from sbc_engine.batch import Batch
 from sbc_engine.measures import ABANDONMENT, IN_SYSTEM, MEAN_WAIT
@@ -110,13 +112,13 @@ class Walk:
             if later > last and _distance(before, after) < faded:
                 return
 
-    def fewest(self, now: int, low: int, high: int, guess: int, meets: Callable[[], bool]) -> int:
-        """Roster the fewest from `low` to `high` for which `meets` holds, or else `high`."""
+    def fewest(self, now: int, low: int, high: int, guess: int, allowed: Any = 0.0) -> int:
+        """Roster the fewest from `low` to `high` with no more excess than allowed, or `high`."""
 
         def enough(count: int) -> bool:
             self.put(now, count)
             self.advance(now)
-            return meets()
+            return bool(np.less_equal(self.excess[now], allowed).all())
 
         too_few, sufficient, stride = low - 1, high, 1
         count = min(max(guess, low), high)

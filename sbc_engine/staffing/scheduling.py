@@ -1,0 +1,151 @@
+"""`schedule`: the people on each shift."""
+
+import math
+import numbers
+import time
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from sbc_engine.durations import format_duration, to_length
+from sbc_engine.errors import ScenarioError
+from sbc_engine.layout import Layout
+from sbc_engine.scenario import Scenario
+from sbc_engine.solving import inputs_by_step, solve
+from sbc_engine.staffing.goals import Goal, described, goals_of
+from sbc_engine.staffing.judging import Judge
+from sbc_engine.staffing.places import intervals_named, scenario_named
+from sbc_engine.staffing.requirements import bounded_layout, required
+from sbc_engine.staffing.roster import Roster
+from sbc_engine.staffing.shifts import shifts_of
+from sbc_engine.staffing.tightening import Tightening
+from sbc_engine.staffing.walk import Walk
+
+_FIGURES = {
+    "cost": "cost of the schedule",
+    "lower_bound": "cost that no schedule can beat",
+    "cover_cost": "cost of covering the servers that each interval requires",
+    "optimal": "whether no schedule is cheaper",
+    "timed_out": "whether the time limit cut the search short",
+}
+
+
+def schedule(
+    scenario: Scenario,
+    shifts: Any,
+    service_level: float | None = 0.8,
+    method: str = "exact",
+    *,
+    mean_wait: Any = None,
+    abandonment: float | None = None,
+    utilization: float | None = None,
+    overall: bool = False,
+    floor: float | None = None,
+    min_servers: Any = 0,
+    max_servers: Any = None,
+    time_limit: Any = "30s",
+) -> xr.Dataset:
+    """The cheapest mix of shifts found whose coverage the method has shown to meet the targets.
+
+    Args:
+        scenario: What to staff. A batch keeps its labels, and each gets its own schedule.
+        shifts: A `Shift`, text such as "8 hours, starting every 30 minutes", or a list of these.
+        service_level: As for `staff`, like `method`, the other targets and the bounds on servers.
+        overall: Hold service level, mean wait and abandonment over all the scenario's arrivals
+            together, and not in each interval.
+        floor: With `overall`, the least service level in any interval.
+        time_limit: For each scenario's search. The first schedule is always waited for.
+
+    Returns:
+        `people` along `shift`; `servers`, `arrivals` and the measures along `time`; and `cost`,
+        `lower_bound`, `cover_cost`, `optimal` and `timed_out`. Where a shift or a break begins
+        inside an interval, `time` runs in shorter steps, of `attrs["step"]` seconds.
+
+    Raises:
+        ScenarioError: For bad input, or naming the intervals that the shifts can't serve.
+    """
+    goals = goals_of(service_level, mean_wait, abandonment, utilization, bool(overall), floor)
+    layout, low, high = bounded_layout(scenario, method, goals, min_servers, max_servers)
+    unlimited = isinstance(time_limit, numbers.Real) and time_limit == math.inf
+    seconds = math.inf if unlimited or time_limit is None else to_length(time_limit, "time_limit")
+    roster = Roster(layout, shifts_of(shifts))
+    fine = Layout(in_steps(layout, roster.steps))
+    fine.sizes = layout.sizes
+    steps, finishes = roster.steps, scenario.when_closed == "finish"
+    batch, fine_batch = layout.batch(low), fine.batch(low.repeat(steps, axis=1))
+    in_each = [replace(goal, overall=False) for goal in goals]
+    searches = []
+    for row in range(layout.count):
+        deadline = time.monotonic() + seconds
+        plan = required(batch.take([row]), method, in_each, finishes, low[row], high[row])[0]
+        needs = np.repeat(plan, steps)
+        walk = Walk(replace(fine_batch.take([row]), servers=needs[None]), method, goals, finishes)
+        most = np.minimum(high[row].repeat(steps), roster.most_on_duty())
+        search = Tightening(roster, Judge(walk, steps), low[row].repeat(steps), most, deadline)
+        if (search.low <= search.high).all():
+            search.run(needs)
+        if search.people is None:
+            raise ScenarioError(scenario_named(layout, row) + _refusal(search, layout, seconds))
+        searches.append(search)
+    return _result(fine, roster, searches, method)
+
+
+def in_steps(layout: Layout, steps: int) -> Scenario:
+    """The same scenario with each interval cut into equal steps."""
+    scenario = layout.scenario
+    if steps == 1:
+        return scenario
+    fields = {"arrivals": inputs_by_step(scenario, scenario.interval / steps)["arrivals"]}
+    if "time" in getattr(scenario.service_time, "dims", ()):
+        repeated = scenario.service_time.isel(time=np.arange(layout.intervals).repeat(steps))
+        fields["service_time"] = repeated.drop_vars("time", errors="ignore")
+    return replace(scenario, interval=scenario.interval / steps, servers=None, **fields)
+
+
+def _refusal(search: Tightening, layout: Layout, seconds: float) -> str:
+    def named(steps: Any) -> str:
+        return intervals_named(layout, np.asarray(steps) // search.roster.steps)
+
+    goals: Sequence[Goal] = search.judge.walk.goals
+    if (short := np.flatnonzero(search.low > search.high)).size:
+        return f"The shifts can't supply min_servers in {named(short)}. Add a shift, or lower it."
+    if not search.unmet and not search.timed_out:
+        return (
+            "No mix of the shifts keeps within min_servers, max_servers and the shifts' own "
+            "bounds on people together. Ease one of them."
+        )
+    hurried = f"within the time limit of {format_duration(seconds)}" if search.timed_out else ""
+    if not search.unmet:
+        return f"No mix of the shifts was found {hurried}. Raise time_limit."
+    if math.isinf(search.lower_bound):
+        message = f"No mix of the shifts can meet the targets ({described(goals)}) in "
+    else:
+        message = f"No mix of the shifts was found {hurried}".rstrip()
+        message += f" that meets the targets ({described(goals)}). The closest misses in "
+    message += f"{named(search.unmet)}. "
+    if bare := [step for step in search.unmet if not search.roster.covers[step].any()]:
+        message += f"No shift is on duty for {'all' if search.roster.steps == 1 else 'part'} of "
+        return f"{message}{named(bare)}: add one, or move a break."
+    return f"{message}Add shifts, raise max_people or max_servers, or ease the targets."
+
+
+def _result(fine: Layout, roster: Roster, searches: list[Tightening], method: str) -> xr.Dataset:
+    dims, shape = tuple(fine.sizes), tuple(fine.sizes.values())
+    coords = roster.coords()
+    for name in {*fine.sizes, *fine.coords} & {*coords, *_FIGURES, "people"}:
+        raise ScenarioError(
+            f'The dimension or coordinate "{name}" has the name of a result. Rename it.'
+        )
+    people = np.array([search.people for search in searches])
+    coverage = np.array([roster.coverage(mix) for mix in people])
+    staffed = replace(fine.scenario, servers=fine.dataset({"servers": (coverage, {})})["servers"])
+    result = xr.merge([inputs_by_step(staffed), solve(staffed, method)], join="exact")
+    result["people"] = ((*dims, "shift"), people.reshape(*shape, -1), {"units": "people"})
+    for name, meaning in _FIGURES.items():
+        values = np.reshape([getattr(search, name) for search in searches], shape)
+        result[name] = (dims, values, {"long_name": meaning})
+    result.attrs = {"method": method, "step": fine.scenario.interval}
+    return result.assign_coords(coords)

@@ -1,0 +1,223 @@
+"""A shift, or a rule for many, from the forms that people write."""
+
+import math
+import numbers
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+from sbc_engine.durations import format_duration, shown, to_length, to_start
+from sbc_engine.errors import ScenarioError
+from sbc_engine.fields import MOST_SERVERS
+from sbc_engine.staffing.places import DAY, clock_text
+
+MOST_COST = 1e9
+_CLOCK = r"\d\d?:\d\d(?::\d\d)?"
+_SPAN = re.compile(rf"({_CLOCK})\s*(?:-|–|to)\s*({_CLOCK})")
+_BREAK = re.compile(r"(.+?) after (.+)")
+_RULE = re.compile(
+    rf"(?P<length>[^,]+?),? (?:starting )?every (?P<every>[^,]+?)"
+    rf"(?:,? from (?P<start>{_CLOCK})(?: to (?P<last_start>{_CLOCK}))?)?"
+)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Shift:
+    """A shift that recurs each day, or with `every` a family of them. It may cross midnight.
+
+    Attributes:
+        start: A time of day, such as "08:00". With `every`, the first start; by default any.
+        length: A duration, breaks included.
+        end: A time of day, in place of `length`.
+        breaks: Each as "30min after 4h" or, for one start, as "12:00-12:30".
+        every: The time between starts.
+        last_start: With `every`, the last start.
+        cost: Of one person for one shift; by default its length in hours.
+        min_people: The fewest on this shift in a day, over all its starts.
+        max_people: The most, likewise.
+        name: Its label in the result.
+    """
+
+    start: Any = None
+    length: Any = None
+    end: Any = None
+    breaks: Any = ()
+    every: Any = None
+    last_start: Any = None
+    cost: float | None = None
+    min_people: int = 0
+    max_people: int | None = None
+    name: str | None = None
+
+    def __post_init__(self) -> None:
+        for name in ("start", "end", "last_start"):
+            self._convert(name, _time_of_day)
+        for name in ("length", "every"):
+            self._convert(name, _span)
+        for name in ("min_people", "max_people"):
+            self._convert(name, _people)
+        self._convert("cost", _cost)
+        self._check_starts()
+        object.__setattr__(self, "length", self._length())
+        object.__setattr__(self, "end", None)
+        object.__setattr__(self, "breaks", self._breaks())
+        object.__setattr__(self, "min_people", self.min_people or 0)
+        if self.max_people is not None and self.min_people > self.max_people:
+            raise ScenarioError(
+                f"min_people is {self.min_people}, and max_people only {self.max_people}. "
+                "Change one of them."
+            )
+
+    def _convert(self, name: str, convert: Any) -> None:
+        if getattr(self, name) is not None:
+            object.__setattr__(self, name, convert(getattr(self, name), name))
+
+    def _check_starts(self) -> None:
+        if self.start is None and self.every is None:
+            raise ScenarioError(
+                'start: none given. Give a time of day, such as "08:00", or `every`, such as '
+                '"30min", for a shift that may start at any time.'
+            )
+        if self.last_start is not None and (self.start is None or self.every is None):
+            raise ScenarioError("last_start: it needs a first `start` and `every`. Give both.")
+
+    def _length(self) -> int:
+        if self.end is None:
+            if self.length is None:
+                raise ScenarioError('length: none given. Give one such as "8h", or an `end`.')
+            return int(self.length)
+        if self.every is not None:
+            raise ScenarioError(
+                "end: with `every` each start has its own end. Give `length`, and `last_start` "
+                "for the latest start."
+            )
+        length = (self.end - self.start) % DAY or DAY
+        if self.length not in (None, length):
+            raise ScenarioError(
+                f"length: {format_duration(self.length)} doesn't match {clock_text(self.start)} "
+                f"to {clock_text(self.end)}. Breaks count in the length; or give only the end."
+            )
+        return int(length)
+
+    def _breaks(self) -> tuple[tuple[int, int], ...]:
+        """As (time since the start, length), in order."""
+        given = self.breaks or ()
+        if isinstance(given, str):
+            given = [part for part in re.split(r"[;,]| and ", given) if part.strip()]
+        free_from, pauses = 0, []
+        for after, length in sorted(
+            map(self._break, given if isinstance(given, Iterable) else [given])
+        ):
+            if after < free_from or after + length > self.length or length == self.length:
+                raise ScenarioError(
+                    f"breaks: {format_duration(length)} after {format_duration(after)} "
+                    f"overlaps another or doesn't lie within the shift's "
+                    f"{format_duration(self.length)}. Move it."
+                )
+            free_from = after + length
+            pauses.append((after, length))
+        return tuple(pauses)
+
+    def _break(self, given: Any) -> tuple[int, int]:
+        text = given.strip().lower() if isinstance(given, str) else ""
+        if (span := _SPAN.fullmatch(text)) and self.every is None:
+            begin, end = (_time_of_day(edge, "breaks") for edge in span.groups())
+            return (begin - self.start) % DAY, _span((end - begin) % DAY, "breaks")
+        if words := _BREAK.fullmatch(text):
+            return _span(words[2], "breaks"), _span(words[1], "breaks")
+        if isinstance(given, tuple | list) and len(given) == 2:
+            return 0 if given[0] == 0 else _span(given[0], "breaks"), _span(given[1], "breaks")
+        raise ScenarioError(
+            f'breaks: {shown(given)} is not a break. Write "30min after 4h" or, for a shift with '
+            'one start, "12:00-12:30".'
+        )
+
+
+def parse_shift(text: str) -> Shift | None:
+    """From "22:00-06:00" or "8 hours, starting every 30 minutes"; None for other text."""
+    text = " ".join(text.lower().split())
+    if span := _SPAN.fullmatch(text):
+        return Shift(start=span[1], end=span[2])
+    if rule := _RULE.fullmatch(re.sub(r"every (half )?hour", _spell_hour, text)):
+        fields: dict[str, Any] = rule.groupdict()
+        return Shift(**fields)
+    return None
+
+
+def shifts_of(given: Any) -> tuple[Shift, ...]:
+    """One shift or several, each a Shift, a mapping of its fields or text."""
+    is_many = isinstance(given, Iterable) and not isinstance(given, str | dict)
+    shifts = []
+    for number, item in enumerate(given if is_many else [given], 1):
+        try:
+            shifts.append(_shift(item))
+        except ScenarioError as error:
+            raise ScenarioError(f"shift {number}, {error}") from None
+    if not shifts:
+        raise ScenarioError("shifts: there are none. Give at least one.")
+    return tuple(shifts)
+
+
+def _shift(item: Any) -> Shift:
+    if isinstance(item, dict):
+        for key in item.keys() - Shift.__annotations__.keys():
+            raise ScenarioError(
+                f"{shown(key)} is not known. Choose from {', '.join(Shift.__annotations__)}."
+            )
+        return Shift(**item)
+    shift = parse_shift(item) if isinstance(item, str) else item
+    if not isinstance(shift, Shift):
+        raise ScenarioError(
+            f'{shown(item)} is not a shift. Write Shift(start="08:00", length="8h"), '
+            '"22:00-06:00" or "8 hours, starting every 30 minutes".'
+        )
+    return shift
+
+
+def _spell_hour(match: re.Match[str]) -> str:
+    return "every 30min" if match[1] else "every 1h"
+
+
+def _time_of_day(value: Any, place: str) -> int:
+    try:
+        seconds = to_start(value)
+    except ScenarioError:
+        seconds = None
+    # A bare 8 would be eight seconds past midnight.
+    if not isinstance(seconds, float) or seconds > 2 * DAY or seconds % 60:
+        raise ScenarioError(
+            f'{place}: {shown(value)} is not a time of day. Write one like "08:30".'
+        )
+    return int(seconds) % DAY
+
+
+def _span(value: Any, place: str) -> int:
+    seconds = to_length(value, place)
+    if seconds > DAY or seconds % 60:
+        raise ScenarioError(
+            f"{place}: {shown(value)} is {format_duration(seconds)}. Give whole minutes, "
+            'up to 24 hours, with a unit, as in "8h" or "30min".'
+        )
+    return int(seconds)
+
+
+def _people(value: Any, place: str) -> int:
+    if not (_is_number(value) and 0 <= value <= MOST_SERVERS and value % 1 == 0):
+        raise ScenarioError(
+            f"{place}: {shown(value)} can't be used. "
+            f"Give a whole number from 0 to {MOST_SERVERS:,}."
+        )
+    return int(value)
+
+
+def _cost(value: Any, place: str) -> float:
+    if not (_is_number(value) and 0 <= value <= MOST_COST):
+        raise ScenarioError(
+            f"{place}: {shown(value)} can't be used. Give a number from 0 to {MOST_COST:,.0f}."
+        )
+    return float(value)
+
+
+def _is_number(value: Any) -> bool:
+    return isinstance(value, numbers.Real) and not isinstance(value, bool) and math.isfinite(value)
