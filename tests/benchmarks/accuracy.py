@@ -1,0 +1,154 @@
+"""Rewrites the tables of docs/accuracy.md: python -m tests.benchmarks.accuracy [STUDY ...].
+
+The studies are those of the example "accuracy". All three take about two minutes of one core.
+"""
+
+import re
+import sys
+from dataclasses import replace
+from pathlib import Path
+
+import pandas as pd
+
+import pipeline
+from sbc_engine import deviation, solve
+from sbc_engine.durations import format_duration
+
+ROOT = Path(__file__).parents[2]
+PAGE = ROOT / "docs" / "accuracy.md"
+MEASURES = ["in_system", "service_level"]
+
+
+def load(name):
+    return pipeline.load_study(ROOT / "pipeline" / "examples" / "accuracy" / f"{name}.toml")
+
+
+def solved(study, method, **changes):
+    arguments = study.solve_arguments(method) if method in study.methods else {}
+    scenario = replace(study.scenario(), **changes)
+    return solve(scenario, method, **arguments | {"measures": MEASURES})
+
+
+def errors(result, reference):
+    """A row a scenario: per cent for `in_system`, points for the others; NaN with no answer."""
+    gaps = deviation(result, reference)
+    level_gap = result["service_level"] - reference["service_level"]
+    figures = {
+        "in_system": gaps["relative_deviation"].sel(measure="in_system", drop=True),
+        "service_level": gaps["deviation"].sel(measure="service_level", drop=True),
+        "bias": level_gap.mean("time", skipna=False),
+    }
+    frame = pd.DataFrame({name: 100 * figure.to_series() for name, figure in figures.items()})
+    frame = frame.reset_index()
+    frame[["size", "minutes"]] = frame["case"].str.extract(r"(\d+) servers (\d+)min").astype(int)
+    return frame
+
+
+def errors_by_method(study, methods=None):
+    reference = solved(study, study.validator)
+    return {name: errors(solved(study, name), reference) for name in methods or study.methods[:-1]}
+
+
+def means(frame):
+    in_system, service_level = frame[MEASURES].mean(skipna=False)
+    return f"{in_system:.1f}% / {service_level:.1f}"
+
+
+def means_by(frame, column):
+    return [means(group) for _, group in frame.groupby(column)]
+
+
+def markdown(header, rows):
+    lines = [f"| {' | '.join(map(str, row))} |" for row in (header, *rows)]
+    lines.insert(1, "|---" * len(header) + "|")
+    return "\n".join(lines)
+
+
+def service_times(frame):
+    return [f"{minutes} min" for minutes in sorted(set(frame["minutes"]))]
+
+
+def patient_tables():
+    frames = errors_by_method(load("study"))
+    sbc, rows = frames["sbc"], []
+    for method, frame in frames.items():
+        answered = frame.dropna()
+        in_system, service_level = answered[MEASURES].max()
+        rows.append(
+            [
+                f"`{method}`",
+                len(frame) - len(answered),
+                means(answered),
+                means(sbc.loc[answered.index]),
+                f"{in_system:.0f}% / {service_level:.0f}",
+                f"{answered['bias'].mean():+.1f}",
+            ]
+        )
+    header = ["method", "days with no answer", "mean", "`sbc` on the same days", "worst", "bias"]
+    tables = {"methods": markdown(header, rows)}
+    for name, column in (("load", "arrival_scale"), ("servers", "size")):
+        rows = [[value, *means_by(group, "minutes")] for value, group in sbc.groupby(column)]
+        tables[f"sbc by {name}"] = markdown([name, *service_times(sbc)], rows)
+    return tables
+
+
+def patience_tables():
+    frames = errors_by_method(load("patience"))
+    sbc = frames["sbc"]
+    rows = [
+        [f"`{method}`", means(frame), *means_by(frame, "minutes")]
+        for method, frame in frames.items()
+    ]
+    by_patience = [[f"`{name}`", *means_by(frames[name], "patience")] for name in ("sbc", "sipp")]
+    patiences = map(format_duration, sorted(set(sbc["patience"])))
+    return {
+        "patience": markdown(["method", "all days", *service_times(sbc)], rows),
+        "by patience": markdown(["patience", *patiences], by_patience),
+    }
+
+
+def general_service_tables():
+    study = load("general-service")
+    results = [
+        solved(study, "sbc"),
+        solved(study, "sbc", service_cv=1),
+        solved(study, "exact", service_cv=1),
+    ]
+    rows = {"short service": [], "all service": []}
+    cvs = study.scenario().service_cv
+    for distribution, some_cvs in (("gamma", cvs), ("lognormal", cvs[cvs >= 1])):
+        truth = solved(study, "simulation", service_distribution=distribution, service_cv=some_cvs)
+        for cv in some_cvs.values:
+            at_cv = (
+                result.sel(service_cv=cv, drop=True) if "service_cv" in result.dims else result
+                for result in results
+            )
+            frames = [errors(result, truth.sel(service_cv=cv, drop=True)) for result in at_cv]
+            label = f"{distribution}, cv {cv:g}"
+            rows["all service"].append([label, *map(means, frames)])
+            rows["short service"].append([label, *(means_by(f, "minutes")[0] for f in frames)])
+    header = ["service times", "`sbc`", "`sbc` as if exponential", "`exact` as if exponential"]
+    return {name: markdown(header, table) for name, table in rows.items()}
+
+
+STUDIES = {
+    "study": patient_tables,
+    "patience": patience_tables,
+    "general-service": general_service_tables,
+}
+
+
+def with_tables(page, tables):
+    """Each table takes the place of the one under the comment with its name."""
+    for name, table in tables.items():
+        mark = f"<!-- {name} -->\n\n"
+        page, found = re.subn(rf"{mark}(\|.*\n)+", f"{mark}{table}\n", page)
+        if found != 1:
+            raise ValueError(f'{PAGE.name} has {found} tables marked "{name}".')
+    return page
+
+
+if __name__ == "__main__":
+    for name in sys.argv[1:] or STUDIES:
+        tables = STUDIES[name]()
+        PAGE.write_text(with_tables(PAGE.read_text("utf-8"), tables), "utf-8")
