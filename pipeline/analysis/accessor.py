@@ -212,4 +212,4 @@ def _new_axes(
     )
     if title := labels_text(fixed_labels(results)):
         figure.suptitle(shortened(capital(title), 100), fontsize="medium")
-    return axes[:, 0]
+    return list(axes[:, 0])

@@ -62,7 +62,7 @@ def cheapest(
     cost = np.where(allowed, options.table(figures["server_hours"]), np.inf)
     tied = allowed & (cost == cost.min(axis=1, keepdims=True))
     bad = np.nan_to_num(options.table(badness(figures[f"overall_{next(iter(target))}"])))
-    found = allowed.any(axis=1)
+    found = np.asarray(allowed.any(axis=1))
     best = options.take(np.where(tied, bad, np.inf).argmin(axis=1), found, None)
     return best.assign(met=(list(options.cases), found.reshape(tuple(options.cases.values()))))
 

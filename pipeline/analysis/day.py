@@ -13,8 +13,8 @@ from pipeline.analysis.results import (
     methods_of,
     narrowed,
     scenario_of,
-    settings_of,
     solved,
+    study_of,
 )
 from pipeline.errors import StudyError
 from sbc_engine import Scenario
@@ -59,7 +59,11 @@ def day_of(scenario: Scenario, results: Mapping[str, xr.Dataset], step: float) -
     service_time = service_time.repeat(inputs.sizes["time"] // len(service_time))
     first = next(iter(results.values()))
     inputs = inputs.assign(load=inputs["arrivals"] * service_time / step)
-    inputs = inputs.sel(time=first["time"].values.reshape(-1), method="nearest")
+    times = first["time"].values.reshape(-1)
+    own = np.isin(times, inputs["time"].values)  # Several runs share one longer axis.
+    if not own.any():
+        raise StudyError("The selection holds none of this scenario's steps. Select other times.")
+    inputs = inputs.sel(time=times[own])
     return Day(
         times=local_times(inputs["time"]),
         step=step,
@@ -67,7 +71,7 @@ def day_of(scenario: Scenario, results: Mapping[str, xr.Dataset], step: float) -
         load=inputs["load"].values.reshape(-1),
         servers=inputs["servers"].values.reshape(-1),
         results={
-            method: {str(name): np.asarray(v, float).reshape(-1) for name, v in result.items()}
+            method: {str(name): np.ravel(v).astype(float)[own] for name, v in result.items()}
             for method, result in results.items()
         },
         at_end=first.attrs.get("sample") == "end",
@@ -80,11 +84,11 @@ def stored_day(results: xr.Dataset) -> Day:
     results = narrowed(results, (), "The plot of a day")
     names = [f"{name}{end}" for name in MEASURES for end in ("", "_se")]
     results = results[[name for name in (*names, "done", "validated") if name in results]].compute()
-    solve, found = settings_of(results)["solve"], {}
+    solve, found = study_of(results).settings["solve"], {}
     for method in methods_of(results):
         result = by_method(results, method)
         if solved(result):
-            own = [name for name in result if method == "simulation" or name in MEASURES]
+            own = [n for n in (names if method == "simulation" else MEASURES) if n in result]
             found[method] = result[own].assign_attrs(sample=solve["sample"])
     if not found:
         raise StudyError(

@@ -1,6 +1,7 @@
 """Drawing one scenario through time."""
 
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -40,7 +41,7 @@ def draw_day(
 
 def _draw_staffing(ax: Axes, day: Day, edges: Floats) -> None:
     load, servers = (np.append(values, values[-1]) for values in (day.load, day.servers))
-    area = {"step": "post", "linewidth": 0, "rasterized": len(load) > style.MOST_VECTOR_POINTS}
+    area: Any = {"step": "post", "linewidth": 0, "rasterized": len(load) > style.MOST_VECTOR_POINTS}
     carried = np.minimum(load, servers)
     ax.fill_between(edges, carried, color=style.SKY, alpha=0.45, label="Workload", **area)
     if (load > servers).any():
@@ -48,6 +49,7 @@ def _draw_staffing(ax: Axes, day: Day, edges: Floats) -> None:
     width = 1.5 if len(load) < 200 else 0.7
     ax.step(edges, servers, where="post", color=style.INK, linewidth=width, label="On duty")
     ax.set_ylabel("Servers")
+    ax.locator_params(axis="y", integer=True)
     style.from_zero(ax, "servers")
 
 

@@ -17,6 +17,7 @@ from sbc_engine.measures import MEASURES
 
 # What a planner chooses. The other dimensions are conditions that the plan has to live with.
 STAFFING = ("plan", "server_scale", "extra_servers")
+UNCHANGED = {"arrival_scale": 1, "service_time_scale": 1, "server_scale": 1, "extra_servers": 0}
 OVERALL = (
     *(f"overall_{name}" for name, measure in MEASURES.items() if measure.per_customer),
     "peak_queue_length",
@@ -40,6 +41,10 @@ def study_of(results: xr.Dataset) -> Study:
     from pipeline.store import read_study
 
     settings_of(results)
+    if "store" in results.coords:  # From `open_runs`, whose attributes are the latest run's.
+        if results["store"].size != 1:
+            raise StudyError("Each run has its own scenarios. Select one, as in .isel(run=-1).")
+        return read_study(str(results["store"].values.flat[0]))
     store = results.attrs.get("store") or results.encoding.get("source")
     if not store:
         raise StudyError(
@@ -62,7 +67,7 @@ def sweep_dims(results: xr.Dataset) -> list[str]:
 def fixed_labels(results: xr.Dataset) -> dict[str, Any]:
     """The labels that a selection has settled."""
     swept = list(settings_of(results)["sweep"])
-    others = ("method", "time", "measure", "draw_factor", "rank", "point")
+    others = ("method", "time", "measure", "draw_factor", "rank", "point", "store")
     names = [str(n) for n, coord in results.coords.items() if not coord.ndim and n not in others]
     names.sort(key=lambda name: swept.index(name) if name in swept else -1)
     return {name: results[name].values[()] for name in names}
@@ -142,7 +147,7 @@ def overall_name(results: xr.Dataset, measure: str) -> str:
 def slabs(sizes: Mapping[str, int], most: int) -> Iterator[dict[str, slice]]:
     """Boxes of at most so many scenarios, which follow one another in C order."""
     edges, inner = {}, 1
-    for dim, size in reversed(sizes.items()):
+    for dim, size in reversed(list(sizes.items())):
         edges[dim] = min(size, max(1, most // inner))
         inner *= size
     for corner in product(*(range(0, size, edges[dim]) for dim, size in sizes.items())):

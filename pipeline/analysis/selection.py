@@ -13,11 +13,15 @@ from pipeline.analysis.clock import local_times
 from pipeline.analysis.results import sweep_dims
 from pipeline.analysis.wording import DURATIONS
 from pipeline.errors import RunError, StudyError
-from pipeline.store.files import Location
+from pipeline.store.files import Location, failing_as, files_at
+from pipeline.store.integrity import block_keys, done_blocks
 from pipeline.store.opening import open_results
+from pipeline.store.record import ACCESS, read_created_record
 from pipeline.study.labels import spelled
 from pipeline.study.schema import check_keys
 from sbc_engine.durations import to_seconds, to_start
+
+_MEND = "Run the study again to mend it."
 
 
 @contextmanager
@@ -26,6 +30,7 @@ def selected_results(
 ) -> Iterator[xr.Dataset]:
     """Pairs are DIM=LABEL, DIM=A,B or DIM=FROM..TO, for the sweep's dimensions and `others`."""
     results = open_results(store, partial)
+    _refuse_missing_chunks(store)
     chosen: dict[str, NDArray[np.bool_]] = {}
     for pair in pairs:
         dim, equals, text = (part.strip() for part in pair.partition("="))
@@ -40,9 +45,21 @@ def selected_results(
     except ValueError as error:
         if "checksum" not in str(error):
             raise
-        raise RunError(
-            f"{results.attrs['store']} has a damaged chunk. Run the study again to mend it."
-        ) from None
+        raise RunError(f"{results.attrs['store']} has a damaged chunk. {_MEND}") from None
+
+
+def _refuse_missing_chunks(store: Location) -> None:
+    """Zarr reads a missing chunk as NaN, which would pass for a step without an answer."""
+    files = files_at(store)
+    with failing_as(StudyError, files, ACCESS):
+        record = read_created_record(files)
+        done = done_blocks(files, record)
+        arrays = {key.partition("/")[0] for key in block_keys(record, 0, True)}
+        present = {f"{array}/{name}" for array in arrays for name in files.names(array)}
+    for block in done:
+        always, in_full = (set(block_keys(record, block, flag)) for flag in (False, True))
+        if missing := (in_full if (in_full - always) & present else always) - present:
+            raise RunError(f"{files.url}: {min(missing)} is missing. {_MEND}")
 
 
 def _matches(coord: xr.DataArray, text: str) -> NDArray[np.bool_]:

@@ -59,12 +59,12 @@ def draw_heatmap(ax: Axes, results: xr.Dataset, x: str, y: str, name: str, targe
     _label_axis(ax.xaxis, x, results[x].values, style.inches(ax) * 0.85)
     _label_axis(ax.yaxis, y, results[y].values, None)
     ax.spines[:].set_visible(False)
-    if sizes[x] <= style.inches(ax) * 0.85 / 0.45 and sizes[y] <= 16:
+    if sizes[x] <= style.inches(ax) * 0.85 / 0.55 and sizes[y] <= 16:
         for (row, column), value in np.ndenumerate(values):
-            shade = colours(image.norm(min(value, high) / size))
+            shade = colours((min(value, high) - low) / (high - low))
             is_dark = not np.isnan(value) and np.dot(shade[:3], (0.3, 0.59, 0.11)) < 0.5
             text, ink = figure_text(name, value), "white" if is_dark else "black"
-            ax.text(column, row, text, color=ink, ha="center", va="center", fontsize="x-small")
+            ax.text(column, row, text, color=ink, ha="center", va="center", fontsize="small")
     if target:
         met, known = (
             mask.variable.set_dims(sizes).values
@@ -94,8 +94,8 @@ def draw_frontier(
         )
     if not others:
         _draw_beaten(ax, results, best, name, size)
-        if len(over) == 1 and best.sizes["point"] <= style.inches(ax) * 2.5:
-            _name_points(ax, best, over[0], name, size)
+        if len(over) == 1 and results.sizes[over[0]] <= style.inches(ax) * 2.6:
+            _name_points(ax, results, over[0], name, size)
     if limit is not None:
         style.target_line(ax, limit / size)
     ax.set_xlabel("Server hours")
@@ -121,7 +121,11 @@ def draw_fan(ax: Axes, results: xr.Dataset, name: str, step: float, limit: float
     is_endless = bool(np.isinf(levels).any())
     levels = np.repeat(np.minimum(levels, 2 * top + 1) / size, 2, axis=1)
     x = np.repeat(edges, 2)[1:-1]
-    area = {"color": style.BLUE, "linewidth": 0, "rasterized": len(x) > style.MOST_VECTOR_POINTS}
+    area: Any = {
+        "color": style.BLUE,
+        "linewidth": 0,
+        "rasterized": len(x) > style.MOST_VECTOR_POINTS,
+    }
     ax.plot(x, levels[2], color=style.BLUE, linewidth=1.7, label="Median")
     ax.fill_between(x, levels[1], levels[3], alpha=0.35, label="Half of draws", **area)
     ax.fill_between(x, levels[0], levels[4], alpha=0.15, label="90% of draws", **area)
@@ -195,20 +199,14 @@ def _draw_beaten(ax: Axes, results: xr.Dataset, best: xr.Dataset, name: str, siz
     (beaten,) = np.nonzero(np.isfinite(values) & ~is_best)
     if len(beaten):
         beaten = np.random.default_rng(0).permutation(beaten)[:_MOST_DOTS]
-        dots = {"color": style.GREY, "markersize": 3.5, "alpha": 0.6, "zorder": 1}
+        dots: Any = {"color": style.GREY, "markersize": 3.5, "alpha": 0.6, "zorder": 1}
         ax.plot(hours[beaten], values[beaten] / size, "o", label="Other options", mew=0, **dots)
 
 
-def _name_points(ax: Axes, best: xr.Dataset, dim: str, name: str, size: float) -> None:
-    rising = "service_level" in name
-    for label, hours, value in zip(
-        *(best[n].values for n in (dim, "server_hours", name)), strict=True
-    ):
-        ax.annotate(
-            style.shortened(label_text(dim, label), 16),
-            (hours, value / size),
-            (-3 if rising else 3, 8),
-            textcoords="offset points",
-            ha="center",
-            fontsize="small",
-        )
+def _name_points(ax: Axes, results: xr.Dataset, dim: str, name: str, size: float) -> None:
+    columns = (results[key].values for key in (dim, "server_hours", name))
+    for label, hours, value in zip(*columns, strict=True):
+        if np.isfinite(value):
+            text = style.shortened(label_text(dim, label), 16)
+            above: Any = {"xytext": (0, 8), "textcoords": "offset points", "ha": "center"}
+            ax.annotate(text, (hours, value / size), fontsize="small", **above)

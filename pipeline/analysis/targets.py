@@ -16,14 +16,18 @@ USUAL_SERVICE_LEVEL = 0.8
 Target = dict[str, float]
 
 
-def study_target(results: xr.Dataset) -> Target:
-    """The study's `[target]`, else the service level that its rule staffs for, else 80%."""
+def stated_target(results: xr.Dataset) -> Target:
+    """The study's `[target]`, else the service level that its rule staffs for, else nothing."""
     settings = settings_of(results)
     if given := settings.get("target"):
         return {name: given[name] for name in MEASURES if name in given}
     rule = settings["scenario"].get("servers")
-    rule = rule if isinstance(rule, dict) else {}
-    return {"service_level": rule.get("erlang_c", rule.get("service_level", USUAL_SERVICE_LEVEL))}
+    level = rule.get("erlang_c", rule.get("service_level")) if isinstance(rule, dict) else None
+    return {} if level is None else {"service_level": level}
+
+
+def study_target(results: xr.Dataset) -> Target:
+    return stated_target(results) or {"service_level": USUAL_SERVICE_LEVEL}
 
 
 def target_from(results: xr.Dataset, **limits: Any) -> Target:

@@ -7,9 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pipeline.analysis.results import STAFFING, UNCHANGED
 from pipeline.export.cells import printable
 from sbc_engine.measures import MEASURES
 
+NO_FIGURE = "–"
 DURATIONS = ("service_time", "patience", "answer_within")
 _SCALES = ("arrival_scale", "service_time_scale", "server_scale")
 _DIMENSIONS = {
@@ -23,7 +25,7 @@ _DIMENSIONS = {
     "end_of_shift": "end of shift",
     "initial_in_system": "customers at the start",
 }
-_METHODS = {"exact": "exact", "simulation": "simulation", "fluid": "fluid"}
+_SPELLED_OUT = ("exact", "simulation", "fluid", "lagged", "max")
 
 
 def capital(text: str) -> str:
@@ -44,7 +46,14 @@ def dimension_name(dim: str) -> str:
 
 
 def method_name(method: str) -> str:
-    return _METHODS.get(method, method.upper().replace("_", " ").replace("LAGGED", "lagged"))
+    return " ".join(word if word in _SPELLED_OUT else word.upper() for word in method.split("_"))
+
+
+def source_name(method: str) -> str:
+    """A method's name where a sentence needs a noun."""
+    return {"exact": "the exact solution", "fluid": "the fluid model"}.get(
+        method, method_name(method)
+    )
 
 
 def measure_name(variable: str) -> str:
@@ -79,6 +88,12 @@ def labels_text(labels: Mapping[str, Any]) -> str:
     return ", ".join(_phrase(dim, label) for dim, label in labels.items())
 
 
+def staffing_text(labels: Mapping[str, Any]) -> str:
+    """Only what differs from the plan, in the order in which it is applied."""
+    changed = [dim for dim in STAFFING if labels.get(dim, UNCHANGED.get(dim)) != UNCHANGED.get(dim)]
+    return joined([_phrase(dim, labels[dim]) for dim in changed]) or "the plan as it stands"
+
+
 def duration_text(seconds: float) -> str:
     """A setting, unrounded: "20 s", "4 min", "3 min 5 s"."""
     if math.isinf(seconds):
@@ -94,7 +109,7 @@ def duration_text(seconds: float) -> str:
 def figure_text(variable: str, value: float) -> str:
     """A result, rounded for reading."""
     if math.isnan(value):
-        return "–"
+        return NO_FIGURE
     if math.isinf(value):
         return "for ever"
     units = units_of(variable)
@@ -103,7 +118,7 @@ def figure_text(variable: str, value: float) -> str:
     if units == "s":
         unit, size = time_unit(value)
         return f"{value / size:,.{0 if unit == 's' and value >= 9.95 else 1}f} {unit}"
-    return f"{value:,.1f}".removesuffix(".0") if abs(value) < 1000 else f"{value:,.0f}"
+    return f"{value:,.1f}" if abs(value) < 1000 else f"{value:,.0f}"
 
 
 def time_unit(seconds: float) -> tuple[str, float]:
@@ -119,12 +134,11 @@ def _phrase(dim: str, label: Any) -> str:
     text = label_text(dim, label)
     if dim == "day":
         return text
-    if dim == "plan":
-        return f"plan “{text}”"
+    if isinstance(label, str) and dim != "end_of_shift":
+        return f"{dimension_name(dim)} “{text}”"
     if dim == "extra_servers":
-        return counted(int(abs(label)), "fewer server" if label < 0 else "extra server").replace(
-            "0 extra", "no extra", int(label == 0)
-        )
+        noun = "fewer server" if label < 0 else "extra server"
+        return counted(int(abs(label)), noun) if label else "no extra servers"
     if dim in _SCALES:
         subject, _, base = _DIMENSIONS[dim].partition(" against ")
         unchanged = "as planned" if base == "plan" else "as forecast"

@@ -5,18 +5,21 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 from pipeline.analysis import choices
+from pipeline.analysis.results import UNCHANGED
 from pipeline.analysis.targets import chance_of_missing, within
 from pipeline.analysis.wording import (
     capital,
     counted,
+    dimension_name,
     duration_text,
     figure_text,
     joined,
     labels_text,
     measure_name,
-    method_name,
+    source_name,
+    staffing_text,
 )
-from pipeline.report.findings import UNCHANGED, Check, Findings, Labels
+from pipeline.report.findings import Findings, Labels
 from pipeline.report.parts import Cell, figure_cell
 
 RISK = 0.1
@@ -26,6 +29,7 @@ RISK = 0.1
 class Answer:
     verdict: str  # "met", "missed", "doubtful" or "open"
     headline: str
+    lead: str  # About the busiest day, where the headline is about all of them
     target: str
     case: str
     tiles: dict[str, Cell]
@@ -34,31 +38,46 @@ class Answer:
     sentence: str  # For a terminal
 
 
-def answer(found: Findings) -> Answer:
-    headline, target, doubts = _headline(found), _target(found), list(_doubts(found))
-    verdict = "open" if not found.target else "met" if found.met else "missed"
+def answer(found: Findings, is_target_assumed: bool) -> Answer:
+    headline, lead, met = _headline(found), "", found.met
     special = {dim: x for dim, x in found.base.items() if dim != "draw" and x != UNCHANGED.get(dim)}
+    if whole := _across_split(found):
+        # What suits the busiest day need not suit the others, so the total comes first.
+        dim = str(found.study.split)
+        busiest = labels_text({dim: special.pop(dim)})
+        rest = headline[0].lower() + headline[1:] if headline[1].islower() else headline
+        lead = f"For the busiest, {busiest}, {rest}"
+        headline, met = whole
+    target, doubts = _target(found), list(_doubts(found))
     facts = [f"target: {target}"] * bool(target) + [labels_text(special)] * bool(special)
     sentence = headline.removesuffix(".") + (f" ({'; '.join(facts)})." if facts else ".")
     notices = [line[6:] for line in found.study.describe() if line.startswith("Note: ")]
     return Answer(
-        verdict="doubtful" if doubts else verdict,
+        verdict="doubtful" if doubts else "open" if not target else "met" if met else "missed",
         headline=headline,
-        target=capital(target),
+        lead=lead,
+        target=capital(target)
+        + " (assumed: the study sets none)" * bool(is_target_assumed and target),
         case=capital(_case(found)),
         tiles=_tiles(found),
         warnings=doubts + notices,
-        notes=[*_about_cost(found), *_about_split(found), *_about_draws(found), *_assurance(found)],
-        sentence=" ".join([sentence, *doubts]),
+        notes=[*_about_cost(found), *_about_draws(found), *_assurance(found)],
+        sentence=" ".join([sentence, *[lead] * bool(lead and doubts), *doubts]),
     )
 
 
 def hours_text(hours: float) -> str:
-    return f"{figure_text('server_hours', hours)} server hour{'s' * (hours != 1)}"
+    return f"{_number(hours)} server hour{'s' * (hours != 1)}"
+
+
+def _number(hours: float) -> str:
+    return figure_text("server_hours", hours).removesuffix(".0")
 
 
 def _priced(found: Findings, staffing: Labels) -> str:
-    return f"{labels_text(staffing)}, at {hours_text(found.figures_at(staffing)['server_hours'])}"
+    text, hours = staffing_text(staffing), found.figures_at(staffing)["server_hours"]
+    throughout = " throughout" if staffing.get("extra_servers") else ""
+    return f"{text}{throughout}, at {hours_text(hours)}"
 
 
 def _headline(found: Findings) -> str:
@@ -66,10 +85,13 @@ def _headline(found: Findings) -> str:
     hours = hours_text(figures["server_hours"])
     if not found.target:
         return f"The plan takes {hours}. Without the service level there is no target to judge by."
+    if found.met and not found.day.arrivals.any():
+        return "Nobody is expected to arrive, so any plan meets the target."
     if not found.met and _is_unanswered(found):
-        return f"{capital(method_name(found.method))} has no answer: the plan is overloaded."
+        return f"{capital(source_name(found.method))} has no answer: the plan is overloaded."
     if not found.has_choice:
-        return f"The plan {'meets' if found.met else 'misses'} the target, with {hours}."
+        verdict = "meets" if found.met else "misses"
+        return f"The plan {verdict} the target: its {hours} give {_says(found, figures)}."
     if not found.met:
         return f"No option meets the target. The closest is {_priced(found, found.staffing)}."
     if found.staffing == found.as_planned:
@@ -96,32 +118,36 @@ def _case(found: Findings) -> str:
     parts = []
     for dim, label in found.base.items():
         text = labels_text({dim: label})
-        if dim == found.study.split and (count := found.results.sizes[dim]) > 1:
-            text += f" (the busiest of {count:,})"
+        if dim == found.study.split and found.target and found.results.sizes[dim] > 1:
+            continue
         if dim == "draw":
             factor = float(found.results["draw_factor"].sel(draw=label))
             text = f"forecast error {factor - 1:+.1%} (the smallest drawn)".replace("-", "−")
         parts.append(text)
-    return ", ".join(parts + [labels_text(found.staffing)] * (not found.has_choice)).strip(", ")
+    if found.over and not found.has_choice:
+        parts.append(staffing_text(found.staffing))
+    return ", ".join(parts)
 
 
 def _tiles(found: Findings) -> dict[str, Cell]:
     figures, planned, tiles = found.figures_at(found.staffing), found.as_planned, {}
+    before = {} if planned is None or planned == found.staffing else found.figures_at(planned)
     if not found.day.impatient and "abandonment" not in found.target:
         figures.pop("overall_abandonment", None)
     for name, value in figures.items():
         cell = figure_cell(name, value, found.target)
-        if planned is not None and planned != found.staffing:
-            cell = replace(
-                cell, note=f"{figure_text(name, found.figures_at(planned)[name])} as planned"
-            )
+        if not math.isnan(before.get(name, math.nan)):
+            cell = replace(cell, note=f"{figure_text(name, before[name])} as planned")
         tiles[capital(measure_name(name))] = cell
     return tiles
 
 
-def _says(found: Findings, check: Check) -> str:
-    cells = {n: figure_cell(n, check.figures[f"overall_{n}"], found.target) for n in found.target}
-    return joined([f"{measure_name(name)} {cell.text}" for name, cell in cells.items()])
+def _says(found: Findings, figures: dict[str, float]) -> str:
+    parts = []
+    for name in found.target:
+        text = figure_cell(name, figures[f"overall_{name}"], found.target).text
+        parts.append(f"{'a ' * (name != 'abandonment')}{measure_name(name)} of {text}")
+    return joined(parts).replace("a mean wait of for ever", "an endless wait")
 
 
 def _doubts(found: Findings) -> Iterator[str]:
@@ -129,8 +155,9 @@ def _doubts(found: Findings) -> Iterator[str]:
         return
     first, last = found.checks[0], found.checks[-1]
     text = (
-        f"That is by {method_name(found.method)}, an approximation, and the check by "
-        f"{method_name(str(found.study.validator))} disagrees: it finds {_says(found, first)}, "
+        f"That is by {source_name(found.method)}, an approximation, and the check by "
+        f"{source_name(str(found.study.validator))} disagrees: it finds "
+        f"{_says(found, first.figures)}, "
         f"which {'meets' if first.met else 'misses'} the target."
     )
     if last.met and not first.met:
@@ -140,14 +167,17 @@ def _doubts(found: Findings) -> Iterator[str]:
 
 def _about_cost(found: Findings) -> Iterator[str]:
     if not (found.met and found.has_choice):
+        if found.target and not found.met and not _is_unanswered(found):
+            yield "To see what it would take, run the study with more staffing options."
         return
     hours = found.figures_at(found.staffing)["server_hours"]
     if found.as_planned is not None:
         planned = found.figures_at(found.as_planned)["server_hours"]
         if planned and hours != planned:
+            gap, side = abs(hours - planned), "more" if hours > planned else "less"
             yield (
-                f"That is {hours_text(abs(hours - planned))} ({abs(hours / planned - 1):.1%}) "
-                f"{'more' if hours > planned else 'less'} than the plan as it stands."
+                f"This staffing takes {hours_text(gap)} ({gap / planned:.1%}) {side} than the "
+                "plan as it stands."
             )
     if hours == found.figures["server_hours"].min():
         yield "It is the leanest option that was tried, so a leaner one might do too."
@@ -155,20 +185,23 @@ def _about_cost(found: Findings) -> Iterator[str]:
         yield "Server hours count those on duty, after shrinkage."
 
 
-def _about_split(found: Findings) -> Iterator[str]:
+def _across_split(found: Findings) -> tuple[str, bool] | None:
+    """A headline for all the days or queues together, and whether all meet the target."""
     dim = found.study.split
     if not found.target or dim is None or (count := found.results.sizes[dim]) == 1:
-        return
-    others = {name: label for name, label in found.base.items() if name != dim}
-    best = choices.cheapest(found.results.sel(others), found.over, found.target)
-    met, members = int(best["met"].sum()), "days" if dim == "day" else f"values of {dim}"
-    if met < count:
-        verb = "can be" if found.has_choice else "is"
-        yield f"The target {verb} met for {met:,} of the {count:,} {members}."
-    else:
-        how = ", each staffed in its cheapest way," if found.has_choice else ""
-        total = hours_text(float(best["server_hours"].sum()))
-        yield f"All {count:,} {members}{how} meet the target with {total} in all."
+        return None
+    members = found.results.sel({name: x for name, x in found.base.items() if name != dim})
+    best = choices.cheapest(members, found.over, found.target)
+    met = int(best["met"].sum())
+    share = f"all {count:,}" if met == count else f"{met or 'none'} of the {count:,}"
+    scope = f"on {share} days" if dim == "day" else f"for {share} values of {dimension_name(dim)}"
+    text = f"The {'target can be met' if found.has_choice else 'plan meets the target'} {scope}"
+    if met == count:
+        text += f", with {hours_text(float(best['server_hours'].sum()))} in all"
+        if found.has_choice and found.as_planned is not None:
+            planned = members["server_hours"].sel(found.as_planned).broadcast_like(best["met"])
+            text += f" against {_number(float(planned.sum()))} as planned"
+    return f"{text}.", met == count
 
 
 def _about_draws(found: Findings) -> Iterator[str]:
@@ -195,14 +228,14 @@ def _assurance(found: Findings) -> Iterator[str]:
     if not found.target:
         return
     if _is_unanswered(found) and not found.met:
-        yield "This method can't carry a queue through an overload. SBC, exact and simulation can."
+        yield "This method can't carry a queue through an overload; the method sbc can."
     if found.checks and found.checks[0].met == found.met:
-        validator = method_name(str(found.study.validator))
-        yield f"A check by {validator} agrees: it finds {_says(found, found.checks[0])}."
+        validator = source_name(str(found.study.validator))
+        yield f"A check by {validator} agrees: it finds {_says(found, found.checks[0].figures)}."
     elif found.method == "simulation" and found.met and _is_close(found):
         yield "The margin is so thin that the simulation's noise could have decided it."
     elif found.method not in ("exact", "simulation") and not found.checks:
-        yield f"These figures are unchecked, and {method_name(found.method)} is an approximation."
+        yield f"These figures are unchecked, and {source_name(found.method)} is an approximation."
 
 
 def _is_close(found: Findings) -> bool:

@@ -12,7 +12,8 @@ from pipeline.analysis.wording import (
     figure_text,
     labels_text,
     measure_name,
-    method_name,
+    source_name,
+    staffing_text,
 )
 from pipeline.report.charts import chart
 from pipeline.report.findings import Findings
@@ -25,11 +26,15 @@ def day_section(found: Findings) -> Section:
     day = found.day
     measures = list(dict.fromkeys([*found.target, *day.measures()]))[:3]
     clocks = clock_texts(day.times)
-    staffing = f"With {labels_text(found.staffing)}. " if found.has_choice else ""
+    staffing = f"With {staffing_text(found.staffing)}. " if found.has_choice else ""
+    if split := found.study.split:
+        staffing = f"{capital(labels_text({split: found.base[split]}))}. {staffing}"
     caption = (
         f"{staffing}Workload is the number of servers that the arrivals alone would keep busy. "
         "Where it passes the number on duty, a queue builds up and spills into later steps."
     )
+    if len(day.results) > 1:
+        caption += f" The solid line is {source_name(found.method)}, on which the answer rests."
     plot = chart(
         caption,
         lambda axes: draw_day(axes, day, measures, found.target),
@@ -52,7 +57,7 @@ def day_section(found: Findings) -> Section:
             for step, clock in enumerate(clocks)
         ]
         header = ["From", "Arrivals", "On duty", *(capital(measure_name(m)) for m in measures)]
-        title = f"The figures for each step, by {method_name(found.method)}"
+        title = f"The figures for each step, by {source_name(found.method)}"
         section.parts.append(Table(title, header, rows, folded=True))
     return section
 
@@ -63,7 +68,7 @@ def _story(found: Findings, clocks: list[str]) -> str:
     if not busy.any():
         return "Nobody is expected to arrive."
     text = (
-        f"{figure_text('arrivals', day.arrivals.sum())} customers are expected. The workload "
+        f"Expected arrivals are {day.arrivals.sum():,.0f}. The workload "
         f"peaks at {clocks[day.load.argmax()]}."
     )
     if not found.target:
@@ -72,9 +77,10 @@ def _story(found: Findings, clocks: list[str]) -> str:
     values = day.results[found.method][name]
     missed = int((busy & ~within(name, values, limit)).sum())
     steps = f"{counted(int(busy.sum()), 'step')} of {duration_text(day.step)}"
+    count = "each" if missed == busy.sum() else f"{missed:,}" if missed else "none"
     text += (
-        f" The target is for the whole period; taken singly, {missed or 'none'} of the {steps} "
-        f"{'misses' if missed < 2 else 'miss'} it on {measure_name(name)}."
+        f" The target is for the period as a whole. Taken singly, {count} of the {steps} "
+        f"{'misses' if count in ('each', 'none', '1') else 'miss'} it on {measure_name(name)}."
     )
     if not np.isnan(values[busy]).any():
         worst = np.nanargmin(values) if name == "service_level" else np.nanargmax(values)

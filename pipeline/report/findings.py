@@ -12,6 +12,7 @@ from pipeline.analysis import choices
 from pipeline.analysis.day import Day, day_of, stored_day
 from pipeline.analysis.results import (
     STAFFING,
+    UNCHANGED,
     by_method,
     methods_of,
     overall_figures,
@@ -26,8 +27,7 @@ from sbc_engine.solving import estimate_seconds, inputs_by_step
 
 Labels = dict[str, Any]
 
-UNCHANGED = {"arrival_scale": 1, "service_time_scale": 1, "server_scale": 1, "extra_servers": 0}
-CHECK_SECONDS = 3  # For all the scenarios that a report solves itself.
+CHECK_SECONDS = 3.0  # For all the scenarios that a report solves itself.
 MOST_CHECKS = 8
 
 
@@ -70,32 +70,30 @@ class Findings:
 
     @cached_property
     def day(self) -> Day:
+        """With the deciding method first, and the report's own check if the store has none."""
         day = stored_day(self.everything.sel(self.labels))
+        results = {self.method: day.results[self.method], **day.results}
         if self.checks and not self.checks[0].from_store:
-            fresh = day_of(
-                self.scenario, {str(self.study.validator): self.checks[0].result}, day.step
-            )
-            day = dataclasses.replace(day, results={**day.results, **fresh.results})
-        return day
+            fresh = {str(self.study.validator): self.checks[0].result}
+            results |= day_of(self.scenario, fresh, day.step).results
+        return dataclasses.replace(day, results=results)
 
     @cached_property
     def checks(self) -> list[Check]:
         """Of the answer; and if that fails, of dearer options until one passes."""
         validator = self.study.validator
-        if validator is None or self.method in (validator, "exact"):
+        if validator is None or self.method in (validator, "exact", "simulation"):
             return []
-        arguments, spent, checks = self.study.solve_arguments(validator), 0.0, []
+        arguments, seconds_left, checks = self.study.solve_arguments(validator), CHECK_SECONDS, []
         for staffing in [self.staffing, *self._runners_up()]:
             stored = self.everything.sel(self.base | staffing | {"method": validator})
             scenario = self.study.scenario(**self.base | staffing)
             if from_store := bool(stored["validated"]):
                 result = stored[list(self.study.measures)].compute()
-            elif (
-                spent := spent + estimate_seconds(scenario, validator, **arguments)
-            ) > CHECK_SECONDS:
+            elif (cost := estimate_seconds(scenario, validator, **arguments)) > seconds_left:
                 break
             else:
-                result = solve(scenario, validator, **arguments)
+                result, seconds_left = solve(scenario, validator, **arguments), seconds_left - cost
             arrivals = inputs_by_step(scenario, arguments["step"])["arrivals"].variable
             figures = {str(k): float(v) for k, v in overall(result, xr.DataArray(arrivals)).items()}
             met = not arrivals.any() or all(

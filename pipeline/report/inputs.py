@@ -35,6 +35,7 @@ _MOST_LISTED = 8
 def inputs_section(found: Findings) -> Section:
     section = Section("The inputs", [dict(_scenario(found))])
     if swept := dict(_sweep(found)):
+        section.parts.insert(0, "For the scenario at the top of the page.")
         section.parts.append(Section("What was varied", [swept]))
     section.parts.append(Section("The run", [dict(_run(found))]))
     return section
@@ -53,7 +54,7 @@ def _scenario(found: Findings) -> Iterator[tuple[str, str]]:
     if study.rule and "plan" not in study.sizes:
         key = next(key for key in _RULES if key in study.rule)
         yield "The plan", _RULES[key].format(study.rule[key] * 100)
-    yield "On duty", _span(day.servers, "{:,}".format)
+    yield "Servers on duty", _span(day.servers, "{:,}".format)
     times = np.asarray(scenario.service_time)
     service = f"{_span(np.where(times < 10, times, times.round()), duration_text)} on average"
     yield (

@@ -1,5 +1,6 @@
 """Putting the report together."""
 
+import re
 from collections.abc import Sequence
 from importlib.resources import files
 from typing import Any
@@ -8,7 +9,7 @@ import jinja2
 import pandas as pd
 
 from pipeline.analysis.selection import selected_results
-from pipeline.analysis.targets import study_target, target_from
+from pipeline.analysis.targets import stated_target, study_target, target_from
 from pipeline.analysis.wording import counted, label_text
 from pipeline.export.cells import printable
 from pipeline.export.saving import Destination, checked_suffix, replacing
@@ -35,7 +36,7 @@ def write_report(
         is_given = any(limit is not None for limit in limits.values())
         can_judge = is_given or all(name in results for name in study_target(results))
         found = Findings(results, target_from(results, **limits) if can_judge else {}, method)
-        top, counts = answer(found), census(found)
+        top, counts = answer(found, not (is_given or stated_target(results))), census(found)
         finished = label_text("day", pd.Timestamp(results.attrs["finished"]))
         page = _template().render(
             name=printable(found.study.name),
@@ -58,8 +59,18 @@ def _template() -> jinja2.Template:
     environment = jinja2.Environment(
         loader=jinja2.FunctionLoader(lambda name: (files(__package__) / name).read_text("utf-8")),
         autoescape=True,
+        finalize=_with_units_kept,
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
     )
     return environment.get_template("page.html")
+
+
+def _with_units_kept(value: Any) -> Any:
+    """A line must not break between a number and its unit. Markup from macros is left alone."""
+    return (
+        re.sub(r"(?<=\d) (?=(s|min|h)\b)", "\N{NO-BREAK SPACE}", value)
+        if type(value) is str
+        else value
+    )

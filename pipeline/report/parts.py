@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from pipeline.analysis.targets import Target, within
-from pipeline.analysis.wording import figure_text
+from pipeline.analysis.wording import NO_FIGURE, figure_text
 
 
 @dataclass(frozen=True)
@@ -22,6 +22,10 @@ class Table:
     marked: int | None = None  # The row of the answer
     folded: bool = False
     wordy: tuple[int, ...] = (0,)  # The columns that hold words
+
+    @property
+    def has_gaps(self) -> bool:
+        return any(cell.text == NO_FIGURE for row in self.rows for cell in row)
 
 
 @dataclass(frozen=True)
@@ -41,7 +45,7 @@ class Section:
 
 def figure_cell(variable: str, value: float, target: Target) -> Cell:
     name, text = variable.removeprefix("overall_"), figure_text(variable, value)
-    if name not in target or text == "–":
+    if name not in target or text == NO_FIGURE:
         return Cell(text)
     met = bool(within(name, value, target[name]))
     if not met and text == figure_text(variable, target[name]):

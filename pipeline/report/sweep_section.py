@@ -1,6 +1,7 @@
 """The report's section on the other options, and on what happens if conditions change."""
 
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -13,16 +14,17 @@ from pipeline.analysis.targets import meets
 from pipeline.analysis.wording import (
     capital,
     dimension_name,
-    figure_text,
     label_text,
     labels_text,
     measure_name,
+    staffing_text,
 )
+from pipeline.report.answer import hours_text
 from pipeline.report.charts import chart
 from pipeline.report.findings import Findings
 from pipeline.report.parts import Cell, Chart, Section, Table, figure_cell
 
-MOST_OPTIONS, MOST_LABELS, MOST_DAYS = 9, 7, 31
+MOST_OPTIONS, MOST_LABELS, MOST_DAYS = 9, 9, 31
 
 
 def sweep_sections(found: Findings, met: int) -> Iterator[Section]:
@@ -31,15 +33,15 @@ def sweep_sections(found: Findings, met: int) -> Iterator[Section]:
     names = names or [name for name in OVERALL if name in found.results][:1]
     if not names:
         return
+    varied = [dim for dim in found.base if found.results.sizes[dim] > 1]
     if found.has_choice:
         yield Section("What the options cost", list(_options(found, names)))
-    varied = [dim for dim in found.base if found.results.sizes[dim] > 1]
     if not varied:
         return
     section = Section("If conditions change")
     if found.target:
         count = found.results["done"].size
-        section.parts.append(f"Of the {count:,} scenarios in the study, {met:,} meet the target.")
+        section.parts.append(f"The target is met in {met:,} of the {count:,} scenarios.")
     section.parts.extend(_heatmap(found, names[0]))
     for dim in varied:
         section.parts.append(
@@ -59,7 +61,7 @@ def _options(found: Findings, names: list[str]) -> Iterator[Chart | Table | str]
         limit = found.target.get(lead.removeprefix("overall_"))
         size = draw_frontier(axes[0], found.options, found.over, lead, limit)
         if found.met:
-            ring = {"markersize": 11, "mew": 2, "mfc": "none", "color": style.VERMILION}
+            ring: Any = {"markersize": 11, "mew": 2, "mfc": "none", "color": style.VERMILION}
             axes[0].plot(
                 chosen["server_hours"], chosen[lead] / size, "o", label="The answer", **ring
             )
@@ -75,7 +77,7 @@ def _options(found: Findings, names: list[str]) -> Iterator[Chart | Table | str]
         ]
     else:
         caption = "The best options near the answer"
-        middle = np.searchsorted(best["server_hours"].values, chosen["server_hours"])
+        middle = int(np.searchsorted(best["server_hours"].values, chosen["server_hours"]))
         first = max(0, min(middle - MOST_OPTIONS // 2, best.sizes["point"] - MOST_OPTIONS))
         points = range(best.sizes["point"])[first : first + MOST_OPTIONS]
         options = [{dim: best[dim].values[point] for dim in over} for point in points]
@@ -84,7 +86,7 @@ def _options(found: Findings, names: list[str]) -> Iterator[Chart | Table | str]
     shown = ["server_hours", *dict.fromkeys([*names, *(n for n in OVERALL[:2] if n in figures)])]
     rows = [
         [
-            Cell(capital(labels_text(option))),
+            Cell(capital(staffing_text(option))),
             *(figure_cell(name, found.figures_at(option)[name], found.target) for name in shown),
         ]
         for option in options
@@ -107,9 +109,10 @@ def _heatmap(found: Findings, name: str) -> Iterator[Chart]:
     plane = found.results.sel(held)
     caption = f"{capital(measure_name(name))} by {dimension_name(x)} and {dimension_name(y)}"
     if named := labels_text({dim: label for dim, label in held.items() if dim != "draw"}):
-        caption += f", with {named}"
+        caption += f" ({named})"
+    gaps = " Pale grey has no figure." if plane[name].isnull().any() else ""
     yield chart(
-        f"{caption}. Lighter is better.",
+        f"{caption}. Yellow is better.{gaps}",
         lambda axes: draw_heatmap(axes[0], plane, x, y, name, found.target),
         height=4.2,
     )
@@ -136,9 +139,9 @@ def _condition(found: Findings, dim: str, names: list[str]) -> Section:
     labels = line[dim].values
     here = labels.tolist().index(np.asarray(found.base[dim], labels.dtype).tolist())
     most = MOST_DAYS if dim == found.study.split else MOST_LABELS
-    spread = np.linspace(0, len(labels) - 1, min(len(labels), most)).round().astype(int)
-    spread[abs(spread - here).argmin()] = here
-    places = sorted({0, *spread.tolist(), len(labels) - 1})
+    strides = (size * 10**power for power in range(7) for size in (1, 2, 5))
+    stride = next(stride for stride in strides if len(labels) <= stride * most)
+    places = list(range(here % stride, len(labels), stride))
     figures = overall_figures(line.sel(found.staffing).isel({dim: places}))
     header = [capital(dimension_name(dim)), *(capital(measure_name(name)) for name in names)]
     rows = [
@@ -152,17 +155,21 @@ def _condition(found: Findings, dim: str, names: list[str]) -> Section:
     if found.has_choice and found.target:
         best = choices.cheapest(line.isel({dim: places}), found.over, found.target)
         wordy += (len(header),)
-        header += ["Cheapest that meets the target", "Its server hours"]
+        header += ["Cheapest way to meet the target"]
         for row, cells in enumerate(rows):
             option = best.isel({dim: row})
             staffing = {name: option[name].values[()] for name in found.over}
-            text = capital(labels_text(staffing)) if option["met"] else "None of those tried"
-            cells += [Cell(text), Cell(figure_text("server_hours", float(option["server_hours"])))]
-    caption = f"With {labels_text(found.staffing)}" if found.has_choice else "With the same plan"
+            if option["met"]:
+                hours = hours_text(float(option["server_hours"]))
+                cells.append(Cell(capital(staffing_text(staffing)), note=hours))
+            else:
+                cells.append(Cell("None of those tried"))
+    caption = f"With {staffing_text(found.staffing)}" if found.has_choice else "With the same plan"
     if len(places) < len(labels):
         caption += f"; {len(places)} of {len(labels):,} values are shown"
     table = Table(caption, header, rows, places.index(here), wordy=wordy)
-    return Section(capital(dimension_name(dim)), [*_reach(found, line, dim, here), table])
+    title = "Day by day" if dim == "day" else capital(dimension_name(dim))
+    return Section(title, [*_reach(found, line, dim, here), table])
 
 
 def _reach(found: Findings, line: xr.Dataset, dim: str, here: int) -> Iterator[str]:
@@ -174,9 +181,9 @@ def _reach(found: Findings, line: xr.Dataset, dim: str, here: int) -> Iterator[s
     first = missed[missed < here].max(initial=-1) + 1
     last = missed[missed > here].min(initial=len(labels)) - 1
     low, high = label_text(dim, labels[first]), label_text(dim, labels[last])
-    if not len(missed):
-        yield f"The answer holds for every value tried, from {low} to {high}."
-    elif first == last:
-        yield "The answer fails at the next value tried."
+    beyond = [label_text(dim, labels[at]) for at in (first - 1, last + 1) if 0 <= at < len(labels)]
+    span = f"from {low} to {high}" if first < last else f"at {low}"
+    if beyond:
+        yield f"This staffing meets the target {span}, and misses it at {' and '.join(beyond)}."
     else:
-        yield f"The answer holds from {low} to {high}."
+        yield f"This staffing meets the target for every value tried, {span}."

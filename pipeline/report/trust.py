@@ -14,7 +14,7 @@ from pipeline.analysis.wording import (
     counted,
     figure_text,
     measure_name,
-    method_name,
+    source_name,
     units_of,
 )
 from pipeline.report.findings import Findings
@@ -84,15 +84,15 @@ def breaches(found: Findings, counts: Census) -> Iterator[str]:
             if past:
                 limit = found.study.settings["validate"]["max_deviation"][measure]
                 yield (
-                    f"{capital(method_name(method))}’s {measure_name(measure)} is further from the "
-                    f"check than the {_gap_text(measure, limit)} that the study allows, in "
+                    f"On {measure_name(measure)}, {source_name(method)} strays from its check by "
+                    f"more than the study allows ({_gap_text(measure, limit)}) in "
                     f"{int(past):,} of {counted(counts.validated, 'checked scenario')}."
                 )
 
 
 def trust_section(found: Findings, counts: Census) -> Section:
     study, total = found.study, found.results["done"].size
-    source = _SOURCES.get(found.method, f"{method_name(found.method)}, an approximation")
+    source = _SOURCES.get(found.method, f"{source_name(found.method)}, an approximation")
     text = f"The figures above come from {source.format(**study.settings['validate'])}."
     if found.method == "simulation":
         text += " They carry some sampling noise, which the shaded band in the first plot shows."
@@ -112,9 +112,9 @@ def trust_section(found: Findings, counts: Census) -> Section:
 def _comparison(
     found: Findings, method: str, gaps: Gaps, validated: int, total: int
 ) -> Iterator[str | Table]:
-    name, validator = method_name(method), method_name(str(found.study.validator))
+    name, validator = source_name(method), source_name(str(found.study.validator))
     scope = f"{validated:,} of the {total:,} scenarios"
-    scope = scope if validated < total else "every scenario" if total > 1 else "the scenario"
+    scope = scope if validated < total else "every scenario" if total > 1 else "this scenario"
     text = f"{capital(name)} was compared with {validator} in {scope}."
     if found.target and not gaps.too_hopeful + gaps.too_wary:
         text += " They agree on whether the target is met."
@@ -122,7 +122,7 @@ def _comparison(
         text += (
             f" They agree on whether the target is met in "
             f"{validated - gaps.too_hopeful - gaps.too_wary:,}; {name} is too hopeful in "
-            f"{gaps.too_hopeful:,} and too wary in {gaps.too_wary:,}."
+            f"{gaps.too_hopeful:,} and too cautious in {gaps.too_wary:,}."
         )
     if gaps.unanswered:
         text += (
@@ -143,7 +143,10 @@ def _comparison(
     ]
     if rows:
         caption = f"The gap between {name} and {validator}, averaged over the steps"
-        yield Table(caption, ["Measure", "On average", "Worst scenario"], rows)
+        if validated > 1:
+            yield Table(caption, ["Measure", "On average", "Worst scenario"], rows)
+        else:
+            yield Table(caption, ["Measure", "Gap"], [row[:2] for row in rows])
 
 
 def _deviations(slab: xr.Dataset, method: str, validated: xr.DataArray) -> np.ndarray:
