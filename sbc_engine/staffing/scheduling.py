@@ -127,8 +127,7 @@ def _refusal(search: Tightening, layout: Layout, seconds: float) -> str:
         message += f" that meets the targets ({described(goals)}). The closest misses in "
     message += f"{named(search.unmet)}. "
     if bare := [step for step in search.unmet if not search.roster.covers[step].any()]:
-        message += f"No shift is on duty for {'all' if search.roster.steps == 1 else 'part'} of "
-        return f"{message}{named(bare)}: add one, or move a break."
+        return f"{message}The shifts leave a gap in {named(bare)}: add one, or move a break."
     return f"{message}Add shifts, raise max_people or max_servers, or ease the targets."
 
 
