@@ -94,4 +94,4 @@ def serve_study(schedule: Schedule, **parameters: Any) -> None:
         f'Serving {name} at "{schedule.cron}" ({schedule.timezone}) on {configured_server()}.\n'
         f"Runs go to {runs_folder(parameters['out'], name)}. Ctrl-C stops, and pauses the schedule."
     )
-    serve(deployment, print_starting_message=False, limit=1)
+    serve(deployment, print_starting_message=False)

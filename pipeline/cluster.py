@@ -150,7 +150,12 @@ def _reach(scheduler: str) -> Client:
             "address, that the scheduler is running and, where it uses TLS, that the address "
             "begins with tls:// and Dask's TLS settings name the right certificates."
         ) from error
-    except (ValueError, TypeError) as error:
+    except TypeError as error:
+        raise StudyError(
+            f"{address} needs a certificate, and Dask's TLS settings name none. "
+            "Set distributed.comm.tls.ca-file, client.cert and client.key."
+        ) from error
+    except ValueError as error:
         raise StudyError(
             f'scheduler: "{address}" can\'t be used: {error}. '
             "Write tcp://HOST:PORT, tls://HOST:PORT or the path of a scheduler file."
