@@ -110,8 +110,8 @@ def warm(study: Study) -> None:
     for _, scenario in study.batches(extremes(study)):
         # Which kernels run depends on the features in use, not on the size of the queue.
         patient = np.unique(np.isinf(np.inf if scenario.patience is None else scenario.patience))
-        cvs = np.unique([np.min(scenario.service_cv), np.max(scenario.service_cv), 1.0])
-        cvs = cvs[(np.min(scenario.service_cv) <= cvs) & (cvs <= np.max(scenario.service_cv))]
+        least, most = float(np.min(scenario.service_cv)), float(np.max(scenario.service_cv))
+        cvs = np.unique([least, min(max(1.0, least), most), most])
         small = dataclasses.replace(
             scenario,
             arrivals=[1, 1],

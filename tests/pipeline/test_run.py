@@ -194,7 +194,9 @@ def test_every_sweep_key_reaches_the_store(tmp_path):
         measures = ["service_level", "in_system"]
         [validate]
         replications = 50"""
-    run_here(study_of(tmp_path, MORNING + text), tmp_path / "out.zarr")
+    study = study_of(tmp_path, MORNING + text)
+    stages.warm(study)
+    run_here(study, tmp_path / "out.zarr")
     results = loaded(tmp_path / "out.zarr").squeeze()
     assert "utilization" not in results and "draw_factor" in results.coords
     for rule, patience, cv in itertools.product(
