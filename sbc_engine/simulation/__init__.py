@@ -1,20 +1,17 @@
 """Monte Carlo simulation. It shares no mathematics with the other methods, so it can check them."""
 
 import numpy as np
-from numpy.random import SFC64, Generator, SeedSequence
 
 from sbc_engine.batch import Batch, Columns, Request
 from sbc_engine.errors import ScenarioError
 from sbc_engine.measures import MEAN_WAIT, MEASURES
-from sbc_engine.simulation.chain import run_chain
+from sbc_engine.simulation.chain import simulate_chain
 from sbc_engine.simulation.cost import estimate_seconds as estimate_seconds
-from sbc_engine.simulation.cost import workload_of
-from sbc_engine.simulation.crew import new_heap
-from sbc_engine.simulation.customers import run_customers, service_of
-from sbc_engine.simulation.lanes import new_lanes
+from sbc_engine.simulation.customers import simulate_customers
 from sbc_engine.simulation.model import model_of
+from sbc_engine.simulation.probes import wants_probes
 from sbc_engine.simulation.tally import estimates, new_tally
-from sbc_engine.simulation.waits import outflow_of
+from sbc_engine.simulation.workload import workload_of
 
 __all__: list[str] = []
 
@@ -37,32 +34,18 @@ def simulate(batch: Batch, request: Request) -> Columns:
     steps = batch.arrivals.shape[1] * request.steps_per_interval
     wanted = {name: list(MEASURES).index(name) for name in request.measures}
     columns = {name + end: np.empty((len(batch), steps)) for name in wanted for end in ("", "_se")}
-    with_probes = any(MEASURES[name].per_customer for name in wanted)
-    pieces, exponential = workload_of(batch, request).pieces, batch.exponential
-    lane_seed, *seeds = SeedSequence(request.seed).spawn(3)
-    key, workspace = lane_seed.generate_state(1, np.uint64)[0], new_lanes()
+    work, exponential = workload_of(batch, request), batch.exponential
+    replications, seed, with_probes = request.replications, request.seed, wants_probes(request)
 
     for row in range(len(batch)):
         model, tally = model_of(batch, row, request), new_tally(steps)
-        random, probe_random = (Generator(SFC64(seed)) for seed in seeds)
         if exponential[row]:
-            run_chain(
-                model,
-                outflow_of(model),
-                pieces[row],
-                with_probes,
-                request.replications,
-                workspace,
-                key,
-                random,
-                probe_random,
-                tally,
-            )
+            pieces, by_ticks = work.pieces[row], work.by_ticks[row]
+            simulate_chain(model, pieces, by_ticks, with_probes, replications, seed, tally)
         else:
-            service = service_of(batch.service_cv[row], batch.service_distribution)
-            heap = new_heap(model.servers.max())
-            run_customers(model, service, request.replications, heap, random, tally)
-        means, errors = estimates(tally, request.replications)
+            cv, distribution = batch.service_cv[row], batch.service_distribution
+            simulate_customers(model, cv, distribution, replications, seed, tally)
+        means, errors = estimates(tally, replications)
         means = np.clip(means, 0, _HIGHEST)  # Rounding can leave a share at 1.0000001.
         if model.servers[-1] == 0 and model.quitting_rate == 0:
             means[MEAN_WAIT], errors[MEAN_WAIT] = np.inf, 0

@@ -4,80 +4,111 @@ Replications go through the horizon in groups that fill the lanes. Each step is 
 and each piece of each replication has one probe, which gives the customer measures.
 """
 
-import math
-
 import numpy as np
 from numpy.random import Generator
+from numpy.typing import NDArray
 
 from sbc_engine.batch import Floats, Integers
-from sbc_engine.compiling import inlined, kernel
+from sbc_engine.compiling import kernel, subroutine
 from sbc_engine.measures import (
-    ABANDONMENT,
     DELAY_PROBABILITY,
     IN_SYSTEM,
-    MEAN_WAIT,
     MEASURE_COUNT,
     QUEUE_LENGTH,
-    SERVICE_LEVEL,
     UTILIZATION,
 )
-from sbc_engine.simulation.lanes import LANES, Lanes, advance, reseed
+from sbc_engine.simulation.jumps import advance_by_jumps
+from sbc_engine.simulation.lanes import LANES, Lanes, new_lanes, reseed
 from sbc_engine.simulation.model import Model
+from sbc_engine.simulation.probes import Piece, add_probes
 from sbc_engine.simulation.tally import add_lanes
-from sbc_engine.simulation.waits import Outflow, time_to_server
+from sbc_engine.simulation.uniformized import PoissonTables, advance_by_ticks, poisson_tables
+from sbc_engine.simulation.waits import Outflow, outflow_of
+
+
+def simulate_chain(
+    model: Model,
+    pieces: Integers,
+    by_ticks: NDArray[np.bool_],
+    with_probes: bool,
+    replications: int,
+    seed: int,
+    tally: Floats,
+) -> None:
+    """Add replications to the tally. `pieces` and `by_ticks` hold one value an interval."""
+    random = Generator(np.random.SFC64(seed))
+    key, probe_seed = random.bit_generator.random_raw(2)
+    # Probes draw from a generator of their own, so leaving them out changes nothing else.
+    probe_random = Generator(np.random.SFC64(probe_seed))
+    _run(
+        model,
+        outflow_of(model),
+        poisson_tables(),
+        pieces,
+        by_ticks,
+        with_probes,
+        replications,
+        new_lanes(),
+        key,
+        random,
+        probe_random,
+        tally,
+    )
 
 
 @kernel
-def run_chain(
+def _run(
     model: Model,
     outflow: Outflow,
-    pieces_per_step: Integers,
+    tables: PoissonTables,
+    pieces_by_interval: Integers,
+    by_ticks: NDArray[np.bool_],
     with_probes: bool,
     replications: int,
     workspace: np.ndarray,
     key: int,
-    shift_random: Generator,
+    random: Generator,
     probe_random: Generator,
     tally: Floats,
 ) -> None:
-    """Probes draw from a generator of their own, so leaving them out changes nothing else."""
-    lanes = workspace[0]
-    totals = np.empty((MEASURE_COUNT, LANES))
+    lanes, steps = workspace[0], len(tally)
+    totals = np.empty((MEASURE_COUNT, LANES))  # Over the pieces of one step.
     off_duty = np.empty(LANES, np.int64)  # Customers whom a server finishes after the shift.
-    steps = len(tally)
     for group in range((replications + LANES - 1) // LANES):
         used = min(LANES, replications - group * LANES)
         for lane in range(LANES):
             lanes.present[lane], off_duty[lane] = model.initial_in_system, 0
         for step in range(steps):
             interval, within = divmod(step, model.steps_per_interval)
-            servers, pieces = model.servers[interval], pieces_per_step[interval]
-            service_rate = model.service_rate[interval]
+            servers, pieces = model.servers[interval], pieces_by_interval[interval]
+            service_rate, ticking = model.service_rate[interval], by_ticks[interval]
             if model.exhaustive and within == 0 and step > 0:
-                _end_shifts(lanes, off_duty, model.servers[interval - 1], servers, shift_random)
+                _end_shifts(lanes, off_duty, model.servers[interval - 1], servers, random)
             # Scenarios that differ in one step share their random numbers again in the next.
             reseed(lanes, key, group * steps + step)
             totals[:] = 0
-            for piece in range(pieces):
-                arriving = model.arrival_rate[interval] / pieces
-                quitting = model.quitting_rate / pieces
-                advance(lanes, servers, arriving, service_rate / pieces, quitting)
+            arriving, serving = model.arrival_rate[interval] / pieces, service_rate / pieces
+            quitting = model.quitting_rate / pieces
+            for index in range(pieces):
+                if ticking:
+                    advance_by_ticks(lanes, tables, servers, arriving, serving)
+                else:
+                    advance_by_jumps(lanes, servers, arriving, serving, quitting)
                 _add_averages(lanes, servers, totals)
                 if with_probes:
-                    left = model.steps_per_interval - within - piece / pieces
-                    _add_probes(
-                        model, outflow, probe_random, lanes, used, interval, left, pieces, totals
-                    )
+                    after = model.steps_per_interval - within - (index + 1) / pieces
+                    piece = Piece(interval, 1 / pieces, after, ticking)
+                    add_probes(model, outflow, probe_random, lanes, used, piece, totals)
             if model.at_end:
                 _take_end_state(lanes, servers, pieces, totals)
             if model.exhaustive:
                 for lane in range(used):
-                    mean = _finish_off_duty(off_duty, lane, service_rate, shift_random)
+                    mean = _finish_off_duty(off_duty, lane, service_rate, random)
                     totals[IN_SYSTEM, lane] += pieces * (off_duty[lane] if model.at_end else mean)
             add_lanes(tally, step, totals, used, float(pieces))
 
 
-@inlined
+@subroutine
 def _add_averages(lanes: Lanes, servers: int, totals: Floats) -> None:
     per_server = 1 / max(servers, 1)
     for lane in range(LANES):
@@ -88,7 +119,7 @@ def _add_averages(lanes: Lanes, servers: int, totals: Floats) -> None:
         totals[DELAY_PROBABILITY, lane] += lanes.full[lane]
 
 
-@inlined
+@subroutine
 def _take_end_state(lanes: Lanes, servers: int, weight: int, totals: Floats) -> None:
     for lane in range(LANES):
         present = lanes.present[lane]
@@ -98,36 +129,7 @@ def _take_end_state(lanes: Lanes, servers: int, weight: int, totals: Floats) -> 
         totals[DELAY_PROBABILITY, lane] = weight * (present >= servers)
 
 
-@kernel
-def _add_probes(
-    model: Model,
-    outflow: Outflow,
-    random: Generator,
-    lanes: Lanes,
-    used: int,
-    interval: int,
-    left_at_start: float,
-    pieces: int,
-    totals: Floats,
-) -> None:
-    for lane in range(used):
-        ahead = np.int64(lanes.seen_by_probe[lane])
-        if ahead < model.servers[interval]:
-            totals[SERVICE_LEVEL, lane] += 1
-            continue
-        left = left_at_start - lanes.probe_time[lane] / pieces
-        wait = time_to_server(model, outflow, random, interval, left, ahead)
-        in_time, gone = wait <= model.answer_within, 0.0
-        if model.quitting_rate > 0:
-            # The probe's own patience is averaged out, which lowers the variance.
-            gone = -math.expm1(-model.quitting_rate * wait)
-            wait = gone / model.quitting_rate
-        totals[SERVICE_LEVEL, lane] += in_time * (1 - gone)
-        totals[MEAN_WAIT, lane] += wait
-        totals[ABANDONMENT, lane] += gone
-
-
-@inlined
+@subroutine
 def _end_shifts(
     lanes: Lanes, off_duty: Integers, before: int, after: int, random: Generator
 ) -> None:
@@ -146,7 +148,7 @@ def _end_shifts(
         off_duty[lane] += taken
 
 
-@inlined
+@subroutine
 def _finish_off_duty(off_duty: Integers, lane: int, rate: float, random: Generator) -> float:
     """Take a lane's off-duty services through one step, and return their mean number."""
     now = area = 0.0

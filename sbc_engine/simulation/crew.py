@@ -1,62 +1,63 @@
-"""The services under way in one replication, as a heap of finishing times, and shift changes."""
+"""The services under way in one replication, as a heap with the first to finish on top."""
+
+from typing import cast
 
 import numpy as np
+from numpy import uint64
 from numpy.random import Generator
 
-from sbc_engine.batch import Floats
-from sbc_engine.compiling import inlined, kernel
+from sbc_engine.compiling import subroutine
 
-# Columns of the heap. `TURN` numbers the customers in their order of arrival.
-FINISH, TURN = range(2)
+# `turn` numbers the customers in their order of arrival.
+SERVICE_RECORD = np.dtype([("finish", np.float64), ("turn", np.float64)])
+Heap = np.ndarray  # Of SERVICE_RECORD
+
+# For a counter that starts at a literal 0, numba compiles every callee twice.
+ZERO = cast(int, np.int64(0))
 
 
-def new_heap(most_servers: int) -> Floats:
-    return np.empty((most_servers + 1, 2))
+def new_heap(most_servers: int) -> Heap:
+    return np.zeros(most_servers + 1, SERVICE_RECORD)
 
 
-@inlined
-def push(heap: Floats, size: int, finish: float, turn: float) -> None:
+@subroutine
+def push(heap: Heap, size: int, finish: float, turn: float) -> None:
     """Add to a heap that holds `size` services."""
     place = size
-    while place > 0 and heap[(place - 1) >> 1, FINISH] > finish:
-        parent = (place - 1) >> 1
-        heap[place, FINISH], heap[place, TURN] = heap[parent, FINISH], heap[parent, TURN]
-        place = parent
-    heap[place, FINISH], heap[place, TURN] = finish, turn
+    while place > 0 and heap[(place - 1) >> 1].finish > finish:
+        heap[place] = heap[(place - 1) >> 1]
+        place = (place - 1) >> 1
+    heap[place].finish, heap[place].turn = finish, turn
 
 
-@inlined
-def replace_first(heap: Floats, size: int, finish: float, turn: float) -> None:
+@subroutine
+def replace_first(heap: Heap, size: int, finish: float, turn: float) -> None:
     """Put a service in place of the one that finishes first."""
-    place, child = 0, 1
-    while child < size:
-        child += (child + 1 < size) & (heap[child + 1, FINISH] < heap[child, FINISH])
-        if heap[child, FINISH] >= finish:
+    # Unsigned, or numba would test each index for counting from the end.
+    one, place, child = uint64(1), uint64(0), uint64(1)
+    while child < uint64(size):
+        has_sibling = child + one < uint64(size)
+        child += uint64(has_sibling & (heap[child + one].finish < heap[child].finish))
+        if heap[child].finish >= finish:
             break
-        heap[place, FINISH], heap[place, TURN] = heap[child, FINISH], heap[child, TURN]
-        place, child = child, 2 * child + 1
-    heap[place, FINISH], heap[place, TURN] = finish, turn
+        heap[place] = heap[child]
+        place, child = child, child + child + one
+    heap[place].finish, heap[place].turn = finish, turn
 
 
-@kernel
+@subroutine
 def change_shift(
-    heap: Floats,
-    size: int,
-    now: float,
-    before: int,
-    after: int,
-    exhaustive: bool,
-    random: Generator,
+    heap: Heap, size: int, now: float, before: int, after: int, exhaustive: bool, random: Generator
 ) -> tuple[int, int]:
     """Forget finished services, and choose those whose server leaves.
 
     Returns how many services go on, which form the heap, and how many don't, which follow them.
     A service that ends exactly now is finished.
     """
-    busy = 0
+    busy = ZERO
     for place in range(size):
-        if heap[place, FINISH] > now:
-            _swap(heap, busy, place)
+        if heap[place].finish > now:
+            heap[busy] = heap[place]
             busy += 1
 
     kept = busy
@@ -68,26 +69,22 @@ def change_shift(
                 kept -= 1
                 _swap(heap, place, kept)
     elif busy > after:
-        # The latest arrivals are interrupted. Heapsort puts them last, the very latest at the end.
+        # The latest arrivals are interrupted. Heapsort by turn puts them last, in order of arrival.
         for place in range(busy):
-            heap[place, FINISH], heap[place, TURN] = -heap[place, TURN], heap[place, FINISH]
-        _restore(heap, busy)
-        for kept in range(busy - 1, after - 1, -1):
-            _swap(heap, 0, kept)
-            replace_first(heap, kept, heap[0, FINISH], heap[0, TURN])
+            push(heap, place, -heap[place].turn, heap[place].finish)
+        while kept > after:
+            kept -= 1
+            _swap(heap, ZERO, kept)
+            replace_first(heap, kept, heap[0].finish, heap[0].turn)
         for place in range(busy):
-            heap[place, FINISH], heap[place, TURN] = heap[place, TURN], -heap[place, FINISH]
-    _restore(heap, kept)
+            heap[place].finish, heap[place].turn = heap[place].turn, -heap[place].finish
+    for place in range(kept):
+        push(heap, place, heap[place].finish, heap[place].turn)
     return kept, busy - kept
 
 
-@kernel
-def _restore(heap: Floats, size: int) -> None:
-    for place in range(1, size):
-        push(heap, place, heap[place, FINISH], heap[place, TURN])
-
-
-@kernel
-def _swap(heap: Floats, one: int, other: int) -> None:
-    for column in (FINISH, TURN):
-        heap[one, column], heap[other, column] = heap[other, column], heap[one, column]
+@subroutine
+def _swap(heap: Heap, one: int, other: int) -> None:
+    finish, turn = heap[one].finish, heap[one].turn
+    heap[one] = heap[other]
+    heap[other].finish, heap[other].turn = finish, turn

@@ -16,7 +16,7 @@ import numpy as np
 from numpy.random import Generator
 
 from sbc_engine.batch import Floats
-from sbc_engine.compiling import inlined, kernel
+from sbc_engine.compiling import kernel, subroutine
 from sbc_engine.measures import (
     ABANDONMENT,
     DELAY_PROBABILITY,
@@ -26,7 +26,7 @@ from sbc_engine.measures import (
     SERVICE_LEVEL,
     UTILIZATION,
 )
-from sbc_engine.simulation.crew import FINISH, TURN, change_shift, push, replace_first
+from sbc_engine.simulation.crew import ZERO, Heap, change_shift, new_heap, push, replace_first
 from sbc_engine.simulation.model import Model
 from sbc_engine.simulation.tally import add_replication
 
@@ -36,8 +36,8 @@ WAITING, SERVED, OFF_DUTY, FULL = range(4)
 CHANGE, SURPLUS = range(2)
 # A step's record of arrivals.
 ARRIVED, IN_TIME, WAITED, GONE = range(4)
-# An interrupted customer. The first two columns are as in the heap.
-WORK_LEFT, SINCE = FINISH, 2
+# An interrupted customer.
+WORK_LEFT, TURN, SINCE = range(3)
 
 
 class Service(NamedTuple):
@@ -47,17 +47,22 @@ class Service(NamedTuple):
     log_deviation: float  # Of the logarithm, for the lognormal; 0 for the gamma.
 
 
-def service_of(cv: float, distribution: str) -> Service:
+def simulate_customers(
+    model: Model, cv: float, distribution: str, replications: int, seed: int, tally: Floats
+) -> None:
+    """Add replications to the tally."""
     variance = float(cv) ** 2 if cv > 1e-12 else 0.0
-    return Service(variance, math.sqrt(math.log1p(variance)) * (distribution == "lognormal"))
+    service = Service(variance, math.sqrt(math.log1p(variance)) * (distribution == "lognormal"))
+    heap = new_heap(model.servers.max())
+    _run(model, service, replications, heap, Generator(np.random.SFC64(seed)), tally)
 
 
 @kernel
-def run_customers(
+def _run(
     model: Model,
     service: Service,
     replications: int,
-    heap: Floats,
+    heap: Heap,
     random: Generator,
     tally: Floats,
 ) -> None:
@@ -72,22 +77,22 @@ def run_customers(
         _add_to_tally(model, spans, arrivals, tally)
 
 
-@kernel
+@subroutine
 def _replicate(
     model: Model,
     service: Service,
-    heap: Floats,
+    heap: Heap,
     interrupted: Floats,
     random: Generator,
     spans: Floats,
     arrivals: Floats,
 ) -> None:
     steps, last = len(spans) - 1, len(model.servers) - 1
-    size = resuming = turn = 0  # `interrupted` is a stack, with the earliest arrival on top.
-    arrival, arrival_interval = 0.0, 0
+    size = resuming = turn = ZERO  # `interrupted` is a stack, with the earliest arrival on top.
+    arrival, arrival_interval = 0.0, ZERO
     if model.initial_in_system == 0:
         arrival, arrival_interval = _next_arrival(model, random, arrival, arrival_interval)
-    probe, probe_step = random.random(), 0
+    probe, probe_step = random.random(), ZERO
 
     for interval in range(last + 1):
         servers, mean = model.servers[interval], 1 / model.service_rate[interval]
@@ -98,7 +103,7 @@ def _replicate(
         )
         while True:
             ready = interrupted[resuming - 1, SINCE] if resuming else min(arrival, probe)
-            free = begin if size < servers else heap[0, FINISH] if servers else math.inf
+            free = begin if size < servers else heap[0].finish if servers else math.inf
             start = max(ready, free)
             if ready == math.inf or (start >= end and interval < last):
                 break
@@ -128,21 +133,21 @@ def _replicate(
                 continue
 
             finish = _snapped(start + work)
-            if size > 0 and heap[0, FINISH] <= start:
+            if size > 0 and heap[0].finish <= start:
                 replace_first(heap, size, finish, whose)
             else:
                 push(heap, size, finish, whose)
                 size += 1
             _add_span(spans, SERVED, start, min(finish, end))
             if size == servers:
-                _add_span(spans, FULL, start, min(heap[0, FINISH], end))
+                _add_span(spans, FULL, start, min(heap[0].finish, end))
 
 
-@kernel
+@subroutine
 def _open_interval(
     model: Model,
     interval: int,
-    heap: Floats,
+    heap: Heap,
     size: int,
     interrupted: Floats,
     resuming: int,
@@ -156,19 +161,19 @@ def _open_interval(
     size, dropped = change_shift(heap, size, begin, before, servers, model.exhaustive, random)
     for place in range(size + dropped - 1, size - 1, -1):
         if model.exhaustive:
-            _add_span(spans, OFF_DUTY, begin, heap[place, FINISH])
+            _add_span(spans, OFF_DUTY, begin, heap[place].finish)
         else:
-            interrupted[resuming, WORK_LEFT] = heap[place, FINISH] - begin
-            interrupted[resuming, TURN], interrupted[resuming, SINCE] = heap[place, TURN], begin
+            interrupted[resuming, WORK_LEFT] = heap[place].finish - begin
+            interrupted[resuming, TURN], interrupted[resuming, SINCE] = heap[place].turn, begin
             resuming += 1
     for place in range(size):
-        _add_span(spans, SERVED, begin, min(heap[place, FINISH], end))
+        _add_span(spans, SERVED, begin, min(heap[place].finish, end))
     if size == servers:
-        _add_span(spans, FULL, begin, min(heap[0, FINISH], end) if servers else end)
+        _add_span(spans, FULL, begin, min(heap[0].finish, end) if servers else end)
     return size, resuming
 
 
-@inlined
+@subroutine
 def _next_arrival(model: Model, random: Generator, now: float, interval: int) -> tuple[float, int]:
     """Its time and its interval; the time is infinite after the last arrival."""
     expected = random.standard_exponential()
@@ -181,7 +186,7 @@ def _next_arrival(model: Model, random: Generator, now: float, interval: int) ->
     return math.inf, interval
 
 
-@inlined
+@subroutine
 def _service_time(service: Service, random: Generator) -> float:
     if service.variance == 0:
         return 1.0
@@ -191,14 +196,14 @@ def _service_time(service: Service, random: Generator) -> float:
     return service.variance * random.standard_gamma(1 / service.variance)
 
 
-@inlined
+@subroutine
 def _snapped(time: float) -> float:
     """Fixed services that add up to a step's end must end there, whatever the rounding."""
     nearest = np.rint(time)
     return nearest if abs(time - nearest) < 1e-12 * nearest else time
 
 
-@inlined
+@subroutine
 def _note_wait(
     model: Model, arrivals: Floats, step: int, arrival: float, leave: float, start: float
 ) -> None:
@@ -208,12 +213,12 @@ def _note_wait(
     arrivals[step, GONE] += leave < start
 
 
-@inlined
+@subroutine
 def _add_span(spans: Floats, kind: int, begin: float, end: float) -> None:
     """Note a span at its two ends alone, however many steps it covers."""
     horizon = float(len(spans) - 1)
     begin, end = min(begin, horizon), min(max(begin, end), horizon)
-    first, last = int(begin), int(end)
+    first, last = np.uint32(begin), np.uint32(end)
     spans[first, kind, CHANGE] += 1
     spans[first, kind, SURPLUS] -= begin - first
     spans[last, kind, CHANGE] -= 1

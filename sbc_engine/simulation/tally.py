@@ -9,7 +9,7 @@ the first replication's ratio, so that a small spread about a large backlog does
 import numpy as np
 
 from sbc_engine.batch import Floats
-from sbc_engine.compiling import inlined, reducing_kernel
+from sbc_engine.compiling import reducing_kernel, subroutine
 from sbc_engine.measures import MEASURE_COUNT
 
 ORIGIN, WEIGHT, WEIGHT_SQUARED, EXCESS, EXCESS_SQUARED, PRODUCT = range(6)
@@ -19,7 +19,7 @@ def new_tally(steps: int) -> Floats:
     return np.zeros((steps, MEASURE_COUNT, 6))
 
 
-@inlined
+@subroutine
 def add_replication(tally: Floats, step: int, measure: int, total: float, weight: float) -> None:
     if tally[step, measure, WEIGHT] == 0:
         tally[step, measure, ORIGIN] = total / weight

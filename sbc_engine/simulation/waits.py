@@ -1,8 +1,7 @@
-"""The wait of a probe: an imagined customer who arrives at a random instant and delays nobody.
+"""How long somebody waits behind a given number of customers, with exponential service.
 
-Poisson arrivals see time averages, so a probe's wait is distributed as a customer's, however few
-customers there are. Only those ahead of it matter. Their departures are drawn here, many at a
-time and through every later change of staffing, so a long queue costs no more than a short one.
+Only those ahead matter. Their departures are drawn many at a time, through every later change of
+staffing, so a long queue costs no more than a short one.
 """
 
 import math
@@ -12,7 +11,7 @@ import numpy as np
 from numpy.random import Generator
 
 from sbc_engine.batch import Floats, Integers
-from sbc_engine.compiling import inlined, kernel
+from sbc_engine.compiling import subroutine
 from sbc_engine.simulation.model import Model
 
 # After this many mean patiences, two probes in a billion are still there.
@@ -34,21 +33,8 @@ def outflow_of(model: Model) -> Outflow:
     return Outflow(dismissed, expected, int(model.servers.max()))
 
 
-@inlined
-def time_to_server(
-    model: Model, outflow: Outflow, random: Generator, interval: int, left: float, ahead: int
-) -> float:
-    """When a server would be free for a probe that finds none, `left` before its interval ends."""
-    servers = model.servers[interval]
-    capacity = servers * model.service_rate[interval]
-    passage = _passage(random, ahead - servers + 1, capacity, model.quitting_rate)
-    if passage < left:
-        return passage
-    return _wait_across_intervals(model, outflow, random, interval, left, ahead, passage)
-
-
-@kernel
-def _wait_across_intervals(
+@subroutine
+def wait_across_intervals(
     model: Model,
     outflow: Outflow,
     random: Generator,
@@ -57,7 +43,10 @@ def _wait_across_intervals(
     ahead: int,
     passage: float,
 ) -> float:
-    """Go on from a `passage` that the end of the interval cuts short."""
+    """The wait of a probe that arrives `left` before its interval ends.
+
+    `passage` is what the wait would be if that interval went on for ever.
+    """
     quitting_rate, last = model.quitting_rate, len(model.servers) - 1
     servers, waited = model.servers[interval], 0.0
     while passage >= left and interval < last:
@@ -77,7 +66,9 @@ def _wait_across_intervals(
             if reached > interval:
                 dismissed = outflow.dismissed[reached] - outflow.dismissed[interval]
                 served = outflow.expected[reached] - outflow.expected[interval] - dismissed
-                ahead -= dismissed + random.poisson(max(served, 0.0))
+                queue = ahead - outflow.most_servers
+                share = max(served, 0.0) / random.standard_gamma(float(queue))
+                ahead -= dismissed + random.binomial(queue - 1, min(share, 1.0))
                 waited += (reached - interval) * model.steps_per_interval
                 interval = reached
 
@@ -85,12 +76,14 @@ def _wait_across_intervals(
         if ahead < servers:
             return waited
         capacity = servers * model.service_rate[interval]
-        passage = _passage(random, ahead - servers + 1, capacity, quitting_rate)
+        passage = time_to_server(random, ahead - servers + 1, capacity, quitting_rate)
     return waited + passage
 
 
-@inlined
-def _passage(random: Generator, departures: int, capacity: float, quitting_rate: float) -> float:
+@subroutine
+def time_to_server(
+    random: Generator, departures: int, capacity: float, quitting_rate: float
+) -> float:
     """A sum of exponential times at the rates capacity + i * quitting_rate, for i < departures."""
     if capacity == 0:
         return math.inf
@@ -101,7 +94,7 @@ def _passage(random: Generator, departures: int, capacity: float, quitting_rate:
     return math.log1p(work / random.standard_gamma(capacity / quitting_rate)) / quitting_rate
 
 
-@inlined
+@subroutine
 def _surely_waits_until(outflow: Outflow, interval: int, ahead: int) -> int:
     """The last interval that starts before a server can be free, but for a chance below 1e-14.
 
