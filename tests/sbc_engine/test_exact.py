@@ -98,6 +98,15 @@ def test_waits_add_up_to_the_area_under_the_queue():
     assert waited.item() == approx(result.queue_length.sum().item() * 3600, rel=1e-8)
 
 
+def test_a_quiet_interval_before_a_fast_crew():
+    scenario = Scenario(
+        interval="1h", arrivals=[10, 0], servers=[0, 60], service_time=150, answer_within="1h",
+        initial_in_system=400,
+    )  # fmt: skip
+    finely = solve(scenario, "exact", step=30).service_level.mean().item()
+    assert solve(scenario, "exact").service_level[0] == approx(finely, abs=1e-6)
+
+
 def test_five_thousand_servers():
     scenario = Scenario(
         interval=900, arrivals=[18_000] * 2, servers=5000, service_time=240, initial_in_system=4800

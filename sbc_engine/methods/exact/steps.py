@@ -77,7 +77,9 @@ def _step(
     day: Day, now: int, begin: float, length: float, state: Window, wanted: Wanted, cell: Floats
 ) -> tuple[Window, float]:
     rates, end = rates_in(day, now, day.arrival_rate[now]), begin + length
-    pace = rates.arrival + departure_rate(rates, state[0] + len(state[1])) + rates.abandonment
+    # The chance of being served in time changes as fast as the quickest crew within reach works.
+    leaving = max(departure_rate(rates, state[0] + len(state[1])), _ahead(day, now)[0])
+    pace = rates.arrival + leaving + rates.abandonment
     steady, stops, weights = _stops(day, now, begin, end, pace, wanted.service_level)
     cohort, time = (0, np.zeros(0)), begin
     dropped = missed = waited = 0.0
@@ -169,14 +171,19 @@ def _can_leap(day: Day, now: int, state: Window, rates: Rates, length: float) ->
     """Whether the queue is so long that none of a step's arrivals can be served in time."""
     if 0 < rates.arrival * length < 1:  # `newcomers` takes a difference, which would cancel.
         return False
-    last = len(day.servers) - 1
-    fastest, joining = rates.servers * rates.service, 0
-    for later in range(
-        now + 1, min(now + 2 + int(min(day.answer_within / day.interval, last)), last + 1)
-    ):
+    fastest, joining = _ahead(day, now)
+    return stays_congested(state, rates, fastest * (length + day.answer_within) + joining)
+
+
+@kernel
+def _ahead(day: Day, now: int) -> tuple[float, int]:
+    """Until an interval's last threshold: the top capacity, and servers who join."""
+    fastest, joining = day.servers[now] * day.service_rate[now], 0
+    reach = now + 2 + int(day.answer_within / day.interval)
+    for later in range(now + 1, min(reach, len(day.servers))):
         fastest = max(fastest, day.servers[later] * day.service_rate[later])
         joining += max(day.servers[later] - day.servers[later - 1], 0)
-    return stays_congested(state, rates, fastest * (length + day.answer_within) + joining)
+    return fastest, joining
 
 
 @kernel

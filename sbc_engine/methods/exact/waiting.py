@@ -9,7 +9,7 @@ from sbc_engine.batch import Floats, Integers
 from sbc_engine.compiling import kernel
 from sbc_engine.methods.exact.chain import Rates, advance, departure_rate
 from sbc_engine.methods.exact.congestion import drain, shifted, stays_congested
-from sbc_engine.methods.exact.window import Window, from_state, total
+from sbc_engine.methods.exact.window import Window, from_state, poisson_spread, total
 
 
 class Day(NamedTuple):
@@ -54,7 +54,8 @@ def follow(day: Day, now: int, offset: float, cohort: Window, limit: float) -> t
         cohort = from_state(cohort, rates.servers)
         if len(cohort[1]) == 0:
             return 0.0, waited
-        if length == math.inf:
+        needed = cohort[0] + len(cohort[1]) - rates.servers
+        if length == math.inf or needed < services - poisson_spread(services):
             return 0.0, waited + _wait_for_ever(cohort, rates)
         if congested:  # Far from the head, many intervals' services add up to one convolution.
             owed += services
