@@ -20,6 +20,12 @@ def deviation(result: xr.Dataset, reference: xr.Dataset) -> xr.Dataset:
         raise ScenarioError(
             "deviation: the two results share no measure. Solve both with the same `measures`."
         )
+    for dims in (result.dims, reference.dims):
+        if "time" not in dims or "measure" in dims:
+            raise ScenarioError(
+                f"deviation: a result has the dimensions {', '.join(map(str, dims)) or '(none)'}. "
+                'Give results of `solve` that still have "time", and nothing named "measure".'
+            )
     try:
         ours, theirs = xr.align(
             result[names].to_dataarray("measure"),

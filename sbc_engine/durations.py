@@ -4,12 +4,15 @@ import datetime
 import math
 import numbers
 import re
+from decimal import Decimal
 
 import numpy as np
 import pandas as pd
 
 from sbc_engine.errors import ScenarioError
 
+CALENDAR_UNITS = ("Y", "M", "generic")  # NumPy's, which have no fixed length.
+_LONGEST_SPAN = 200 * 366 * 86400
 _UNITS = {
     name: seconds
     for seconds, names in {
@@ -28,16 +31,26 @@ _TWO_PARTS = re.compile(r"\s*\d*:\d\d\s*")
 _ISO_DATE = re.compile(r"\s*\d{4}-\d\d-\d\d")
 
 
+def as_number(value: object) -> float | None:
+    """The value of a plain number; None for anything else, truth values and timedeltas too."""
+    if not isinstance(value, numbers.Real | Decimal) or isinstance(value, bool | np.timedelta64):
+        return None
+    try:
+        return float(value)
+    except OverflowError:
+        return math.inf
+
+
 def to_seconds(value: object, place: str) -> float:
     """Seconds from "90s", "1h30min", "0:04:00", "3:05" (m:ss), a timedelta or a number."""
-    seconds = None
+    seconds = as_number(value)
     if isinstance(value, datetime.timedelta):
         seconds = value.total_seconds()
+    elif isinstance(value, pd.offsets.Tick):
+        seconds = value.nanos / 1e9
     elif isinstance(value, np.timedelta64):
-        if np.datetime_data(value.dtype)[0] not in ("Y", "M", "generic"):
+        if np.datetime_data(value.dtype)[0] not in CALENDAR_UNITS:
             seconds = float(value / np.timedelta64(1, "s"))
-    elif isinstance(value, numbers.Real) and not isinstance(value, bool):
-        seconds = float(value)
     elif isinstance(value, str):
         seconds = _parse(value.strip().lower())
     if seconds is None or math.isnan(seconds):
@@ -56,9 +69,9 @@ def to_length(value: object, place: str) -> float:
             'Write it with a unit ("30min") or as h:mm:ss ("0:30:00").'
         )
     seconds = to_seconds(value, place)
-    if not 0 < seconds < math.inf:
+    if not 0 < seconds < _LONGEST_SPAN:
         raise ScenarioError(
-            f'{place}: {shown(value)} is not a positive length of time. Write one such as "15min".'
+            f'{place}: {shown(value)} is not a usable length of time. Write one such as "15min".'
         )
     return seconds
 
@@ -81,7 +94,7 @@ def to_start(value: object) -> pd.Timestamp | float:
             start = to_seconds(value, "start")
     except ValueError:
         raise refusal from None
-    if start is pd.NaT or (isinstance(start, float) and not 0 <= start < math.inf):
+    if start is pd.NaT or (isinstance(start, float) and not 0 <= start < _LONGEST_SPAN):
         raise refusal
     return start
 
@@ -98,7 +111,7 @@ def shown(value: object) -> str:
     """A user's value as it should stand in a message."""
     if isinstance(value, str):
         return f'"{value}"'
-    return f"{value:.12g}" if isinstance(value, float) else str(value)
+    return f"{value:.15g}" if isinstance(value, float) else str(value)
 
 
 def _parse(text: str) -> float | None:

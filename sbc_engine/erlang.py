@@ -66,7 +66,9 @@ def _elementwise(function: Any, **arguments: Any) -> Any:
         flat = (np.array(array, np.float64).ravel() for array in arrays)
         return function(*flat).reshape(arrays[0].shape)[()]
 
-    return xr.apply_ufunc(apply, *arguments.values(), keep_attrs=False)
+    if any(isinstance(value, xr.DataArray) for value in arguments.values()):
+        return xr.apply_ufunc(apply, *arguments.values(), keep_attrs=False)
+    return apply(*arguments.values())
 
 
 @kernel

@@ -1,19 +1,20 @@
 """The numeric fields of a scenario: what each may hold, and how a user's value becomes numbers."""
 
-import numbers
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
-from sbc_engine.durations import shown, to_seconds
+from sbc_engine.durations import CALENDAR_UNITS, as_number, shown, to_seconds
 from sbc_engine.errors import ScenarioError
 
 MOST_SERVERS = 1_000_000
 MOST_CUSTOMERS = 1_000_000_000
 HIGHEST_CV = 10
+LONGEST_THRESHOLD = 366 * 86400
 
 
 @dataclass(frozen=True)
@@ -53,8 +54,8 @@ FIELDS = {
         duration=True,
     ),
     "answer_within": Field(
-        'Give a duration of 0 or more, such as "20s"',
-        lambda seconds: (seconds >= 0) & (seconds < np.inf),
+        'Give a duration from 0 to a year, such as "20s"',
+        lambda seconds: (seconds >= 0) & (seconds <= LONGEST_THRESHOLD),
         duration=True,
     ),
     "initial_in_system": Field(
@@ -77,6 +78,8 @@ def checked(name: str, value: Any) -> float | xr.DataArray:
     if array.size == 0:
         raise ScenarioError(f"{name}: there are no values. Give at least one.")
     values = _numbers(name, array)
+    if field.whole:  # 0.1 * 3 * 40 is 12, whatever its last bit.
+        values = np.where(np.isclose(values, np.rint(values), 1e-12, 0), np.rint(values), values)
     allowed = field.allows(values)
     if not allowed.all():
         index = np.unravel_index(np.argmin(allowed), values.shape)
@@ -94,7 +97,15 @@ def checked(name: str, value: Any) -> float | xr.DataArray:
 
 def _labelled(name: str, value: Any) -> xr.DataArray:
     # Lists go in as objects: NumPy would turn [90, "4min"] into text and [1, True] into numbers.
-    values = np.asarray(value, dtype=object if isinstance(value, list | tuple) else None)
+    try:
+        values = np.asarray(value, dtype=object if isinstance(value, list | tuple) else None)
+    except ValueError:
+        raise ScenarioError(f"{name}: the rows differ in shape. Give all the same.") from None
+    if isinstance(value, pd.DataFrame):
+        raise ScenarioError(
+            f"{name}: a DataFrame's rows could be times or scenarios. Give one column, or say "
+            'which, as in DataArray(frame, dims=("time", "day")).'
+        )
     if isinstance(value, Mapping) or values.ndim > 2:
         raise ScenarioError(
             f"{name}: got a {type(value).__name__} of {values.ndim} dimensions. Give one value, "
@@ -102,21 +113,20 @@ def _labelled(name: str, value: Any) -> xr.DataArray:
         )
     if np.ma.is_masked(value):
         raise ScenarioError(f"{name}: some values are masked. Fill them in first.")
-    return xr.DataArray(
-        xr.Variable(("scenario", "time")[2 - values.ndim :], values, fastpath=values.ndim > 0)
-    )
+    return xr.DataArray(xr.Variable(("scenario", "time")[2 - values.ndim :], values, fastpath=True))
 
 
 def _numbers(name: str, array: xr.DataArray) -> Any:
     values, field = array.values, FIELDS[name]
     if values.dtype.kind in "iuf":
         return values.astype(np.float64)
-    if values.dtype.kind == "m" and field.duration:
+    calendar = values.dtype.kind == "m" and np.datetime_data(values.dtype)[0] in CALENDAR_UNITS
+    if values.dtype.kind == "m" and field.duration and not calendar:
         return np.asarray(values / np.timedelta64(1, "s"))
     converted = np.empty(values.shape)
     for index, item in np.ndenumerate(values):
-        if isinstance(item, numbers.Real) and not isinstance(item, bool | np.timedelta64):
-            converted[index] = item
+        if (number := as_number(item)) is not None:
+            converted[index] = number
         elif item is None and name == "patience":
             converted[index] = np.inf
         elif field.duration:

@@ -17,7 +17,8 @@ def traffic_intensity(scenario: Scenario) -> xr.Dataset:
     `rho` is arrivals over capacity in the interval. `rho_star` is the highest such ratio over
     any stretch that ends there, so it stays above 1 until an earlier overload is worked off.
     `regime` is "underloaded", "critical" or "overloaded" as `rho_star` is below, at or above 1.
-    With no arrivals `rho` is 0; with arrivals and no servers it is infinite.
+    With no arrivals `rho` is 0; with arrivals and no servers it is infinite. As in the paper,
+    customers present at the start play no part.
     """
     layout = Layout(scenario)
     batch = layout.batch()

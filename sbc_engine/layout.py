@@ -18,13 +18,21 @@ class Layout:
     """A scenario's batch dimensions, flattened in C order into rows."""
 
     def __init__(self, scenario: Scenario) -> None:
+        if not isinstance(scenario, Scenario):
+            raise ScenarioError(
+                f"scenario: got a {type(scenario).__name__}. Build one with Scenario(interval=..., "
+                "arrivals=..., servers=..., service_time=...)."
+            )
         self.scenario = scenario
         self.sizes: dict[Hashable, int] = {}
         self.coords: dict[Hashable, xr.Variable] = {}
         for array in arrays_of(scenario).values():
             self.sizes.update(array.sizes)
+        for array in arrays_of(scenario).values():
             for name, coord in array.coords.variables.items():
-                if name != "time" and "time" not in coord.dims:
+                # Selecting from one field leaves a scalar where another still has the dimension.
+                is_leftover = name in self.sizes and name not in coord.dims
+                if not (is_leftover or name == "time" or "time" in coord.dims):
                     self.coords.setdefault(name, coord)
         self.intervals = self.sizes.pop("time", 1)
         self.count = math.prod(self.sizes.values())

@@ -5,9 +5,11 @@ from collections.abc import Collection, Hashable
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+import pandas as pd
 import xarray as xr
 
-from sbc_engine.durations import shown, to_length, to_start
+from sbc_engine.durations import format_duration, shown, to_length, to_start
 from sbc_engine.errors import ScenarioError
 from sbc_engine.fields import FIELDS, checked
 
@@ -63,11 +65,13 @@ class Scenario:
             value = getattr(self, name)
             if value is not None or name not in ("servers", "patience"):
                 values[name] = checked(name, value)
+                _check_spacing(name, value, values["interval"])
         for name, choices in CHOICES.items():
             check_choice(name, getattr(self, name), choices)
         for name, value in values.items():
             object.__setattr__(self, name, value)
         _check_alignment(arrays_of(self))
+        _check_time_is_named(arrays_of(self))
 
 
 def arrays_of(scenario: Scenario) -> dict[str, xr.DataArray]:
@@ -84,6 +88,32 @@ def check_choice(place: str, value: object, choices: Collection[str]) -> None:
     raise ScenarioError(
         f"{place}: {shown(value)} is not known.{hint} Choose from {', '.join(choices)}."
     )
+
+
+def _check_spacing(name: str, value: Any, interval: float) -> None:
+    """Intervals go by position, so clock times that come along must not say otherwise."""
+    index = value.indexes.get("time") if isinstance(value, xr.DataArray) else None
+    index = value.index if isinstance(value, pd.Series) else index
+    if isinstance(index, pd.DatetimeIndex | pd.TimedeltaIndex):
+        gaps = np.diff(index.values) / np.timedelta64(1, "s")
+        for odd in np.flatnonzero(~(abs(gaps - interval) < 1e-3)):
+            raise ScenarioError(
+                f"{name}: {index[odd + 1]} follows {index[odd]}, but the interval is "
+                f"{format_duration(interval)}. Correct the interval, or give one value for every "
+                "interval in order, closed ones too."
+            )
+
+
+def _check_time_is_named(arrays: dict[str, xr.DataArray]) -> None:
+    """A series along another name would be solved as many scenarios of one interval."""
+    if "arrivals" not in arrays or any("time" in array.dims for array in arrays.values()):
+        return
+    for dim in arrays["arrivals"].dims:
+        if dim in ("dim_0", "index") or arrays["arrivals"][dim].dtype.kind in "mM":
+            raise ScenarioError(
+                f'arrivals: no dimension is named "time". If "{dim}" runs over intervals, use '
+                f'.rename({{"{dim}": "time"}}); if over scenarios, add .expand_dims("time").'
+            )
 
 
 def _check_alignment(arrays: dict[str, xr.DataArray]) -> None:

@@ -126,11 +126,6 @@ def _prepare(
     replications: int = 1000,
     seed: int = 0,
 ) -> tuple[Layout, Batch, Request]:
-    if not isinstance(scenario, Scenario):
-        raise ScenarioError(
-            f"scenario: got a {type(scenario).__name__}. Build one with Scenario(interval=..., "
-            "arrivals=..., servers=..., service_time=...)."
-        )
     check_choice("method", method, METHODS)
     check_choice("sample", sample, ("mean", "end"))
     layout = Layout(scenario)

@@ -96,6 +96,8 @@ def solve(
     plot
         Also draw the scenario, in this PNG, SVG or PDF file.
     """
+    import numpy as np
+
     import sbc_engine
     from pipeline.analysis.picture import check_picture_path, save_day
 
@@ -109,6 +111,11 @@ def solve(
     if plot:
         save_day(scenario, result, plot)
     _print(scenario, result, solving, format)
+    if solving.method.startswith("sbc") and np.mean(scenario.service_time) > scenario.interval:
+        say(
+            f"Note: services outlast the interval, where {solving.method} can be far off. "
+            "Try --method exact."
+        )
 
 
 def _staffed_scenario(

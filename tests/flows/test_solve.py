@@ -229,3 +229,8 @@ def test_the_simulator_keeps_a_quiet_hour_quiet(sbc, solved):
     frame = solved(text, f"{flags} --measures in_system")
     assert (abs(frame["in_system"] - [0.1, 60.1]) < 4 * np.sqrt(np.array([0.1, 60.1]) / 4000)).all()
     assert "±" in sbc(text, f"{flags} --measures in_system").out
+
+
+def test_a_notice_where_services_outlast_the_interval(sbc):
+    assert "Try --method exact" in sbc(MORNING, "--service-time 2h").err
+    assert "Try --method exact" not in sbc(MORNING).err

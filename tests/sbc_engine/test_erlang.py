@@ -39,6 +39,7 @@ def test_arrays_broadcast_and_keep_labels():
     delay = erlang_c(load, xr.DataArray([3, 4, 5], dims="crew"))
     assert delay.sizes == {"load": 2, "crew": 3}
     assert delay.sel(load="high")[0] == approx(4 / 9)
+    assert erlang_c(load.to_series(), 3)[1] == approx(4 / 9)
 
 
 @pytest.mark.parametrize("arguments", [(-1, 3), (np.nan, 3), (1, 2.5), ("a", 1), ([1, 2], [1] * 3)])

@@ -2,6 +2,7 @@
 
 import datetime
 from dataclasses import replace
+from decimal import Decimal
 
 import numpy as np
 import pandas as pd
@@ -113,6 +114,7 @@ def test_time_labels_the_start_of_each_step(start, second):
     [
         *(90, 90.0, "90", "90s", "1.5min", "1min 30s", "0.025h", "0:01:30", "1:30", " 90 S "),
         *(datetime.timedelta(seconds=90), np.timedelta64(90_000, "ms"), pd.Timedelta("90s")),
+        *(pd.offsets.Second(90), Decimal(90)),
     ],
 )
 def test_forms_of_a_duration(value):
@@ -137,9 +139,18 @@ def test_forms_of_a_duration(value):
         ({"service_time": "3 fortnights"}, '"3 fortnights" is not a duration'),
         ({"service_time": 0}, "service_time: 0 can't be used"),
         ({"interval": "0:30"}, "could be h:mm or m:ss"),
-        ({"interval": -5}, "interval: -5 is not a positive"),
+        ({"interval": -5}, "interval: -5 is not a usable length"),
         ({"patience": [60, 60, 60, 60]}, "holds for the whole scenario"),
         ({"end_of_shift": "pre-emptive"}, 'Did you mean "preemptive"'),
+        ({"arrivals": pd.DataFrame(np.ones((4, 4)))}, "rows could be times or scenarios"),
+        ({"arrivals": xr.DataArray([1, 2, 3]), "servers": 3}, 'no dimension is named "time"'),
+        (
+            {"arrivals": pd.Series(1, pd.date_range("2025-03-03", periods=4, freq="30min"))},
+            "00:30:00 follows .* but the interval is 15min",
+        ),
+        ({"arrivals": [10**400] * 4}, "inf can't be used"),
+        ({"service_time": np.timedelta64(3, "M")}, "is not a duration"),
+        ({"answer_within": 1e15}, "from 0 to a year"),
         ({"start": "soon"}, 'start: "soon" is not a start time'),
         (
             {
@@ -176,6 +187,12 @@ def test_bad_fields(changes, message):
 def test_bad_arguments(changes, arguments, message):
     with pytest.raises(ScenarioError, match=message):
         solve(replace(MORNING, **changes), **arguments)
+
+
+def test_one_field_may_be_selected_along_a_dimension_that_another_keeps():
+    days = xr.DataArray([[5, 6], [7, 8]], coords={"day": ["a", "b"]}, dims=("day", "time"))
+    result = solve(replace(MORNING, arrivals=days.sel(day="a"), servers=days * 0.1 * 10))
+    assert result.day.values.tolist() == ["a", "b"]
 
 
 def test_a_scenario_keeps_its_own_copy():
