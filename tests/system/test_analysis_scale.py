@@ -23,7 +23,7 @@ service_time_scale = { from = 0.91, to = 1.1, step = 0.01 }
 extra_servers = { from = -2, to = 17, step = 1 }
 draw = { count = 50, cv = 0.05 }
 [solve]
-measures = ["service_level", "mean_wait", "queue_length"]
+measures = ["service_level"]
 [validate]
 scenarios = 50
 replications = 100
