@@ -10,8 +10,8 @@ from sbc_engine.simulation.workload import Workload, workload_of
 
 _SCENARIO, _SCENARIO_STEP = 180_000, 350
 # For each replication of the chain
-_STEP, _PIECE, _TICK, _JUMP, _LEAVER = 6, 4, 0.31, 0.75, 12
-_PROBE, _WAIT, _IMPATIENT_WAIT, _PROBE_TIME, _CROSSING = 2, 22, 50, 35, 110
+_STEP, _PIECE, _TICK, _JUMP, _LEAVER = 6, 4, 0.33, 0.78, 12
+_PROBE, _WAIT, _IMPATIENT_WAIT, _PROBE_TIME, _CROSSING = 2, 26, 52, 35, 120
 # For each replication that follows customers
 _CUSTOMER, _HEAP_LEVEL, _FOLLOWED_STEP, _CARRIED_SERVICE = 40, 4.5, 70, 20
 
@@ -50,8 +50,8 @@ def _probe(batch: Batch, work: Workload, per_interval: np.ndarray) -> Floats:
     # The wait in intervals, and how many of their ends a probe walks across and doesn't leap.
     capacity = (batch.servers * batch.interval / batch.service_time).mean(axis=1)[:, None] + 1e-9
     wait, remaining = (work.backlog + spread) / capacity, np.arange(load.shape[1], 0, -1)
-    unleapt = (batch.servers.max(axis=1)[:, None] + 100) / capacity + 2
-    patient = np.where(wait > remaining + unleapt, 1, np.minimum(wait, unleapt))
+    unleapt = (batch.servers.max(axis=1)[:, None] + 100) / capacity + 2 + np.log1p(wait)
+    patient = np.where(wait > remaining + unleapt, 1.5, np.minimum(wait, unleapt))
     staying = np.minimum(patience, 1e9)
     impatient = staying * np.minimum(np.log1p(wait / staying), LONGEST_PATIENCE)
     crossings = np.minimum(np.where(np.isinf(patience), patient, impatient), remaining)
