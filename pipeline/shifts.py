@@ -50,6 +50,10 @@ def read_shifts(
     if at is None:
         return _read_lines(cells), cells.notices
     below = [row for row in range(at + 1, len(cells.rows)) if cells.rows[row] != cells.rows[at]]
+    if below and key(cells.rows[below[-1]][0]) in ("total", "totals", "sum"):
+        cells.notices.append(
+            f"{cells.name}: row {cells.numbers[below.pop()]} is a total; left out."
+        )
     if not below:
         raise StudyError(f"{cells.name} has a header but no shifts. Add a row for each.")
     sheet = Sheet(
@@ -172,7 +176,9 @@ def _read_row(sheet: Sheet, row: int, columns: dict[str, int], fields: dict[str,
                 raise sheet.error(row, column, "is no clear time of day. Write one like 08:30.")
             fields[field] = clock_text(clock.seconds)
             if clock.length:
-                fields.setdefault("length", clock.length)
+                if "end" in columns and sheet.rows[row][columns["end"]].lower() not in BLANKS:
+                    raise sheet.error(row, column, "has an end, and so has the row. Give one.")
+                fields["end"] = clock_text(clock.seconds + clock.length)
         elif field in ("length", "every"):
             fields[field] = _duration(sheet, row, column, field)
         else:
@@ -181,7 +187,8 @@ def _read_row(sheet: Sheet, row: int, columns: dict[str, int], fields: dict[str,
         if fields.keys().isdisjoint({"start", "length", "every"}):  # The name may say it all.
             worded = parse_shift(fields.get("name", ""))
             if worded:
-                return replace(worded, **fields | {"name": None})
+                del fields["name"]
+                return replace(worded, **fields)
         return Shift(**fields)
     except ScenarioError as error:
         raise StudyError(f"{place}, {error}") from None

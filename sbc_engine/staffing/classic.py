@@ -54,7 +54,7 @@ def classic_plan(
         return layout.dataset({"servers": (needs, {})})
     roster = Roster(layout, shifts_of(shifts))
     bounds = (values.repeat(roster.steps, axis=1) for values in (needs, low, high))
-    people = np.array([_cover(roster, *row, seconds) for row in zip(*bounds, strict=True)])
+    people = np.array([_cover(roster, seconds, *row) for row in zip(*bounds, strict=True)])
     coverage = np.array([roster.coverage(mix) for mix in people])
     plan = layout.dataset({"servers": (coverage, {})}, roster.steps)
     plan["people"] = ((*layout.sizes, "shift"), people.reshape(*layout.sizes.values(), -1))
@@ -92,7 +92,7 @@ def people_for(servers: xr.DataArray, shrinkage: float) -> xr.DataArray:
     return servers.copy(data=people.astype(np.int64))
 
 
-def _cover(roster: Roster, needs: Integers, low: Integers, high: Integers, seconds: float) -> Any:
+def _cover(roster: Roster, seconds: float, needs: Integers, low: Integers, high: Integers) -> Any:
     program = Program(roster, high)
     people = program.solve(needs, seconds, gap=1e-7).people
     if people is None:

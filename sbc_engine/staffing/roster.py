@@ -149,9 +149,9 @@ class Roster:
             longer = [
                 other for other in spans[max(index - 1, 0) : index] if other.sum() > span.sum()
             ]
-            if not any((span <= other).all() for other in following + longer):
+            if span.any() and not any((span <= other).all() for other in following + longer):
                 kept.append(family[index])
-        return kept
+        return kept or family
 
     def _on_duty(self, turn: Turn) -> NDArray[np.bool_]:
         on_duty = self._within(turn, 0, turn.shift.length)

@@ -98,7 +98,8 @@ def in_steps(layout: Layout, steps: int) -> Scenario:
     scenario = layout.scenario
     if steps == 1:
         return scenario
-    fields = {"arrivals": inputs_by_step(scenario, scenario.interval / steps)["arrivals"]}
+    arrivals = inputs_by_step(scenario, scenario.interval / steps)["arrivals"]
+    fields: dict[str, Any] = {"arrivals": arrivals}
     if "time" in getattr(scenario.service_time, "dims", ()):
         repeated = scenario.service_time.isel(time=np.arange(layout.intervals).repeat(steps))
         fields["service_time"] = repeated.drop_vars("time", errors="ignore")

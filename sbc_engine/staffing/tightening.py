@@ -54,7 +54,8 @@ class Tightening:
                 return
             relaxation.bound_step(step, guess)
         if relaxation.impossible and self.people is None:
-            self.unmet, self.lower_bound = relaxation.impossible, math.inf
+            gaps = [step for step in self.unmet if self.high[step] == 0]
+            self.unmet, self.lower_bound = relaxation.impossible + gaps, math.inf
             return
         proposal = self._relax(relaxation)
         if not self.optimal:

@@ -1,0 +1,88 @@
+import datetime
+
+import pytest
+from openpyxl import Workbook
+
+from pipeline import StudyError
+from pipeline.shifts import read_shifts
+from sbc_engine import Shift
+
+SHIFTS = [
+    Shift(name="früh", start="6:00", length="450min", breaks="30min after 4h", cost=150.5),
+    Shift(name="night", start="22:00", length="8h", cost=1200, max_people=4),
+]
+
+
+def read(tmp_path, text, encoding="utf-8"):
+    path = tmp_path / "shifts.csv"
+    path.write_text(text, encoding)
+    return read_shifts(path)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+@pytest.mark.parametrize(
+    "text",
+    [
+        "name,start,end,breaks,cost,max\nfrüh,06:00,13:30,10:00-10:30,150.5,\n"
+        "night,22:00,06:00,,1200,4",
+        "Rota for March\n\nShift;Start time;Hours;Break;Cost (EUR);Max people\n"
+        "früh;0600;7,5;0,5h after 4h;150,50 €;-\nnight;2200;8;;1.200 €;4\n;;;;;\nTotal;;15,5;;;4",
+        "shift\tstart\tlength\tlunch\tcost\tmax\nfrüh\t6 AM\t7:30\t10:00-10:30 AM\t$150.50\t\n"
+        "night\t10:00 PM\t8 hours\t\t$1,200\t4",
+        "name,start,length (min),breaks,cost,max\nfrüh,6,450,30min after 4h,150.5,\n"
+        "night,22:00-06:00,,,1200,4",
+    ],
+)
+def test_spellings_of_the_same_shifts(tmp_path, text, encoding):
+    assert read(tmp_path, text, encoding)[0] == SHIFTS
+
+
+def test_a_workbook_with_time_cells(tmp_path):
+    book = Workbook()
+    book.active.append(["name", "start", "length", "breaks", "cost", "max"])
+    book.active.append(["früh", datetime.time(6), datetime.time(7, 30), "10:00-10:30", 150.5])
+    book.active.append(["night", datetime.time(22), datetime.timedelta(hours=8), None, 1200, 4])
+    book.save(tmp_path / "shifts.xlsx")
+    assert read_shifts(tmp_path / "shifts.xlsx")[0] == SHIFTS
+
+
+def test_rules_in_columns_in_lines_and_in_place_of_a_file(tmp_path):
+    rule = Shift(length="8h", every="30min", start="6:00", last_start="14:00")
+    words = "8 hours, starting every 30 minutes from 06:00 to 14:00"
+    assert read(tmp_path, "start,last start,length,every\n6:00,14:00,8,0:30")[0] == [rule]
+    assert read(tmp_path, f"{words}\n22:00-06:00")[0] == [rule, Shift(start="22h", length="8h")]
+    assert read_shifts(words)[0] == [rule]
+    assert read_shifts("4h every hour")[0] == [Shift(length="4h", every="1h")]
+
+
+def test_an_unused_column_gets_a_notice(tmp_path):
+    assert '"manager" went unused' in read(tmp_path, "start,end,manager\n8:00,16:00,x")[1][0]
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("start,end\n8:00,16:00\nnoonish,20:00", 'row 3, column "start": "noonish" is not a time'),
+        ("start,end\n8.5,16:00", '"8.5" is not a time'),
+        ("start,end\n8.50,16:00", "no clear time"),
+        ("start,length\n8:00,480", '"480" has no unit'),
+        ("length,every\n8h,30", '"30" has no unit'),
+        ("start,length\n8:00,long", "is not a duration"),
+        ("start,end,length\n8:00,16:30,8h", "row 2, length: 8h doesn't match"),
+        ("start,end,length\n8:00-16:00,,7h", "row 2, length: 7h doesn't match"),
+        ("start,end,breaks\n8:00,16:00,30min", 'row 2, breaks: "30min" is not a break'),
+        ("start,end,cost\n8:00,16:00,5\n9:00,17:00,", "row 3.*a cost for every shift"),
+        ("start,end,max\n8:00,16:00,-1", "is negative"),
+        ("start,end,max peple\n8:00,16:00,1", 'Did you mean "max_people"'),
+        ("start,end,cost per hour\n8:00,16:00,1", "not known"),
+        ("start,end,days\n8:00,16:00,Mon-Fri", "recurs each day"),
+        ("start,begin,end\n8:00,8:00,16:00", "both give the start"),
+        ("start,end\n8:00,16:00,12", "values but no header"),
+        ("start,end\n", "no shifts"),
+        ("apples,pears\n1,2", "neither a header nor a shift"),
+        ("\n", "empty"),
+    ],
+)
+def test_bad_files(tmp_path, text, message):
+    with pytest.raises(StudyError, match=message):
+        read(tmp_path, text)
