@@ -39,8 +39,9 @@ def solve_scenarios(study: Study, method: str, numbers: Integers) -> xr.Dataset:
     results, places = [], []
     arguments = study.solve_arguments(method)
     for rows, scenario in study.batches(numbers):
-        result = solve(scenario, method, **arguments)
-        arrivals = inputs_by_step(scenario, arguments["step"])["arrivals"]
+        # Without the labels of `time`, no operation has to align them.
+        result = solve(scenario, method, **arguments).drop_vars("time")
+        arrivals = inputs_by_step(scenario, arguments["step"])["arrivals"].drop_vars("time")
         result = result.assign(overall(result, arrivals))
         results.append(result if ROW in result.dims else result.expand_dims(ROW))
         places.append(np.arange(len(numbers))[rows])

@@ -4,11 +4,10 @@ Each can be repeated, and the store is all that passes between them.
 """
 
 from collections.abc import Callable
-from contextlib import nullcontext
 
 from distributed import Client
 
-from pipeline.cluster import local_cluster
+from pipeline.cluster import Placement, local_cluster
 from pipeline.cluster_checks import check_workers
 from pipeline.computing import warm as warm
 from pipeline.errors import RunError, StudyError
@@ -52,11 +51,14 @@ def run_study(
     """
     study = study if isinstance(study, Study) else load_study(study)
     prepare(study, store, overwrite=overwrite)
-    if client is None:
-        warm(study)
-    with local_cluster() if client is None else nullcontext(client) as client:
+    if client is not None:
         check_workers(client)
         evaluate(store, client)
+    else:
+        with local_cluster(wait=False) as local:
+            warm(study)  # While the workers start
+            check_workers(local, Placement().worker_timeout)
+            evaluate(store, local)
     return summarise(store)
 
 

@@ -3,10 +3,13 @@
 A worker learns the study from the store, so it needs neither the study file nor the table.
 """
 
+import ctypes
+import os
+import platform
 import socket
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cache, lru_cache
 
 from pipeline.computing import block_chunks
 from pipeline.store.files import Files, files_at, retried
@@ -52,6 +55,7 @@ def attempt(task: Task, target: Target, number: int) -> Receipt:
 
 
 def solve_block(target: Target, block: int) -> None:
+    _reuse_freed_memory()
     files, record = _open(target)
     study = _study(target)
     if study.provisional:  # Read before the staffing was whole.
@@ -74,6 +78,15 @@ def staff_part(target: Target, part: int) -> None:
     study = _study(target)
     servers = staff_rows(study, staffing_rows(study, part))
     _write(_open(target)[0], target, staffing_chunk(study, part, servers))
+
+
+@cache
+def _reuse_freed_memory() -> None:
+    """Dask has glibc hand back every freed array, and faulting it in again doubles SBC's cost."""
+    if os.environ.get("MALLOC_TRIM_THRESHOLD_") == "65536" and platform.libc_ver()[0] == "glibc":
+        trim_threshold, mmap_threshold, mallopt = -1, -3, ctypes.CDLL(None).mallopt
+        mallopt(trim_threshold, 128 * 2**20)
+        mallopt(mmap_threshold, 16 * 2**20)
 
 
 @lru_cache(maxsize=2)

@@ -8,8 +8,7 @@ from importlib import metadata
 from pipeline.blocks import plan_blocks
 from pipeline.errors import StudyError
 from pipeline.estimate import check_disk
-from pipeline.store.failures import RESERVE
-from pipeline.store.files import Files, retried
+from pipeline.store.files import DISK_FULL, Files, retried
 from pipeline.store.inputs import stored_table
 from pipeline.store.integrity import fixed_faults
 from pipeline.store.record import PROGRAM, ROOT, Record, find_record
@@ -48,9 +47,14 @@ def _claim(study: Study, files: Files, old: Record | None) -> Record:
     else:
         # The claim lists what must go, so that a run killed while deleting can carry on.
         members = {*old.attrs.get("replacing", []), *(path.split("/")[0] for path in old.nodes)}
-        files.delete(RESERVE)
-        files.delete("done")  # Makes room on a full disk, and leaves no claim to be finished.
-        files.write({ROOT: Record.claim(study, plan, sorted(members)).content()})
+        claim = {ROOT: Record.claim(study, plan, sorted(members)).content()}
+        try:
+            files.write(claim)
+        except OSError as error:
+            if error.errno not in DISK_FULL:
+                raise
+            files.delete("done")  # The one array whose loss can't pass unnoticed.
+            files.write(claim)
     record = find_record(files)
     if record is None:
         raise StudyError(f"{files.url} was taken by another program just now. Give a new path.")

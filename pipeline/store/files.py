@@ -18,6 +18,7 @@ Location = str | os.PathLike[str]
 Result = TypeVar("Result")
 
 BACK_OFF_SECONDS = (0.25, 0.5, 1.0, 2.0, 4.0)
+DISK_FULL = (errno.ENOSPC, errno.EDQUOT)
 TEMPORARY = ".partial"
 
 
@@ -81,7 +82,7 @@ def retried(action: Callable[[], Result]) -> Result:
         try:
             return action()
         except OSError as error:
-            if attempt and error.errno in (errno.ENOSPC, errno.EDQUOT):
+            if attempt and error.errno in DISK_FULL:
                 raise
         time.sleep(seconds)
     return action()

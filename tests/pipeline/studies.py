@@ -18,6 +18,7 @@ SWEEP = """
 arrival_scale = { from = 0.8, to = 1.2, step = 0.1 }
 extra_servers = [-1, 0, 1]
 """
+ONE_MEASURE = '[solve]\nmeasures = ["in_system"]\n'
 UNVALIDATED = '[validate]\nmethod = "none"\n'
 
 DAYS = """time,arrivals,service_time

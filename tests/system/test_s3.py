@@ -1,0 +1,124 @@
+"""Stores on S3, against moto's server on loopback."""
+
+import os
+import socket
+import subprocess
+import sys
+
+import pytest
+import s3fs
+
+from pipeline import StudyError, load_study, open_results, stages
+from pipeline.status import read_status
+from pipeline.store.files import files_at
+from tests.pipeline.studies import (
+    MORNING,
+    ONE_MEASURE,
+    UNVALIDATED,
+    assert_same_values,
+    run_here,
+    study_of,
+)
+from tests.system.runs import finish, run_command, started, unbroken_run, wait_until
+
+KEY, SECRET = "dummy-key-8f3a", "dummy-secret-51c7"
+
+
+@pytest.fixture(scope="module")
+def s3():
+    with socket.socket() as spare:
+        spare.bind(("127.0.0.1", 0))
+        port = spare.getsockname()[1]
+
+    def listening():
+        with socket.socket() as probe:
+            return probe.connect_ex(("127.0.0.1", port)) == 0
+
+    command = [sys.executable, "-m", "moto.server", "-H", "127.0.0.1", "-p", str(port)]
+    quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+    with started(command, **quiet), pytest.MonkeyPatch.context() as patch:
+        for name in [name for name in os.environ if name.startswith(("AWS_", "FSSPEC_S3"))]:
+            patch.delenv(name)
+        for name, value in {
+            "AWS_ENDPOINT_URL": f"http://127.0.0.1:{port}",
+            "AWS_ACCESS_KEY_ID": KEY,
+            "AWS_SECRET_ACCESS_KEY": SECRET,
+            "AWS_DEFAULT_REGION": "us-east-1",
+            "AWS_EC2_METADATA_DISABLED": "true",
+        }.items():
+            patch.setenv(name, value)
+        wait_until(listening)
+        s3fs.S3FileSystem.clear_instance_cache()
+        s3 = s3fs.S3FileSystem(use_listings_cache=False)
+        s3.mkdir("studies")
+        yield s3
+        s3fs.S3FileSystem.clear_instance_cache()
+
+
+def test_a_killed_and_damaged_run_on_s3_ends_as_an_unbroken_one(s3, tmp_path):
+    (study, unbroken), store = unbroken_run(tmp_path), "s3://studies/week/out.zarr"
+    with started(run_command(study, store, "--workers", 1)) as driver:
+        wait_until(lambda: s3.exists(f"{store}/done/c.0.0.0"))
+        driver.kill()
+    with pytest.raises(StudyError, match="unfinished"):
+        open_results(store)
+    s3.pipe_file(f"{store}/utilization/c.0.0.0.0.0", b"scribble")
+    s3.rm_file(f"{store}/service_level/c.0.0.0.0.0")
+    (fault,) = read_status(store, verify=True).damaged
+    assert "is damaged" in fault.error and "is missing" in fault.error
+
+    run = finish(run_command(study, store, "--workers", 2))
+    assert run.returncode == 0, run.stderr
+    assert read_status(store, verify=True).state == "finished"
+    assert open_results(store).done.all()
+    assert_same_values(store, unbroken)
+    written = (
+        b"".join(s3.cat(s3.find("studies/week")).values()) + (run.stdout + run.stderr).encode()
+    )
+    assert KEY.encode() not in written and SECRET.encode() not in written
+    assert stages.prepare(load_study(study), store).state == "finished"
+
+
+def test_overwrite_on_s3_spares_neighbours_and_other_data(s3, tmp_path):
+    study = study_of(tmp_path, MORNING + ONE_MEASURE + UNVALIDATED)
+    s3.pipe({"studies/a.zarr.bak/done/c": b"mine", "studies/data/thesis.tex": b"mine"})
+    run_here(
+        study_of(tmp_path, MORNING + ONE_MEASURE + "[sweep]\nshrinkage = 0"), "s3://studies/a.zarr"
+    )
+    s3.pipe_file("studies/a.zarr/done-notes.txt", b"mine")
+    with pytest.raises(StudyError, match="different study"):
+        stages.prepare(study, "s3://studies/a.zarr")
+    run_here(study, "s3://studies/a.zarr", overwrite=True)
+    assert not s3.find("studies/a.zarr/shrinkage") and not s3.find("studies/a.zarr/in_system_se")
+    assert s3.cat("studies/a.zarr.bak/done/c") == s3.cat("studies/a.zarr/done-notes.txt") == b"mine"
+    with pytest.raises(StudyError, match="other than a store"):
+        stages.prepare(study, "s3://studies/data", overwrite=True)
+    assert s3.find("studies/data") == ["studies/data/thesis.tex"]
+
+
+def test_the_first_claim_wins(s3):
+    files = files_at("s3://studies/claimed.zarr")
+    files.create("zarr.json", b"first")
+    files.create("zarr.json", b"second")
+    assert files.read(["zarr.json", "absent"]) == [b"first", None]
+
+
+def test_a_missing_bucket_is_a_clear_error(s3, tmp_path):
+    with pytest.raises(StudyError, match=r"s3://absent/out\.zarr: .*bucket does not exist"):
+        stages.prepare(study_of(tmp_path, MORNING), "s3://absent/out.zarr")
+
+
+def test_a_secret_in_a_tables_url_stays_out_of_the_store(tmp_path):
+    (tmp_path / "forecast.csv").write_text("time,arrivals\n08:00,3\n08:30,4\n")
+    command = [sys.executable, "-u", "-m", "http.server", "--bind", "127.0.0.1", "0"]
+    with started(
+        command, cwd=tmp_path, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL
+    ) as server:
+        port = server.stdout.readline().split()[5]
+        url = f"http://{KEY}:{SECRET}@127.0.0.1:{port}/forecast.csv?token={SECRET}"
+        text = f'[table]\npath = "{url}"\n[scenario]\nservers = 2\nservice_time = 60\n'
+        study = study_of(tmp_path, text + UNVALIDATED)
+    run_here(study, tmp_path / "out.zarr")
+    written = "".join(path.read_text() for path in (tmp_path / "out.zarr").rglob("*.json"))
+    written += "".join(study.describe())
+    assert "forecast.csv" in written and KEY not in written and SECRET not in written
