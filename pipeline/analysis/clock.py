@@ -23,9 +23,11 @@ def clock_texts(times: pd.Index) -> list[str]:
         clocks = time_texts(times % _DAY)
         if times[-1] - times[0] < _DAY:
             return clocks
-        return [f"day {day + 1}, {clock}" for day, clock in zip(times.days, clocks, strict=True)]
+        return [f"{clock} on day {day + 1}" for day, clock in zip(times.days, clocks, strict=True)]
     wall = times.tz_localize(None)
     clocks = time_texts(wall - wall.normalize())
     if wall[0].date() == wall[-1].date():
         return clocks
-    return [f"{t:%a} {t.day} {t:%b}, {clock}" for t, clock in zip(wall, clocks, strict=True)]
+    month = "%b" if wall[0].year == wall[-1].year else "%b %Y"
+    days = (f"{t:%a} {t.day} {t:{month}}" for t in wall.to_pydatetime())
+    return [f"{clock} on {day}" for clock, day in zip(clocks, days, strict=True)]

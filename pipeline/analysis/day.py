@@ -1,7 +1,7 @@
 """One scenario through time: its load and staffing, and the measures below them."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -50,6 +50,22 @@ class Day:
             if name not in present:
                 raise StudyError(f'These results have no "{name}". They have {", ".join(present)}.')
         return names
+
+    def around_peak(self, steps: int) -> "Day":
+        """At most so many steps, with the greatest load among them."""
+        first = max(0, min(int(self.load.argmax()) - steps // 2, len(self.load) - steps))
+        part = slice(first, first + steps)
+        return replace(
+            self,
+            times=self.times[part],
+            arrivals=self.arrivals[part],
+            load=self.load[part],
+            servers=self.servers[part],
+            results={
+                method: {name: values[part] for name, values in result.items()}
+                for method, result in self.results.items()
+            },
+        )
 
 
 def day_of(scenario: Scenario, results: Mapping[str, xr.Dataset], step: float) -> Day:

@@ -91,23 +91,8 @@ def _draw_measure(ax: Axes, day: Day, name: str, edges: Floats, limit: float | N
                 rasterized=len(x) > style.MOST_VECTOR_POINTS,
             )
         unstable = np.isnan(values) & has_meaning
-        _mark(ax, x[np.isinf(values)], 0.96, "^", colour, "Waits for ever")
-        _mark(ax, x[unstable], 0.96, "x", colour, f"{title}: no answer")
+        style.mark_steps(ax, x[np.isinf(values)], "^", colour, "Waits for ever")
+        style.mark_steps(ax, x[unstable], "x", colour, f"{title}: no answer")
     if limit is not None:
         style.target_line(ax, limit / size)
     style.from_zero(ax, name)
-
-
-def _mark(ax: Axes, x: Floats, height: float, marker: str, colour: str, label: str) -> None:
-    """Steps that have no place on the scale must not look like steps without customers."""
-    if len(x):
-        ax.plot(
-            x,
-            np.full(len(x), height),
-            marker,
-            color=colour,
-            markersize=4,
-            label=label,
-            transform=ax.get_xaxis_transform(),
-            rasterized=len(x) > style.MOST_VECTOR_POINTS,
-        )

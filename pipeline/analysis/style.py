@@ -95,6 +95,21 @@ def target_line(ax: Axes, level: float) -> None:
     ax.axhline(level, color=INK, linewidth=1, linestyle=(0, (1, 2)), label="Target")
 
 
+def mark_steps(ax: Axes, x: Floats, marker: str, colour: str, label: str) -> None:
+    """Steps that have no place on the scale must not look like steps without customers."""
+    if len(x):
+        ax.plot(
+            x,
+            np.full(len(x), 0.96),
+            marker,
+            color=colour,
+            markersize=4,
+            label=label,
+            transform=ax.get_xaxis_transform(),
+            rasterized=len(x) > MOST_VECTOR_POINTS,
+        )
+
+
 def step_edges(times: pd.Index, step: float) -> Floats:
     """Where steps begin and the last ends: hours since midnight, or matplotlib's date numbers."""
     edges = times.append(times[-1:] + pd.Timedelta(seconds=step))

@@ -117,9 +117,9 @@ def draw_fan(ax: Axes, results: xr.Dataset, name: str, step: float, limit: float
     edges = style.step_edges(times, step)
     levels = _quantiles(results, name)
     size = style.measure_axis(ax.yaxis, name, levels)
-    top = np.max(levels, where=np.isfinite(levels), initial=0)
-    is_endless = bool(np.isinf(levels).any())
-    levels = np.repeat(np.minimum(levels, 2 * top + 1) / size, 2, axis=1)
+    top = max(np.max(levels, where=np.isfinite(levels), initial=0), limit or 0) or 1
+    endless = np.isinf(levels).any(axis=0)
+    levels = np.repeat(np.minimum(levels, 2 * top) / size, 2, axis=1)
     x = np.repeat(edges, 2)[1:-1]
     area: Any = {
         "color": style.BLUE,
@@ -129,8 +129,10 @@ def draw_fan(ax: Axes, results: xr.Dataset, name: str, step: float, limit: float
     ax.plot(x, levels[2], color=style.BLUE, linewidth=1.7, label="Median")
     ax.fill_between(x, levels[1], levels[3], alpha=0.35, label="Half of draws", **area)
     ax.fill_between(x, levels[0], levels[4], alpha=0.15, label="90% of draws", **area)
-    if is_endless:
-        ax.set_ylim(0, 1.2 * top / size or 1)
+    if endless.any():
+        ax.set_ylim(0, 1.2 * top / size)
+        middles = (edges[:-1] + edges[1:]) / 2
+        style.mark_steps(ax, middles[endless], "^", style.BLUE, "Without limit")
     if limit is not None:
         style.target_line(ax, limit / size)
     style.from_zero(ax, name)

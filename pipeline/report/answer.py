@@ -200,7 +200,9 @@ def _across_split(found: Findings) -> tuple[str, bool] | None:
         text += f", with {hours_text(float(best['server_hours'].sum()))} in all"
         if found.has_choice and found.as_planned is not None:
             planned = members["server_hours"].sel(found.as_planned).broadcast_like(best["met"])
-            text += f" against {_number(float(planned.sum()))} as planned"
+            hours = float(planned.sum())
+            is_same = hours == best["server_hours"].sum()
+            text += ", as planned" if is_same else f" against {_number(hours)} as planned"
     return f"{text}.", met == count
 
 

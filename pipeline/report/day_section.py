@@ -20,6 +20,8 @@ from pipeline.report.findings import Findings
 from pipeline.report.parts import Cell, Section, Table, figure_cell
 
 MOST_ROWS = 400
+MOST_PLOTTED = 1500  # Steps; a year of hours would be a blur.
+EXCERPT = 336
 
 
 def day_section(found: Findings) -> Section:
@@ -35,9 +37,13 @@ def day_section(found: Findings) -> Section:
     )
     if len(day.results) > 1:
         caption += f" The solid line is {source_name(found.method)}, on which the answer rests."
+    shown = day
+    if len(clocks) > MOST_PLOTTED:
+        shown = day.around_peak(EXCERPT)
+        caption = f"The {EXCERPT} steps around the peak, out of {len(clocks):,}. {caption}"
     plot = chart(
         caption,
-        lambda axes: draw_day(axes, day, measures, found.target),
+        lambda axes: draw_day(axes, shown, measures, found.target),
         figure_size(measures)[1],
         1 + len(measures),
     )
@@ -84,5 +90,6 @@ def _story(found: Findings, clocks: list[str]) -> str:
     )
     if not np.isnan(values[busy]).any():
         worst = np.nanargmin(values) if name == "service_level" else np.nanargmax(values)
-        text += f" The worst begins at {clocks[worst]}, with {figure_text(name, values[worst])}."
+        figure = figure_cell(name, values[worst], found.target).text
+        text += f" The worst ({figure}) begins at {clocks[worst]}."
     return text

@@ -7,6 +7,8 @@ from matplotlib import pyplot, rc_context
 from matplotlib.figure import Figure
 
 from pipeline import StudyError
+from pipeline.analysis.clock import clock_texts
+from pipeline.analysis.day import stored_day
 from pipeline.analysis.picture import save_day
 from pipeline.analysis.wording import duration_text, figure_text, labels_text, staffing_text
 from sbc_engine import Scenario, solve
@@ -112,6 +114,25 @@ def test_the_fan_holds_the_draws():
     np.testing.assert_array_equal(named(ax, "Median").get_ydata()[::2], ordered[4])
     band = np.concatenate([path.vertices for path in named(ax, "90% of draws").get_paths()])
     assert (band[:, 1].min(), band[:, 1].max()) == (np.nanmin(ordered), np.nanmax(ordered))
+
+
+def test_the_fan_counts_a_draw_without_an_answer_as_the_worst():
+    drawn = results("swept").sel(CASE | {"server_scale": 1.0, "extra_servers": 1}).copy(deep=True)
+    drawn["mean_wait"][{"draw": slice(6), "time": 1}] = np.nan
+    ax = drawn.sbc.plot_fan("mean_wait", ax=Figure().subplots())
+    assert named(ax, "Median").get_ydata()[2] > ax.get_ylim()[1]
+    assert named(ax, "Without limit").get_xdata().tolist() == [0.375]
+
+
+def test_an_excerpt_keeps_the_peak():
+    day = stored_day(results("single"))
+    part = day.around_peak(2)
+    assert part.arrivals.tolist() == [45, 52]
+    assert clock_texts(part.times) == ["00:15", "00:30"]
+    np.testing.assert_array_equal(
+        part.results["sbc"]["mean_wait"], day.results["sbc"]["mean_wait"][1:3]
+    )
+    assert day.around_peak(9).arrivals.tolist() == day.arrivals.tolist()
 
 
 @pytest.mark.parametrize(
