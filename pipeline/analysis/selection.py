@@ -29,8 +29,8 @@ def selected_results(
     store: Location, pairs: Sequence[str], others: Sequence[str] = (), partial: bool = False
 ) -> Iterator[xr.Dataset]:
     """Pairs are DIM=LABEL, DIM=A,B or DIM=FROM..TO, for the sweep's dimensions and `others`."""
-    results = open_results(store, partial)
-    _refuse_missing_chunks(store)
+    results = open_results(store, partial=True)
+    _refuse_gaps(store, partial)
     chosen: dict[str, NDArray[np.bool_]] = {}
     for pair in pairs:
         dim, equals, text = (part.strip() for part in pair.partition("="))
@@ -48,7 +48,7 @@ def selected_results(
         raise RunError(f"{results.attrs['store']} has a damaged chunk. {_MEND}") from None
 
 
-def _refuse_missing_chunks(store: Location) -> None:
+def _refuse_gaps(store: Location, partial: bool) -> None:
     """Zarr reads a missing chunk as NaN, which would pass for a step without an answer."""
     files = files_at(store)
     with failing_as(StudyError, files, ACCESS):
@@ -56,6 +56,11 @@ def _refuse_missing_chunks(store: Location) -> None:
         done = done_blocks(files, record)
         arrays = {key.partition("/")[0] for key in block_keys(record, 0, True)}
         present = {f"{array}/{name}" for array in arrays for name in files.names(array)}
+    if not partial and (len(done) < record.plan.count or not record.finished):
+        raise StudyError(
+            f"{files.url} is unfinished: {len(done):,} of {record.plan.count:,} blocks are done. "
+            "Run the study again to finish it. `sbc export --partial` writes what is there."
+        )
     for block in done:
         always, in_full = (set(block_keys(record, block, flag)) for flag in (False, True))
         if missing := (in_full if (in_full - always) & present else always) - present:

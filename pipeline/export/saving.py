@@ -57,5 +57,10 @@ def _upload(draft: Path, url: str) -> None:
     try:
         system, key = fsspec.url_to_fs(url)
     except ImportError:
-        raise StudyError(f"{url} needs the s3 extra: pip install 's3fs'.") from None
-    system.put_file(str(draft), key)
+        raise StudyError(f"{url} needs the s3 extra: pip install 'sbc-pipeline[s3]'.") from None
+    from botocore.exceptions import BotoCoreError
+
+    try:
+        system.put_file(str(draft), key)
+    except BotoCoreError as error:  # No credentials, or no connection
+        raise OSError(type(error).__name__) from None

@@ -117,7 +117,8 @@ def _comparison(
     scope = scope if validated < total else "every scenario" if total > 1 else "this scenario"
     text = f"{capital(name)} was compared with {validator} in {scope}."
     if found.target and not gaps.too_hopeful + gaps.too_wary:
-        text += " They agree on whether the target is met."
+        they = "In those they" if validated < total else "They"
+        text += f" {they} agree on whether the target is met."
     elif found.target:
         text += (
             f" They agree on whether the target is met in "
@@ -144,7 +145,7 @@ def _comparison(
     if rows:
         caption = f"The gap between {name} and {validator}, averaged over the steps"
         if validated > 1:
-            yield Table(caption, ["Measure", "On average", "Worst scenario"], rows)
+            yield Table(caption, ["Measure", "On average", "At worst"], rows)
         else:
             yield Table(caption, ["Measure", "Gap"], [row[:2] for row in rows])
 

@@ -126,7 +126,7 @@ def test_an_unfinished_store_needs_partial(tmp_path, export, capsys):
     stages.prepare(study_of(tmp_path, MORNING + SWEEP + UNVALIDATED), part)
     solve_here(part, [0])
     assert main(["export", str(part), "--out", str(tmp_path / "out.csv")]) == 2
-    assert "unfinished" in capsys.readouterr().err
+    assert "`sbc export --partial` writes" in capsys.readouterr().err
     found = export(part, "--partial", "--overall")
     assert 0 < len(found) < 15
     assert found["overall_service_level"].notna().all()
