@@ -96,7 +96,9 @@ def local_cluster(workers: int | None = None, *, wait: bool = True) -> Iterator[
             silence_logs=logging.CRITICAL,
             preload=["pipeline.worker"],
         )
-    with cluster, Client(cluster, set_as_default=False) as client:
+    # After 15 s Dask would give up for good on a dead worker that a busy machine is restarting.
+    patient = dask.config.set({"distributed.deploy.lost-worker-timeout": "600s"})
+    with patient, cluster, Client(cluster, set_as_default=False) as client:
         try:
             cluster.scale(workers)
             if wait:

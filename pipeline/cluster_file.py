@@ -4,6 +4,7 @@ import difflib
 import importlib
 import inspect
 import logging
+import os
 import shutil
 import socket
 import tempfile
@@ -15,6 +16,7 @@ from pathlib import Path
 from typing import Any
 
 from distributed import Security
+from distributed.deploy.spec import ProcessInterface
 
 from pipeline.errors import RunError, StudyError
 
@@ -43,16 +45,18 @@ class ClusterFile:
         with ExitStack() as stack:
             try:
                 cluster = stack.enter_context(self._build(stack))
+                if self.kind != "kubernetes":
+                    cluster.sync(_submit_jobs, cluster, self.minimum)
                 if self.maximum > self.minimum:
                     cluster.adapt(minimum=self.minimum, maximum=self.maximum)
-                else:
-                    cluster.scale(self.minimum)
             except (StudyError, RunError):
                 raise
             except (TypeError, ValueError) as error:
                 raise StudyError(f"{self.path}, [options]: {error}") from error
             except Exception as error:
-                raise RunError(f"The cluster in {self.path} didn't start: {error}") from error
+                # dask-jobqueue quotes the whole command; the queue's own words come last.
+                reason = str(error).rpartition("stderr:")[2].strip() or type(error).__name__
+                raise RunError(f"The cluster in {self.path} didn't start: {reason}") from error
             yield cluster
 
     def _build(self, stack: ExitStack) -> Any:
@@ -64,7 +68,7 @@ class ClusterFile:
                 f"{self.path} asks for {self.kind}, but there is no `{command}` here. "
                 "Run this on a node that can submit jobs."
             )
-        return builder(**self._job_queue_options(stack))
+        return builder(job_cls=_closing(builder.job_cls), **self._job_queue_options(stack))
 
     def _job_queue_options(self, stack: ExitStack) -> dict[str, Any]:
         """dask-jobqueue would leave open ports on which anyone on the network can run code."""
@@ -75,10 +79,9 @@ class ClusterFile:
             options["security"] = None
         elif (configured := Security()).tls_ca_file:
             options["security"] = configured
-        elif "shared_temp_directory" not in options:
-            # Jobs read the run's certificates from a file, and can see the folder they start in.
-            private = tempfile.TemporaryDirectory(prefix=".sbc-tls-", dir=Path.cwd())
-            options["shared_temp_directory"] = stack.enter_context(private)
+        else:
+            shared = Path(options.get("shared_temp_directory", ".")).expanduser()
+            options["security"] = stack.enter_context(_certificate_in(shared))
 
         scheduler = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
         scheduler |= options.get("scheduler_options", {})
@@ -97,6 +100,40 @@ class ClusterFile:
                 f'{self.path}: kind = "{self.kind}" needs {module.partition(".")[0]}. '
                 f"Install sbc-pipeline with its `{extra}` extra."
             ) from error
+
+
+@contextmanager
+def _certificate_in(shared: Path) -> Iterator[Security]:
+    """TLS for one run, in a private folder where its jobs can read it."""
+    made = Security.temporary()
+    with tempfile.TemporaryDirectory(prefix=".sbc-tls-", dir=shared.absolute()) as private:
+        # The job script quotes nothing, and a Slurm job starts in this process's folder.
+        folder = Path(os.path.relpath(private) if " " in private else private)
+        (cert := folder / "cert.pem").write_text(made.tls_ca_file)
+        (key := folder / "key.pem").write_text(made.tls_worker_key)
+        files = {
+            f"tls_{role}_{file.stem}": str(file)
+            for role in ("client", "scheduler", "worker")
+            for file in (cert, key)
+        }
+        yield Security(require_encryption=True, tls_ca_file=str(cert), **files)
+
+
+def _closing(job_class: Any) -> Any:
+    """dask-jobqueue never marks a job closed, which trips Dask if anything still refers to it."""
+
+    class Job(job_class):
+        async def close(self) -> None:
+            await super().close()
+            await ProcessInterface.close(self)
+
+    return Job
+
+
+async def _submit_jobs(cluster: Any, workers: int) -> None:
+    """Left to itself, Dask would log that the queue refused a job, and wait for ever."""
+    cluster.scale(workers)
+    await cluster
 
 
 def read_cluster_file(path: Path) -> ClusterFile:
@@ -141,7 +178,7 @@ def _option_names(builder: Any) -> set[str]:
     classes = [builder, *getattr(builder, "job_cls", object).__mro__[:-1]]
     parameters = [p for cls in classes for p in inspect.signature(cls.__init__).parameters.values()]
     named = {p.name for p in parameters if p.kind not in (p.VAR_POSITIONAL, p.VAR_KEYWORD)}
-    return named - {"self", "n_workers", "asynchronous", "loop"}
+    return named - {"self", "n_workers", "asynchronous", "loop", "job_cls"}
 
 
 def _refuse_unknown(given: Collection[str], known: Collection[str], place: str) -> None:
