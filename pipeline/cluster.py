@@ -71,6 +71,7 @@ class Placement:
                 yield client
         elif self.cluster is not None:
             with (
+                _dask_log_muted(),
                 read_cluster_file(self.cluster).start() as cluster,
                 Client(cluster, set_as_default=False) as client,
             ):
@@ -81,11 +82,41 @@ class Placement:
 
 
 @contextmanager
+def _dask_log_muted() -> Iterator[None]:
+    """Dask's `silence_logs` misses the root logger's handlers, such as Prefect's."""
+    logger = logging.getLogger("distributed")
+    before = logger.level
+    logger.setLevel(logging.CRITICAL)
+    try:
+        yield
+    finally:
+        logger.setLevel(before)
+
+
+@contextmanager
 def local_cluster(workers: int | None = None, *, wait: bool = True) -> Iterator[Client]:
     """One single-threaded worker process a core, listening on loopback only."""
     workers = workers or CPU_COUNT
+    # After 15 s Dask would give up for good on a dead worker that a busy machine is restarting.
+    patience = {"distributed.deploy.lost-worker-timeout": "600s"}
+    with (
+        dask.config.set(patience),
+        _dask_log_muted(),
+        _empty_local_cluster() as cluster,
+        Client(cluster, set_as_default=False) as client,
+    ):
+        try:
+            cluster.scale(workers)
+            if wait:
+                client.wait_for_workers(workers, timeout=_WAIT_FOR_LOCAL_WORKERS)
+            yield client
+        finally:
+            cluster.sync(_dismiss_workers, cluster)
+
+
+def _empty_local_cluster() -> LocalCluster:
     with _deaf_to_ctrl_c():
-        cluster = LocalCluster(
+        return LocalCluster(
             n_workers=0,
             threads_per_worker=1,
             memory_limit=0,  # Workers hold no results, so Dask has nothing to spill.
@@ -96,16 +127,6 @@ def local_cluster(workers: int | None = None, *, wait: bool = True) -> Iterator[
             silence_logs=logging.CRITICAL,
             preload=["pipeline.worker"],
         )
-    # After 15 s Dask would give up for good on a dead worker that a busy machine is restarting.
-    patient = dask.config.set({"distributed.deploy.lost-worker-timeout": "600s"})
-    with patient, cluster, Client(cluster, set_as_default=False) as client:
-        try:
-            cluster.scale(workers)
-            if wait:
-                client.wait_for_workers(workers, timeout=_WAIT_FOR_LOCAL_WORKERS)
-            yield client
-        finally:
-            cluster.sync(_dismiss_workers, cluster)
 
 
 async def _dismiss_workers(cluster: Any) -> None:

@@ -3,9 +3,9 @@
 import difflib
 import importlib
 import inspect
-import logging
 import os
 import shutil
+import signal
 import socket
 import tempfile
 import tomllib
@@ -72,7 +72,7 @@ class ClusterFile:
 
     def _job_queue_options(self, stack: ExitStack) -> dict[str, Any]:
         """dask-jobqueue would leave open ports on which anyone on the network can run code."""
-        options = {"silence_logs": logging.CRITICAL, "security": True} | self.options
+        options = {"security": True} | self.options
         if "cores" in options:
             options.setdefault("processes", options["cores"])
         if options["security"] is False:
@@ -93,6 +93,7 @@ class ClusterFile:
 
     def builder(self) -> Any:
         module, name, extra = _KINDS[self.kind]
+        on_ctrl_c = signal.getsignal(signal.SIGINT)
         try:
             return getattr(importlib.import_module(module), name)
         except ImportError as error:
@@ -100,6 +101,10 @@ class ClusterFile:
                 f'{self.path}: kind = "{self.kind}" needs {module.partition(".")[0]}. '
                 f"Install sbc-pipeline with its `{extra}` extra."
             ) from error
+        finally:
+            # Importing dask-jobqueue makes Ctrl-C exit with status 0, as if all had gone well.
+            if signal.getsignal(signal.SIGINT) is not on_ctrl_c:
+                signal.signal(signal.SIGINT, on_ctrl_c)
 
 
 @contextmanager
