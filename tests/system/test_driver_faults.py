@@ -86,10 +86,12 @@ def test_a_kill_between_any_two_file_changes_loses_nothing(tmp_path, replacing):
     assert len(stores) > 25
     expected = contents(tmp_path / "unbroken.zarr") | {"zarr.json": None}
     for store in stores[:-1]:
-        if contents(store) != contents(old):
-            assert_unfinished(store)
         # Once the claim is written, the rerun needs no --overwrite.
         is_old = replacing and store_id(store) == store_id(old)
+        if is_old:
+            assert_same_values(store, old)
+        else:
+            assert_unfinished(store)
         run_here(study, store, overwrite=is_old)
         assert contents(store) | {"zarr.json": None} == expected, store.name
         assert open_results(store).done
