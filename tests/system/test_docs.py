@@ -15,6 +15,7 @@ import re
 import subprocess
 import sys
 import tomllib
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from textwrap import dedent
 
@@ -84,9 +85,19 @@ def run_apart(page, folder):
     )
 
 
+@pytest.fixture(scope="module")
+def runs(request, tmp_path_factory):
+    """The selected pages, two at a time, since most of a page's time is one process starting."""
+    tests = [item for item in request.session.items if "runs" in item.fixturenames]
+    pages = [test.callspec.params["page"] for test in tests if test.module is request.module]
+    with ThreadPoolExecutor(2) as pool:
+        yield {p: pool.submit(run_apart, p, tmp_path_factory.mktemp(p.stem)) for p in pages}
+        pool.shutdown(cancel_futures=True)
+
+
 @each_page
-def test_the_examples_run(page, tmp_path):
-    done = run_apart(page, tmp_path)
+def test_the_examples_run(page, runs):
+    done = runs[page].result()
     assert done.returncode == 0, done.stdout
 
 
