@@ -82,6 +82,10 @@ class Plan:
         verdict = xr.broadcast(side.verdict)[0].drop_vars("time")
         hours = side.scenario.interval / 3600
         totals: dict[str, float] = {"server_hours": float(verdict["servers"].sum()) * hours}
+        if side.scenario.end_of_shift == "exhaustive":
+            on_duty = verdict["utilization"].fillna(0) * verdict["servers"]
+            late = (verdict["in_system"] - verdict["queue_length"] - on_duty).clip(min=0)
+            totals["overtime_hours"] = float(late.sum()) * hours
         if "people" in side.found:
             totals["cost"] = float(side.found["cost"].sum())
             totals["shifts_to_roster"] = int(self._people(side.found["people"]).sum())

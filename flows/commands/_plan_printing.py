@@ -96,6 +96,12 @@ def _notes(plan: Plan) -> list[str]:
         notes.append("This system is too large for exact, so sbc judged both plans.")
     elif plan.method != "exact" and verdict["missed"].any() and not pooled:
         notes.append(f"The plan meets its targets under {plan.method}, but not under exact.")
+    totals = plan.totals(plan.ours)
+    if totals.get("overtime_hours", 0) > totals["server_hours"] / 10:
+        notes.append(
+            "The plan leans on servers who finish their customers off duty, which it counts as "
+            "free. --end-of-shift preemptive plans without that overtime."
+        )
     if pooled and verdict["missed"].any():
         notes.append("The targets hold overall, so intervals may miss. --floor limits how far.")
     elif ((verdict["servers"] == 0) & (verdict["arrivals"] > 0)).any():

@@ -14,7 +14,9 @@ from itertools import chain
 from sbc_engine.staffing.walk import UNNOTICED, Walk
 
 _LOOK_AHEAD = 3
-_SWEEPS_A_STRIDE = 3
+_ROUGHLY = 1e-2  # In a sweep, an effect on an earlier interval is followed until it is this small.
+_TRADING_SWEEPS, _MOST_SWEEPS = 3, 30  # At each stride.
+_TRADING_BUDGET = 40  # No sweep trades once each interval has been solved so often, on average.
 _MOST_TRADED = 3
 
 
@@ -31,9 +33,16 @@ class Search:
         stride = 2 ** int(math.log2(max(math.sqrt(max(guess)) / 4, 1)))
         while stride:
             due = [True] * walk.count
-            for _ in range(_SWEEPS_A_STRIDE):
-                if any(due):
-                    due = self._sweep(stride, due)
+            for sweep in range(_MOST_SWEEPS):
+                trading = sweep < _TRADING_SWEEPS and walk.solved < _TRADING_BUDGET * walk.count
+                before = walk.plan.copy()
+                due = self._sweep(stride, due, trading)
+                saved = sum(before) - sum(walk.plan)
+                if sweep and saved < 0:  # Intervals beyond its sight paid more than it saved.
+                    walk.start(before)
+                    break
+                if not any(due) or not (trading or saved > walk.count / 20):
+                    break
             stride //= 2
         faded = 100 * UNNOTICED
         self._mend()
@@ -42,7 +51,7 @@ class Search:
                 faded = 0.0
         return [now for now in range(walk.count) if walk.worst(now) > 0]
 
-    def _sweep(self, stride: int, due: list[bool]) -> list[bool]:
+    def _sweep(self, stride: int, due: list[bool], trading: bool) -> list[bool]:
         """Improve the intervals that are due; returns those near a change."""
         walk = self.walk
         before = walk.plan.copy()
@@ -50,7 +59,7 @@ class Search:
             if front < walk.count:
                 self._meet(front)
             now, until = front - _LOOK_AHEAD, min(front, walk.count - 1)
-            if now >= 0 and due[now] and not self._drop(now, stride, until):
+            if now >= 0 and due[now] and not self._drop(now, stride, until) and trading:
                 self._trade(now, stride, until)
             walk.forget()
         moved = [old != new for old, new in zip(before, walk.plan, strict=True)]
@@ -63,7 +72,8 @@ class Search:
             mark = walk.mark()
             walk.put(now, count)
             ahead = (later for later in range(now, until + 1) if walk.advance(later) > 0)
-            if self._excused.issuperset(ahead) and not any(map(self._misses, walk.earlier(now))):
+            behind = walk.earlier(now, _ROUGHLY)
+            if self._excused.issuperset(ahead) and not any(map(self._misses, behind)):
                 return held - count
             walk.undo(mark)
         return 0
@@ -77,7 +87,7 @@ class Search:
         walk.put(now, walk.plan[now] + stride)
         for later in range(now, until + 1):
             walk.advance(later)
-        list(walk.earlier(now))
+        list(walk.earlier(now, _ROUGHLY))
         saved = -stride
         for other in (now + 1, now + 2, now - 1):
             for _ in range(_MOST_TRADED if 0 <= other <= until else 0):

@@ -35,6 +35,7 @@ class Walk:
         self.states = [self.stepper.holding(batch.initial_in_system[0])] + [None] * self.count
         self.excess = [[0.0] * len(goals)] * self.count
         self.in_system = [0.0] * self.count
+        self.solved = 0  # Intervals, so far.
         self._journal: list[tuple[Any, int, Any]] = []
 
     def start(self, plan: Sequence[int]) -> None:
@@ -68,6 +69,7 @@ class Walk:
 
     def advance(self, now: int) -> float:
         """Solve an interval from the state before it; returns its worst excess."""
+        self.solved += 1
         state, measures = self.stepper.step(now, self.states[now])
         arriving, staffed = self.arrivals[now] > 0, self.plan[now] > 0
         excess = [goal.excess(measures[goal.measure], arriving, staffed) for goal in self.goals]
@@ -85,7 +87,7 @@ class Walk:
     def worst(self, now: int) -> float:
         return max(self.excess[now])
 
-    def earlier(self, now: int) -> Iterator[int]:
+    def earlier(self, now: int, faded: float = UNNOTICED) -> Iterator[int]:
         """Solve again, latest first, the intervals whose arrivals may feel a change at `now`."""
         if not self.stepper.carries:
             return
@@ -98,7 +100,7 @@ class Walk:
                 self.advance(past)
                 yield past
                 # First come, first served: if these have all begun by then, so have all before.
-                if not in_reach and _distance(before, self.excess[past]) < UNNOTICED:
+                if not in_reach and _distance(before, self.excess[past]) < faded:
                     return
 
     def later(self, now: int, changed: list[int], faded: float) -> Iterator[int]:

@@ -100,6 +100,14 @@ def test_an_abandonment_target_is_compared_with_erlang_a(sbc):
     assert plan["erlang_a_servers"].tolist() == classic.values.tolist()
 
 
+def test_hours_worked_off_duty_are_shown(sbc):
+    slow = ["--arrivals", ",".join("4" * 12), "--interval", "30min", "--service-time", "2h"]
+    out, err = sbc("staff", *slow, "--end-of-shift", "exhaustive", "--min-servers", "1")
+    ours, classic = totals(out, "overtime hours")
+    assert ours > classic == 0  # Erlang C's staffing never falls.
+    assert "off duty" in err
+
+
 def test_it_says_when_exact_disagrees_or_cannot_judge(sbc):
     assert "but not under exact" in sbc("staff", "day.csv", "--method", "sipp")[1]
     out, _ = sbc("staff", "day.csv", "--method", "sbc", "--service-cv", "0.5")
