@@ -1,5 +1,7 @@
 """The `sbc` command: finds the commands in `flows.commands` and turns errors into exit statuses."""
 
+import atexit
+import gc
 import importlib
 import io
 import os
@@ -19,6 +21,11 @@ FAILED, BAD_INPUT, INTERRUPTED, PIPE_CLOSED = 1, 2, 130, 141
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run one command and return its exit status."""
+    if arguments is None:
+        # The libraries make a million objects that all stay. Looking for garbage among them takes
+        # a fifth of the time to import them, and again at exit.
+        gc.set_threshold(100_000)
+        atexit.register(gc.freeze)
     tokens = list(sys.argv[1:] if arguments is None else arguments)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # A name may not fit the locale.

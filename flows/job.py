@@ -1,5 +1,6 @@
 """One study on its way into one store: the stages, with or without Prefect around them."""
 
+import importlib
 import threading
 from collections.abc import Callable
 from concurrent.futures import Future, wait
@@ -9,7 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Self
 
 from flows.progress import ProgressDisplay
-from flows.wording import counted
+from flows.wording import counted, rough_time
 from pipeline.cluster import Placement
 from pipeline.cluster_checks import check_new_workers, check_workers
 from pipeline.errors import RunError, StudyError
@@ -95,6 +96,8 @@ class Job:
             while not wait([evaluation], timeout=1).done:
                 if self.progress is not None:
                     watch(self.progress)
+                    # While this thread is idle, and not later while every worker is.
+                    importlib.import_module("pipeline.report")
             return evaluation.result()
         finally:
             self._stop()
@@ -140,7 +143,7 @@ class Job:
             if self.placement.is_local:
                 with self.display.if_slow("Compiling the solvers. Later runs will reuse them."):
                     stages.warm(self.study)
-            with self.display.if_slow(f"Waiting up to {timeout:g} s for a worker."):
+            with self.display.if_slow(f"Waiting up to {rough_time(timeout)} for a worker."):
                 workers = check_workers(client, timeout, heed_stop)
             outcome.set_result(
                 stages.evaluate(self.store, client, on_progress=note, worker_timeout=timeout)

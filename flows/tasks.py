@@ -1,10 +1,10 @@
 """The stages as Prefect tasks, in their order. Both flows run them."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from prefect import get_client, get_run_logger, task
+from prefect import Task, get_client, get_run_logger, task
 from prefect.cache_policies import NO_CACHE
 from prefect.runtime import flow_run
 
@@ -15,7 +15,11 @@ from pipeline.errors import RunError, StudyError
 from pipeline.summary import Summary
 from sbc_engine import ScenarioError
 
-_stage = task(cache_policy=NO_CACHE, persist_result=False)
+
+def _stage(function: Callable[..., Any]) -> Task:
+    return task(
+        function, task_run_name=function.__name__, cache_policy=NO_CACHE, persist_result=False
+    )
 
 
 class MaxDeviationError(RunError):

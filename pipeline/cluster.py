@@ -22,6 +22,13 @@ from pipeline.errors import RunError, StudyError
 
 _WAIT_FOR_WORKERS = 60.0
 _WAIT_FOR_LOCAL_WORKERS = 300.0  # They are sure to come, but a busy machine may be slow.
+_LOCAL_SETTINGS = {
+    # After 15 s Dask would give up for good on a dead worker that a busy machine is restarting.
+    "distributed.deploy.lost-worker-timeout": "600s",
+    # These wake each process 150 times a second, to feed a dashboard that isn't there.
+    "distributed.worker.profile.enabled": False,
+    "distributed.admin.tick.interval": "500ms",
+}
 
 
 @dataclass(frozen=True)
@@ -97,10 +104,8 @@ def _dask_log_muted() -> Iterator[None]:
 def local_cluster(workers: int | None = None, *, wait: bool = True) -> Iterator[Client]:
     """One single-threaded worker process a core, listening on loopback only."""
     workers = workers or CPU_COUNT
-    # After 15 s Dask would give up for good on a dead worker that a busy machine is restarting.
-    patience = {"distributed.deploy.lost-worker-timeout": "600s"}
     with (
-        dask.config.set(patience),
+        dask.config.set(_LOCAL_SETTINGS),
         _dask_log_muted(),
         _empty_local_cluster() as cluster,
         Client(cluster, set_as_default=False) as client,

@@ -62,7 +62,7 @@ class ClusterFile:
     def _build(self, stack: ExitStack) -> Any:
         builder = self.builder()
         if self.kind == "kubernetes":
-            return builder(**{"n_workers": self.minimum, "shutdown_on_close": True} | self.options)
+            return builder(n_workers=self.minimum, **{"quiet": True} | self.options)
         if shutil.which(command := builder.job_cls.submit_command) is None:
             raise RunError(
                 f"{self.path} asks for {self.kind}, but there is no `{command}` here. "

@@ -66,7 +66,7 @@ def test_the_flow_fills_a_store_and_shows_its_stages(prefect, scheduler, tmp_pat
     tasks = of_run(
         prefect, "task_runs", run, lambda t: [x["state_type"] for x in t] == ["COMPLETED"] * 4
     )
-    names = [task["name"].split("-")[0] for task in sorted(tasks, key=lambda t: t["start_time"])]
+    names = [task["name"] for task in sorted(tasks, key=lambda t: t["start_time"])]
     assert names == ["prepare", "evaluate", "summarise", "report"]
     artifacts = {found["key"]: found["data"] for found in of_run(prefect, "artifacts", run)}
     assert artifacts["morning-progress"] == 100
