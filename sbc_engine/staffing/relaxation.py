@@ -10,12 +10,14 @@ from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
+from numpy.typing import NDArray
 
 from sbc_engine.batch import Floats, Integers
-from sbc_engine.fields import MOST_SERVERS
+from sbc_engine.measures import UTILIZATION
 from sbc_engine.methods.sbc import needs_extension
 from sbc_engine.staffing.judging import Judge
 from sbc_engine.staffing.program import Program
+from sbc_engine.staffing.search import crowd
 from sbc_engine.staffing.walk import UNNOTICED, Walk
 
 _RADII = (0, 1, 2, 4, 8, 16)
@@ -37,6 +39,7 @@ class Relaxation:
         # Whether a coverage that misses shows that every smaller one does.
         self._monotone = walk.method != "sbc" and not (self._exhaustive or self._hasty.any())
         self._best = Walk(replace(batch, exhaustive=False), walk.method, walk.goals, walk.finishes)
+        self._plenty = crowd(walk, high.tolist(), unstaffed=1)
         self._levels: dict[tuple[int, int], int] = {}
         # The program's variable for the excess of each (step, goal).
         self.excess = [[self.program.variable(-1, np.inf) for _ in walk.goals] for _ in low]
@@ -49,7 +52,7 @@ class Relaxation:
         """Find a step's fewest servers, and how its excess can fall from there. Call in order."""
         best = self._best
         if step == 0:
-            best.start(self._most().tolist())
+            best.start(self._most(self._plenty).tolist())
         shares = np.array([weights.flat[step] for weights in self._judge.weights])
         allowed = 1 / shares.clip(min=1e-300) - 1 + UNNOTICED  # If the pool's others are perfect.
         low, high, mark = int(self.fewest[step]), int(self._high[step]), best.mark()
@@ -72,13 +75,16 @@ class Relaxation:
         """Rule out a coverage that misses, with all that are no better near the pool, if sound."""
         if not self._monotone or len(pool) > _LARGEST_POOL_TO_EXCLUDE:
             return False
-        best, most = self._best, self._most()
+        if self._best.goals[goal].measure == UTILIZATION:  # No number of servers is plenty for it.
+            return False
+        plenty = crowd(self._best, self._high.tolist(), 2 * _RADII[-1] + len(pool))
+        best, most, unsure = self._best, self._most(plenty), self._unsure()
         if best.plan != most.tolist():
             best.start(most.tolist())
             best.solve()
         for radius in _RADII:
             window = range(max(pool.start - radius, 0), min(pool.stop + radius, best.count))
-            held = {step: int(coverage[step]) for step in window if most[step] == self._high[step]}
+            held = {step: int(coverage[step]) for step in window if not unsure[step]}
             if self._misses(held, goal, pool):
                 break
         else:
@@ -93,24 +99,24 @@ class Relaxation:
         self.program.require({self._reaches(step, held[step] + 1): 1.0 for step in held}, 1)
         return True
 
-    def _most(self) -> Integers:
-        """Servers that no coverage can beat.
+    def _most(self, plenty: int) -> Integers:
+        """Servers that no coverage can beat, where `plenty` can take everybody at once."""
+        return np.where(self._unsure() | self._exhaustive, plenty, self._high.clip(max=plenty))
 
-        An empty step may pass on an earlier staffing, so there the bound is no limit.
-        """
+    def _unsure(self) -> NDArray[np.bool_]:
+        """The steps that, left empty, would pass on an earlier and perhaps larger staffing."""
         inherits = np.array(self._best.inherits)
         passes_on = inherits[:-1] | inherits[1:] | np.append(self._high[1:] == 0, False)
-        unsure = passes_on & (self.fewest == 0) & (self._high > 0)
-        return np.where(unsure | self._exhaustive, MOST_SERVERS, self._high)
+        return passes_on & (self.fewest == 0) & (self._high > 0)
 
     def _at_best(self, step: int, count: int) -> Floats:
         best = self._best
-        best.put(step, count or MOST_SERVERS)
+        best.put(step, count or self._plenty)
         working = best.stepper.servers[step]
         if count == 0:  # But whoever stays on in its place, or after it, may be many.
             best.plan[step], best.stepper.servers[step] = 0, working * best.inherits[step]
         best.advance(step)
-        best.plan[step], best.stepper.servers[step] = count or MOST_SERVERS, working
+        best.plan[step], best.stepper.servers[step] = count or self._plenty, working
         return np.array(best.excess[step])
 
     def _bound_excess(self, step: int, probes: list[int], goals: Integers) -> None:

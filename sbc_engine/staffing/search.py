@@ -175,18 +175,20 @@ class Search:
             self._excused.add(now)
 
 
-def ample(walk: Walk, high: Sequence[int]) -> list[int]:
-    """The bounds, cut to a staffing at which as good as nobody waits."""
+def crowd(walk: Walk, high: Sequence[int], unstaffed: int = 0) -> int:
+    """More than will be in the system at the bounds, even with some intervals left unstaffed."""
     batch = walk.batch
     load = batch.arrivals[0] * batch.service_time[0] / batch.interval
     unserved = ((load - high).clip(min=0) * batch.interval / batch.service_time[0]).sum()
-    crowd = load.max() + unserved + batch.initial_in_system[0]
-    return [min(bound, int(crowd + 8 * math.sqrt(crowd) + 8)) for bound in high]
+    mean = load.max() + unserved + batch.initial_in_system[0]
+    mean += sum(sorted(walk.arrivals, reverse=True)[:unstaffed])
+    return int(mean + 8 * math.sqrt(mean) + 8)
 
 
 def fullest_plan(walk: Walk, high: Sequence[int]) -> tuple[list[int], set[int]]:
     """The plan with every interval at its bound, and the intervals that even it misses."""
-    plan, last = ample(walk, high), 0
+    plenty = crowd(walk, high)
+    plan, last = [min(bound, plenty) for bound in high], 0
     for now, count in enumerate(plan):
         if walk.inherits[now] and count <= last and not walk.plan[now]:
             plan[now] = 0
