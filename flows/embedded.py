@@ -11,6 +11,7 @@ import sys
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import Any
 
 from prefect.events.worker import EventsWorker
 from prefect.logging.handlers import APILogWorker
@@ -18,6 +19,7 @@ from prefect.settings import (
     PREFECT_API_AUTH_STRING,
     PREFECT_API_KEY,
     PREFECT_API_URL,
+    PREFECT_UI_URL,
     get_current_settings,
     temporary_settings,
 )
@@ -56,7 +58,11 @@ def embedded_prefect() -> Iterator[None]:
                     "\nSet PREFECT_HOME to a new folder that you can write to, or run with "
                     "--no-prefect. Finished blocks are kept."
                 )
-            settings = {PREFECT_API_URL: url, PREFECT_API_AUTH_STRING: password}
+            settings: dict[Any, str] = {
+                PREFECT_API_URL: url,
+                PREFECT_API_AUTH_STRING: password,
+                PREFECT_UI_URL: "http://127.0.0.1:4200",  # Where `prefect server start` shows it.
+            }
             with temporary_settings(settings, restore_defaults={PREFECT_API_KEY}), _no_proxy():
                 try:
                     yield

@@ -126,6 +126,9 @@ class Job:
     ) -> None:
         from pipeline import stages
 
+        workers: set[str] = set()
+        checked_at = 0.0
+
         def heed_stop() -> None:
             if stopping.is_set():
                 raise RunError("The run was stopped.")
@@ -139,11 +142,13 @@ class Job:
                 workers, checked_at = check_new_workers(client, workers), progress.seconds
 
         try:
-            timeout, checked_at = self.placement.worker_timeout, 0.0
+            timeout = self.placement.worker_timeout
+            waiting = f"Waiting up to {rough_time(timeout)} for a worker."
             if self.placement.is_local:
+                waiting = "Starting the workers."
                 with self.display.if_slow("Compiling the solvers. Later runs will reuse them."):
                     stages.warm(self.study)
-            with self.display.if_slow(f"Waiting up to {rough_time(timeout)} for a worker."):
+            with self.display.if_slow(waiting):
                 workers = check_workers(client, timeout, heed_stop)
             outcome.set_result(
                 stages.evaluate(self.store, client, on_progress=note, worker_timeout=timeout)

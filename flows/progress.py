@@ -69,7 +69,7 @@ class ProgressDisplay:
     def _draw(self, line: str, progress: "Progress") -> None:
         if self._bar is None:
             self._bar = rich.progress.Progress(
-                rich.progress.BarColumn(bar_width=None),
+                rich.progress.BarColumn(bar_width=20),
                 rich.progress.TextColumn("{task.description}", markup=False),
                 console=self._console,
                 refresh_per_second=4,

@@ -83,7 +83,7 @@ def serve_study(schedule: Schedule, **parameters: Any) -> None:
             "  export PREFECT_API_URL=http://127.0.0.1:4200/api"
         )
     check_server()
-    deployment = scheduled_study.to_deployment(
+    deployment: Any = scheduled_study.to_deployment(
         re.sub(r"[^\w -]+", "-", name),
         schedule=schedule,
         parameters={key: value for key, value in parameters.items() if value is not None},

@@ -17,9 +17,8 @@ from sbc_engine import ScenarioError
 
 
 def _stage(function: Callable[..., Any]) -> Task:
-    return task(
-        function, task_run_name=function.__name__, cache_policy=NO_CACHE, persist_result=False
-    )
+    name = function.__name__
+    return task(task_run_name=name, cache_policy=NO_CACHE, persist_result=False)(function)
 
 
 class MaxDeviationError(RunError):

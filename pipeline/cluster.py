@@ -130,7 +130,7 @@ def _empty_local_cluster() -> LocalCluster:
             dashboard_address="127.0.0.1:0",
             scheduler_kwargs={"dashboard": False},
             silence_logs=logging.CRITICAL,
-            preload=["pipeline.worker"],
+            preload=["import gc\ngc.set_threshold(100_000)", "pipeline.worker"],  # Faster imports
         )
 
 

@@ -72,12 +72,12 @@ class ClusterFile:
 
     def _job_queue_options(self, stack: ExitStack) -> dict[str, Any]:
         """dask-jobqueue would leave open ports on which anyone on the network can run code."""
-        options = {"security": True} | self.options
+        options = dict(self.options)
         if "cores" in options:
             options.setdefault("processes", options["cores"])
-        if options["security"] is False:
+        if options.get("security") is False:
             options["security"] = None
-        elif (configured := Security()).tls_ca_file:
+        elif (configured := Security()).get_tls_config_for_role("client")["ca_file"]:
             options["security"] = configured
         else:
             shared = Path(options.get("shared_temp_directory", ".")).expanduser()
