@@ -20,7 +20,7 @@ from sbc_engine.solving import estimate_seconds
 TRIAL_BOXES = 4
 TRIAL_SECONDS = 0.15  # For each box and method
 LONGEST_TRIAL_SECONDS = 3  # A dearer scenario is left to the engine's estimate.
-START_SECONDS = 6  # Imports, and starting and stopping a local cluster
+START_SECONDS = 8  # Imports, starting and stopping a local cluster, and the report
 BLOCK_SECONDS = 0.03  # For each method
 STAFFING_SOLVES = 60
 FILE_BYTES = 1500  # Between what a small file holds and the page that it takes

@@ -3,6 +3,7 @@
 Each can be repeated, and the store is all that passes between them.
 """
 
+import multiprocessing
 from collections.abc import Callable
 
 from distributed import Client
@@ -23,6 +24,7 @@ from pipeline.study import Study
 from pipeline.study.loading import load_study
 from pipeline.summary import Summary, deviations
 
+_GUARD = 'A script must call run_study under `if __name__ == "__main__":`.'
 _RESUME = "What is done is kept: remove the cause and start the same run again."
 
 
@@ -49,6 +51,8 @@ def run_study(
         StudyError: For bad input, or a store that holds another study.
         RunError: If the run could not finish. Calling again resumes it.
     """
+    if getattr(multiprocessing.current_process(), "_inheriting", False):
+        raise SystemExit(_GUARD)  # A new worker is importing the script: it must touch no store.
     study = study if isinstance(study, Study) else load_study(study)
     prepare(study, store, overwrite=overwrite)
     if client is not None:
@@ -57,9 +61,15 @@ def run_study(
     else:
         with local_cluster(wait=False) as local:
             warm(study)  # While the workers start
-            check_workers(local, Placement().worker_timeout)
+            check_workers(local, Placement().worker_timeout, lambda: _check_starting(local))
             evaluate(store, local)
     return summarise(store)
+
+
+def _check_starting(local: Client) -> None:
+    states = {nanny.status.name for nanny in list(local.cluster.workers.values())}
+    if states and "running" not in states:
+        raise RunError(f"The local workers stopped as they started. {_GUARD}")
 
 
 def prepare(study: Study, store: Location, *, overwrite: bool = False) -> Status:

@@ -19,6 +19,7 @@ Result = TypeVar("Result")
 
 BACK_OFF_SECONDS = (0.25, 0.5, 1.0, 2.0, 4.0)
 DISK_FULL = (errno.ENOSPC, errno.EDQUOT)
+S3_OPTIONS = {"max_concurrency": 1}  # Within one file. Above 1, each read asks for the size first.
 TEMPORARY = ".partial"
 
 
@@ -179,7 +180,7 @@ class Bucket(Files):
         self.url, self.root = url, url.removeprefix("s3://")
         if "/" not in self.root:
             raise StudyError(f"{url} is a whole bucket. Add a name, as in {url}/results.zarr.")
-        self.s3 = s3fs.S3FileSystem(use_listings_cache=False)
+        self.s3 = s3fs.S3FileSystem(use_listings_cache=False, **S3_OPTIONS)
 
     def read(self, keys: Sequence[str]) -> list[bytes | None]:
         paths = [f"{self.root}/{key}" for key in keys]

@@ -4,7 +4,7 @@ import xarray as xr
 
 import pipeline.analysis.accessor  # noqa: F401  (Registers Dataset.sbc.)
 from pipeline.errors import StudyError
-from pipeline.store.files import Location, failing_as, files_at
+from pipeline.store.files import S3_OPTIONS, Bucket, Location, failing_as, files_at
 from pipeline.store.integrity import done_blocks
 from pipeline.store.record import ACCESS, read_created_record
 
@@ -29,6 +29,7 @@ def open_results(store: Location, partial: bool = False) -> xr.Dataset:
                 f"{files.url} is unfinished: {done:,} of {record.plan.count:,} blocks are done. "
                 "Run the study again to finish it, or pass partial=True to open_results."
             )
-    results = xr.open_zarr(files.url, consolidated=True, zarr_format=3)
+    options = S3_OPTIONS if isinstance(files, Bucket) else None
+    results = xr.open_zarr(files.url, consolidated=True, zarr_format=3, storage_options=options)
     results.attrs["store"] = results.encoding["source"] = files.url
     return results

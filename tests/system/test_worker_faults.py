@@ -13,7 +13,7 @@ from pipeline import RunError, load_study, run_study, stages
 from pipeline.cluster import local_cluster
 from pipeline.status import read_status
 from tests.pipeline.studies import assert_same_values
-from tests.system.runs import unbroken_run
+from tests.system.runs import finish, unbroken_run
 
 
 @pytest.fixture(scope="module")
@@ -113,3 +113,17 @@ def test_losing_every_worker_and_then_the_scheduler(unbroken, store, client):
             stages.evaluate(store, small, on_progress=close_scheduler)
     run_study(unbroken[0], store, client)
     assert_same_values(store, unbroken[1])
+
+
+@pytest.mark.parametrize("guarded", [True, False])
+def test_a_script_starts_its_own_workers_or_is_told_of_the_guard(unbroken, tmp_path, guarded):
+    call = f"pipeline.run_study({str(unbroken[0])!r}, 'out.zarr', overwrite=True)"
+    guard = 'if __name__ == "__main__": ' * guarded
+    (tmp_path / "script.py").write_text(f"import pipeline\n{guard}{call}\n")
+    run = finish([sys.executable, "script.py"], cwd=tmp_path)
+    if guarded:
+        assert (run.returncode, run.stderr) == (0, "")
+        assert_same_values(tmp_path / "out.zarr", unbroken[1])
+    else:
+        assert run.returncode == 1
+        assert "stopped as they started. A script must call run_study under" in run.stderr
