@@ -15,6 +15,8 @@ from pipeline.errors import RunError, StudyError
 from pipeline.summary import Summary
 from sbc_engine import ScenarioError
 
+RETRY_SECONDS = 30
+
 
 def _stage(function: Callable[..., Any]) -> Task:
     name = function.__name__
@@ -30,7 +32,7 @@ class MaxDeviationError(RunError):
 def run_stages(job: Job, retries: int = 0) -> Summary:
     prepare(job)
     evaluate.with_options(
-        retries=retries, retry_delay_seconds=30, retry_condition_fn=_may_pass_next_time
+        retries=retries, retry_delay_seconds=RETRY_SECONDS, retry_condition_fn=_may_pass_next_time
     )(job)
     summary = summarise(job)
     report(job)

@@ -143,14 +143,16 @@ async def _submit_jobs(cluster: Any, workers: int) -> None:
 
 def read_cluster_file(path: Path) -> ClusterFile:
     """Read and check the file, starting nothing."""
-    from sbc_engine.durations import to_seconds  # Not at the top: it would delay local workers.
+    # Not at the top, where they would delay the start of local workers.
+    from pipeline.tables.text import decode
+    from sbc_engine.durations import to_seconds
 
     try:
-        settings = tomllib.loads(path.read_text(encoding="utf-8-sig"))
+        settings = tomllib.loads(decode(path.read_bytes(), str(path)))
     except OSError as error:
         raise StudyError(f"{path}: {error.strerror}. Give the path of a cluster file.") from error
-    except ValueError as error:
-        raise StudyError(f"{path} is not TOML in UTF-8: {error}.") from error
+    except tomllib.TOMLDecodeError as error:
+        raise StudyError(f"{path} is not TOML: {error}.") from error
     _refuse_unknown(settings, ("kind", "workers", "wait", "options"), str(path))
 
     kind, options = settings.get("kind"), settings.get("options", {})
@@ -159,6 +161,11 @@ def read_cluster_file(path: Path) -> ClusterFile:
         raise StudyError(f"{path}: kind {found}. Write one of {', '.join(_KINDS)}.")
     if not isinstance(options, dict):
         raise StudyError(f"{path}: options = {options!r} is not a table. Write [options].")
+    for key in {"cores", "processes"} & options.keys():
+        if type(options[key]) is not int or options[key] < 1:
+            raise StudyError(
+                f"{path}, [options]: {key} = {options[key]!r}. Write a whole number from 1 up."
+            )
     wait = to_seconds(settings.get("wait", "1h"), f"{path}, wait")
     file = ClusterFile(path, kind, *_size(settings.get("workers"), path), wait, options)
     _refuse_unknown(options, _option_names(file.builder()), f"{path}, [options]")

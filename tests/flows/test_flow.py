@@ -1,10 +1,12 @@
 """`sbc run` and the flows, against one real Prefect server and one real Dask cluster."""
 
+import json
 import os
 import time
 from datetime import UTC, datetime
 from pathlib import Path
 
+import dask
 import httpx
 import pytest
 import xarray as xr
@@ -17,6 +19,7 @@ from prefect.states import Scheduled
 
 import flows
 import sbc_engine
+from flows import tasks
 from flows.embedded import embedded_prefect
 from flows.scheduled import scheduled_study
 from pipeline import RunError, StudyError, load_study, open_results, open_runs, stages
@@ -63,10 +66,10 @@ def test_the_flow_fills_a_store_and_shows_its_stages(prefect, scheduler, tmp_pat
 
     run = latest_run(prefect)
     assert run.state.is_completed() and run.name.startswith("morning 2")
-    tasks = of_run(
+    stages_run = of_run(
         prefect, "task_runs", run, lambda t: [x["state_type"] for x in t] == ["COMPLETED"] * 4
     )
-    names = [task["name"] for task in sorted(tasks, key=lambda t: t["start_time"])]
+    names = [task["name"] for task in sorted(stages_run, key=lambda t: t["start_time"])]
     assert names == ["prepare", "evaluate", "summarise", "report"]
     artifacts = {found["key"]: found["data"] for found in of_run(prefect, "artifacts", run)}
     assert artifacts["morning-progress"] == 100
@@ -174,6 +177,21 @@ def test_a_retry_resumes_its_store_and_the_next_run_rereads(prefect, scheduler, 
     assert stores == ["2024-03-03T020000Z.zarr", "2024-03-04T020000Z.zarr"]
     done = open_runs(out).done.sel(day=["2024-03-07", "2024-03-08"])
     assert done.values.tolist() == [[True, False], [False, True]]
+
+
+def test_a_scheduled_run_outlasts_a_missing_scheduler(scheduler, tmp_path, monkeypatch):
+    file, tries = tmp_path / "scheduler.json", []
+
+    def scheduler_returns(*arguments):
+        tries.append(file.write_text(json.dumps({"address": scheduler})))
+        return may_pass(*arguments)
+
+    may_pass = tasks._may_pass_next_time
+    monkeypatch.setattr(tasks, "_may_pass_next_time", scheduler_returns)
+    monkeypatch.setattr(tasks, "RETRY_SECONDS", 0)
+    with dask.config.set({"distributed.comm.timeouts.connect": "3s"}):
+        scheduled_study(str(write_study(tmp_path, STUDY)), str(tmp_path / "runs"), str(file))
+    assert len(tries) == 1 and open_runs(tmp_path / "runs").done.all()
 
 
 @pytest.mark.parametrize(

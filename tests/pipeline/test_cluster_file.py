@@ -30,6 +30,7 @@ def test_the_shipped_slurm_file_is_adaptive():
         ('kind = "slurm"\nworkers = true', "is not a size"),
         ('kind = "slurm"\nworkers = { minimum = 4, maximum = 2 }', "is not a size"),
         ('kind = "slurm"\nworkers = { max = 2 }', 'Did you mean "maximum"'),
+        (SLURM + '[options]\ncores = "2"', "Write a whole number"),
         (SLURM + "options = 3", "is not a table"),
         (SLURM + '[options]\nwall_time = "1:00:00"', 'Did you mean "walltime"'),
     ],

@@ -80,12 +80,17 @@ def unbroken(tmp_path_factory):
     return unbroken_run(tmp_path_factory.mktemp("unbroken"))
 
 
+def fixed_cluster(folder):
+    text = (DEPLOY / "slurm/cluster.toml").read_text()
+    (folder / "cluster.toml").write_text(re.sub(r"(?m)^workers = .*", "workers = 2", text))
+    return folder / "cluster.toml"
+
+
 @pytest.mark.parametrize("size", ["as shipped", "fixed"])
 def test_a_cluster_file_runs_a_study_and_cancels_its_jobs(slurm, unbroken, tmp_path, size):
     cluster = DEPLOY / "slurm/cluster.toml"
     if size == "fixed":
-        text = re.sub(r"(?m)^workers = .*", "workers = 2", cluster.read_text())
-        (cluster := tmp_path / "cluster.toml").write_text(text)
+        cluster = fixed_cluster(tmp_path)
         (tmp_path := tmp_path / "my studies").mkdir()
     command = run_command(unbroken[0], tmp_path / "out.zarr", "--cluster", cluster)
     result = finish([*slurm.node.enter, *command], env=slurm.env, cwd=tmp_path)
@@ -108,6 +113,21 @@ def test_a_stopped_run_cancels_its_running_and_waiting_jobs(slurm, tmp_path):
         assert driver.wait(30) == 130
     assert "Traceback" not in log.read_text()
     slurm.until(lambda: not slurm("squeue", "--noheader"), 45)
+
+
+def test_workers_leave_when_their_driver_is_killed(slurm, tmp_path):
+    cluster, log = fixed_cluster(tmp_path), tmp_path / "log"
+    command = run_command(write_study(tmp_path, ENDLESS), "out.zarr", "--cluster", cluster)
+    with daemon([*slurm.node.enter, *command], log, env=slurm.env, cwd=tmp_path) as driver:
+        wait_until(lambda: "0 of 501" in log.read_text())
+        driver.kill()
+    slurm.until(lambda: not slurm("squeue", "--noheader"))
+
+
+def test_the_batch_script_can_drive_further_jobs(slurm, unbroken, tmp_path):
+    script = [DEPLOY / "slurm/study.sbatch", unbroken[0], "out.zarr"]
+    slurm("sbatch", "--wait", "-c", 1, *script, "--cluster", fixed_cluster(tmp_path), cwd=tmp_path)
+    assert_same_values(tmp_path / "out.zarr", unbroken[1])
 
 
 def test_a_job_that_slurm_refuses_ends_the_run(slurm, unbroken, tmp_path):
