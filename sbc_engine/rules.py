@@ -62,7 +62,7 @@ def _labelled(layout: Layout, servers: Integers) -> xr.DataArray:
 def _fewest(load: Floats, threshold: Floats, target: float) -> Integers:
     fewest = np.zeros(load.shape, np.int64)
     for row, now in np.ndindex(load.shape):
-        offered, within = load[row, now], threshold[row, now]
+        offered, within = float(load[row, now]), float(threshold[row, now])
         if offered > 0:
             servers, level = np.floor(offered), 0.0
             while not level >= target:

@@ -7,6 +7,7 @@ import numpy as np
 
 from sbc_engine.batch import Floats
 from sbc_engine.compiling import kernel
+from sbc_engine.fields import MOST_SERVERS
 from sbc_engine.measures import (
     ABANDONMENT,
     DELAY_PROBABILITY,
@@ -19,7 +20,7 @@ from sbc_engine.measures import (
 from sbc_engine.methods.exact.chain import Rates, advance, departure_rate
 from sbc_engine.methods.exact.congestion import newcomers, shifted, stays_congested
 from sbc_engine.methods.exact.waiting import Day, follow, leaving_at, rates_in
-from sbc_engine.methods.exact.window import Window, add_scaled, total, trimmed
+from sbc_engine.methods.exact.window import Window, add_scaled, poisson_spread, total, trimmed
 
 
 class Carried(NamedTuple):
@@ -78,7 +79,9 @@ def _step(
 ) -> tuple[Window, float]:
     rates, end = rates_in(day, now, day.arrival_rate[now]), begin + length
     # The chance of being served in time changes as fast as the quickest crew within reach works.
-    leaving = max(departure_rate(rates, state[0] + len(state[1])), _ahead(day, now)[0])
+    top = state[0] + len(state[1])
+    present = top + int(rates.arrival * length + poisson_spread(rates.arrival * length))
+    leaving = max(departure_rate(rates, top), _ahead(day, now, present)[0])
     pace = rates.arrival + leaving + rates.abandonment
     steady, stops, weights = _stops(day, now, begin, end, pace, wanted.service_level)
     cohort, time = (0, np.zeros(0)), begin
@@ -171,17 +174,17 @@ def _can_leap(day: Day, now: int, state: Window, rates: Rates, length: float) ->
     """Whether the queue is so long that none of a step's arrivals can be served in time."""
     if 0 < rates.arrival * length < 1:  # `newcomers` takes a difference, which would cancel.
         return False
-    fastest, joining = _ahead(day, now)
+    fastest, joining = _ahead(day, now, MOST_SERVERS)
     return stays_congested(state, rates, fastest * (length + day.answer_within) + joining)
 
 
 @kernel
-def _ahead(day: Day, now: int) -> tuple[float, int]:
+def _ahead(day: Day, now: int, most_busy: int) -> tuple[float, int]:
     """Until an interval's last threshold: the top capacity, and servers who join."""
-    fastest, joining = day.servers[now] * day.service_rate[now], 0
+    fastest, joining = min(day.servers[now], most_busy) * day.service_rate[now], 0
     reach = now + 2 + int(day.answer_within / day.interval)
     for later in range(now + 1, min(reach, len(day.servers))):
-        fastest = max(fastest, day.servers[later] * day.service_rate[later])
+        fastest = max(fastest, min(day.servers[later], most_busy) * day.service_rate[later])
         joining += max(day.servers[later] - day.servers[later - 1], 0)
     return fastest, joining
 
