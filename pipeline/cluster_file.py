@@ -10,7 +10,7 @@ import socket
 import tempfile
 import tomllib
 from collections.abc import Collection, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -62,7 +62,7 @@ class ClusterFile:
     def _build(self, stack: ExitStack) -> Any:
         builder = self.builder()
         if self.kind == "kubernetes":
-            return builder(n_workers=self.minimum, **{"quiet": True} | self.options)
+            return _start_pods(builder, {"n_workers": self.minimum, "quiet": True} | self.options)
         if shutil.which(command := builder.job_cls.submit_command) is None:
             raise RunError(
                 f"{self.path} asks for {self.kind}, but there is no `{command}` here. "
@@ -122,6 +122,19 @@ def _certificate_in(shared: Path) -> Iterator[Security]:
             for file in (cert, key)
         }
         yield Security(require_encryption=True, tls_ca_file=str(cert), **files)
+
+
+def _start_pods(builder: Any, options: dict[str, Any]) -> Any:
+    """The constructor makes the pods, so hold the object first: a failed start must remove them."""
+    cluster = builder.__new__(builder)
+    try:
+        cluster.__init__(**options)
+    except BaseException:
+        with suppress(Exception):
+            cluster.close(timeout=10)
+        cluster.shutdown_on_close = False  # Or it tries again at exit, with a traceback.
+        raise
+    return cluster
 
 
 def _closing(job_class: Any) -> Any:

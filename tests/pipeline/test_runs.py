@@ -36,7 +36,7 @@ def test_finished_runs_line_up_on_their_dates(add_run, tmp_path):
     assert runs.arrivals.isel(run=0).sel(day="2024-03-08").isnull().all()
     for place, store in enumerate((earlier, later)):
         alone = open_results(store)
-        found = runs.isel(run=place, drop=True).drop_vars("store").sel(day=alone.day)
+        found = runs.isel(run=place, drop=True).sel(day=alone.day)
         xr.testing.assert_equal(found, alone)
 
     latest = open_runs(tmp_path / "runs/week", last=1)
