@@ -75,11 +75,11 @@ MEASURE_COUNT = len(MEASURES)
 def overall(result: xr.Dataset, arrivals: xr.DataArray) -> xr.Dataset:
     """Whole-horizon figures for the measures at hand. One unstable step makes a figure NaN."""
     figures = {}
-    total = arrivals.sum("time")
+    total, arriving = arrivals.sum("time"), arrivals > 0
     for name, measure in MEASURES.items():
         if measure.per_customer and name in result:
-            weighted = (result[name].where(arrivals > 0, 0) * arrivals).sum("time", skipna=False)
-            figure = weighted / total.where(total > 0)
+            values = result[name] if arriving.all() else result[name].where(arriving, 0)
+            figure = xr.dot(values, arrivals, dim="time") / total.where(total > 0)
             figure.attrs = measure.attrs | {"long_name": f"overall {measure.long_name}"}
             figures[f"overall_{name}"] = figure
     if "queue_length" in result:
