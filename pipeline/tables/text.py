@@ -47,7 +47,12 @@ def detect_encoding(data: bytes) -> str:
     try:
         data.decode("utf-8")
     except UnicodeDecodeError:
-        return _code_page(data)
+        text = data.decode("utf-8", "replace")
+        broken = text.count("\N{REPLACEMENT CHARACTER}")
+        whole = len(text) - len(text.encode("ascii", "ignore")) - broken
+        # UTF-8 with a stray byte is refused by its line; a code page would garble all the rest.
+        if whole <= broken:
+            return _code_page(data)
     return "utf-8"
 
 

@@ -205,3 +205,8 @@ def test_settings_survive_json():
     spec = TableSpec(path="t", first="2023-03-01", last="2023-03-02T00:00", columns={"time": 1})
     assert TableSpec(**spec.model_dump(mode="json")) == spec
     assert (type(spec.first).__name__, type(spec.last).__name__) == ("date", "datetime")
+
+
+def test_utf8_with_a_stray_byte_is_refused_by_its_line():
+    with pytest.raises(StudyError, match="line 2: this is not utf-8"):
+        decode("Zürich;Genève\n".encode() + b"8:00;\xff3\n", "t.csv")
