@@ -47,7 +47,9 @@ class Layout:
             )
         sizes = self.sizes | ({"time": self.intervals} if field.by_interval else {})
         if isinstance(value, xr.DataArray):
-            value = value.variable.set_dims(list(sizes)).values
+            order = [value.dims.index(dim) for dim in sizes if dim in value.dims]
+            shape = [size if dim in value.dims else 1 for dim, size in sizes.items()]
+            value = value.values.transpose(order).reshape(shape)
         rows = np.empty(tuple(sizes.values()), np.int64 if field.whole else np.float64)
         rows[...] = np.inf if value is None else value
         return rows.reshape((self.count, self.intervals) if field.by_interval else self.count)

@@ -167,7 +167,7 @@ def _erlang_sums(lanes: Any) -> None:
             free = lanes.free[i] + lanes.term[i] * added
             term = min(lanes.term[i] * factor, _LARGEST_TERM)
             lanes.term[i], lanes.free[i] = term, free
-            unfinished += (term > 1e-20 * free) & (free < _LARGEST_TERM)
+            unfinished += (term > 1e-20 * free) & (free < _LARGEST_TERM) & (busy > 8)
         idle += 8
 
 
@@ -188,7 +188,7 @@ def _joined(early: tuple[float, float], late: tuple[float, float]) -> tuple[floa
 def _is_swamped(lanes: Any, i: int) -> bool:
     """Whether so few servers are idle that servers minus busy ones would lose its digits."""
     excess = max(lanes.load[i] - lanes.servers[i], 0.0)
-    return excess * excess > 1000 * lanes.servers[i]
+    return excess * excess > 10_000 * lanes.servers[i]
 
 
 @kernel

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sbc_engine.batch import Floats
-from sbc_engine.compiling import inlined, kernel, reducing_kernel
+from sbc_engine.compiling import inlined, kernel, reducing_kernel, subroutine
 from sbc_engine.methods.exact.window import (
     Window,
     add_scaled,
@@ -87,6 +87,7 @@ def advance(
     low, high = _place(now, base, state)
     front, back = _place(queued, base, cohort)
     head = max(rates.servers - base, 1)
+    level = head if rates.abandonment == 0 else size  # From here up, `down` is constant.
 
     waited = 0.0
     for event in range(events):
@@ -102,8 +103,8 @@ def advance(
         # The expected time between this event and the next that falls inside the stretch.
         dwell = per_event * (tails[event - fewest] if event >= fewest else 1.0)
         if event >= fewest:
-            add_scaled(end[low:high], weights[event - fewest], now[low:high])
-            add_scaled(queued_end[front:back], weights[event - fewest], queued[front:back])
+            _accumulate(end, weights[event - fewest], now, low, high)
+            _accumulate(queued_end, weights[event - fewest], queued, front, back)
         if back > front:
             waited += dwell * _cohort_event(
                 queued_then, queued, now, down, front, back, giving_up, per_event * joining
@@ -111,7 +112,9 @@ def advance(
             queued, queued_then = queued_then, queued
         if high > low:
             dropped += up * now[size - 2] * (tails[event - fewest] if event >= fewest else 1.0)
-            _state_event(then, now, down, low, high, up, spent, dwell * averaging)
+            if averaging:
+                _accumulate(spent, dwell, now, low, high)
+            _state_event(then, now, down, low, min(max(level, low), high), high, up)
             now, then = then, now
 
     final, lost = trimmed(base, end, negligible)
@@ -133,38 +136,39 @@ def _place(cells: Floats, base: int, window: Window) -> tuple[int, int]:
     return first - base, first - base + len(mass)
 
 
-@kernel
+@subroutine
 def _refit(
     cells: Floats, spare: Floats, low: int, high: int, floor: int, rise: int, negligible: float
 ) -> tuple[int, int, float]:
     """Trim a window, then make room for the next stride. All outside it is 0 in both buffers."""
     new_low, new_high, dropped = trim(cells, low, high, negligible)
-    spare[low:new_low] = 0.0
-    spare[new_high:high] = 0.0
+    for i in range(low, new_low):
+        spare[i] = 0.0
+    for i in range(new_high, high):
+        spare[i] = 0.0
     if new_low == new_high:
         return 1, 1, dropped
     return max(new_low - _STRIDE, floor), min(new_high + rise, len(cells) - 1), dropped
 
 
-@kernel
+@subroutine
 def _state_event(
-    then: Floats,
-    now: Floats,
-    down: Floats,
-    low: int,
-    high: int,
-    up: float,
-    spent: Floats,
-    dwell: float,
+    then: Floats, now: Floats, down: Floats, low: int, level: int, high: int, up: float
 ) -> None:
     # Unsigned indices spare the check for negative ones, which would stop the vectorising.
     one = np.uint64(1)
+    for n in range(np.uint64(low), np.uint64(level)):
+        then[n] = up * now[n - one] + (1 - up - down[n]) * now[n] + down[n + one] * now[n + one]
+    # Loads bound these loops, and most of the window needs two fewer.
+    fall = down[level]
+    for n in range(np.uint64(level), np.uint64(high)):
+        then[n] = up * now[n - one] + (1 - up - fall) * now[n] + fall * now[n + one]
+
+
+@subroutine
+def _accumulate(sums: Floats, weight: float, cells: Floats, low: int, high: int) -> None:
     for n in range(np.uint64(low), np.uint64(high)):
-        mass = now[n]
-        then[n] = up * now[n - one] + (1 - up - down[n]) * mass + down[n + one] * now[n + one]
-    if dwell > 0:
-        for n in range(np.uint64(low), np.uint64(high)):
-            spent[n] += dwell * now[n]
+        sums[n] += weight * cells[n]
 
 
 @reducing_kernel
