@@ -2,7 +2,7 @@ import os
 
 from hypothesis import HealthCheck, settings
 
-# Set before any test imports Prefect or an S3 client, and inherited by the processes that it starts.
+# Set before any test imports Prefect or an S3 client. The processes of tests inherit them.
 os.environ["PREFECT_SERVER_ANALYTICS_ENABLED"] = "false"
 os.environ["DO_NOT_TRACK"] = "1"
 os.environ["AWS_EC2_METADATA_DISABLED"] = "true"
