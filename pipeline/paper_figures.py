@@ -8,6 +8,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MultipleLocator, PercentFormatter
 
+from pipeline.analysis.style import BLUE, GREEN, ORANGE, VERMILION
 from pipeline.errors import StudyError
 from sbc_engine import Scenario
 from sbc_engine.measures import MEASURES
@@ -20,13 +21,12 @@ from sbc_engine.paper.experiments import (
 )
 
 # Okabe and Ito's colours, which readers with colour blindness can tell apart.
-_BLUE, _ORANGE, _GREEN, _RED = "#0072b2", "#e69f00", "#009e73", "#d55e00"
 _APPROXIMATIONS = {
-    "sbc": ("SBC, MAR", _BLUE),
-    "sbc_a1": ("SBC, A1", _ORANGE),
-    "sbc_a2": ("SBC, A2", _GREEN),
-    "sipp": ("SIPP", _RED),
-    "lagged_sipp": ("lagged SIPP", _RED),
+    "sbc": ("SBC, MAR", BLUE),
+    "sbc_a1": ("SBC, A1", ORANGE),
+    "sbc_a2": ("SBC, A2", GREEN),
+    "sipp": ("SIPP", VERMILION),
+    "lagged_sipp": ("lagged SIPP", VERMILION),
 }
 
 
@@ -57,7 +57,7 @@ def draw_figures(against: str = "exact") -> list[Figure]:
     """The six figures in order, with "exact" or "simulation" as the truth."""
     periods = [
         _Curve(f"SBC, l = {period} s", colour, constant_load(0.975, period), "sbc", period)
-        for period, colour in ((48, _ORANGE), (240, _BLUE), (1200, _GREEN))
+        for period, colour in ((48, ORANGE), (240, BLUE), (1200, GREEN))
     ]
     periods.append(_Curve(against, "black", constant_load(0.975, 48), against, 48))
     phases = _approximations(example(5), "sbc", "sbc_a1", "sbc_a2", "lagged_sipp")
