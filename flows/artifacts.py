@@ -15,12 +15,12 @@ from prefect.artifacts import (
 
 from flows.wording import (
     amount,
-    counted,
     describe_mean,
     describe_progress,
     describe_validation,
     describe_worst,
 )
+from pipeline.counting import counted
 from pipeline.stages import Progress
 from pipeline.summary import Summary
 

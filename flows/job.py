@@ -10,9 +10,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Self
 
 from flows.progress import ProgressDisplay
-from flows.wording import counted, rough_time
+from flows.wording import rough_time
 from pipeline.cluster import Placement
 from pipeline.cluster_checks import check_new_workers, check_workers
+from pipeline.counting import counted
 from pipeline.errors import RunError, StudyError
 
 if TYPE_CHECKING:

@@ -10,7 +10,8 @@ from prefect.runtime import flow_run
 
 from flows.artifacts import ProgressArtifact, publish_summary
 from flows.job import Job
-from flows.wording import counted, describe_progress, describe_validation
+from flows.wording import describe_progress, describe_validation
+from pipeline.counting import counted
 from pipeline.errors import RunError, StudyError
 from pipeline.summary import Summary
 from sbc_engine import ScenarioError

@@ -3,6 +3,8 @@
 import math
 from typing import TYPE_CHECKING
 
+from pipeline.counting import counted
+
 if TYPE_CHECKING:
     from pipeline.stages import Progress
     from pipeline.summary import Deviation, Summary
@@ -19,10 +21,6 @@ def rough_size(size: float) -> str:
         if size >= factor:
             return f"{size / factor:,.1f} {unit}"
     return f"{max(size / 1e3, 1):.0f} kB"
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
 def describe_progress(progress: "Progress") -> str:

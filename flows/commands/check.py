@@ -2,7 +2,8 @@ from pathlib import Path
 
 from flows.commands._study import DEFAULT_STUDY, study_file
 from flows.terminal import show
-from flows.wording import counted, rough_size, rough_time
+from flows.wording import rough_size, rough_time
+from pipeline.counting import counted
 from pipeline.errors import StudyError
 
 

@@ -34,7 +34,7 @@ def export(
         Write what an unfinished store holds so far.
     """
     from pipeline.analysis.selection import selected_results
-    from pipeline.analysis.wording import counted
+    from pipeline.counting import counted
     from pipeline.export import rows
     from pipeline.export.writers import check_table_path
 

@@ -6,7 +6,7 @@ from cyclopts import Parameter
 
 from flows.commands._study import DEFAULT_STORE
 from flows.terminal import show
-from flows.wording import counted
+from pipeline.counting import counted
 
 if TYPE_CHECKING:
     from pipeline.status import Fault, Status

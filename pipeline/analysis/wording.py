@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from pipeline.analysis.results import STAFFING, UNCHANGED
+from pipeline.counting import counted
 from pipeline.export.cells import printable
 from sbc_engine.measures import MEASURES
 
@@ -30,10 +31,6 @@ _SPELLED_OUT = ("exact", "simulation", "fluid", "lagged", "max")
 
 def capital(text: str) -> str:
     return text[:1].upper() + text[1:]
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
 def joined(parts: list[str]) -> str:

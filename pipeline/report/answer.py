@@ -9,7 +9,6 @@ from pipeline.analysis.results import UNCHANGED
 from pipeline.analysis.targets import chance_of_missing, within
 from pipeline.analysis.wording import (
     capital,
-    counted,
     dimension_name,
     duration_text,
     figure_text,
@@ -19,6 +18,7 @@ from pipeline.analysis.wording import (
     source_name,
     staffing_text,
 )
+from pipeline.counting import counted
 from pipeline.report.findings import Findings, Labels
 from pipeline.report.parts import Cell, figure_cell
 

@@ -7,7 +7,6 @@ from pipeline.analysis.day_plot import draw_day, figure_size
 from pipeline.analysis.targets import within
 from pipeline.analysis.wording import (
     capital,
-    counted,
     duration_text,
     figure_text,
     labels_text,
@@ -15,6 +14,7 @@ from pipeline.analysis.wording import (
     source_name,
     staffing_text,
 )
+from pipeline.counting import counted
 from pipeline.report.charts import chart
 from pipeline.report.findings import Findings
 from pipeline.report.parts import Cell, Section, Table, figure_cell

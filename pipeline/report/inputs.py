@@ -10,12 +10,12 @@ from pipeline.analysis.clock import clock_texts
 from pipeline.analysis.results import sweep_dims
 from pipeline.analysis.wording import (
     capital,
-    counted,
     dimension_name,
     duration_text,
     label_text,
     method_name,
 )
+from pipeline.counting import counted
 from pipeline.export.cells import printable
 from pipeline.report.findings import Findings
 from pipeline.report.parts import Section

@@ -10,7 +10,8 @@ import pandas as pd
 
 from pipeline.analysis.selection import selected_results
 from pipeline.analysis.targets import stated_target, study_target, target_from
-from pipeline.analysis.wording import counted, label_text
+from pipeline.analysis.wording import label_text
+from pipeline.counting import counted
 from pipeline.export.cells import printable
 from pipeline.export.saving import Destination, checked_suffix, replacing
 from pipeline.report.answer import answer

@@ -9,14 +9,8 @@ import xarray as xr
 
 from pipeline.analysis.results import by_method, slabs, sweep_dims
 from pipeline.analysis.targets import meets
-from pipeline.analysis.wording import (
-    capital,
-    counted,
-    figure_text,
-    measure_name,
-    source_name,
-    units_of,
-)
+from pipeline.analysis.wording import capital, figure_text, measure_name, source_name, units_of
+from pipeline.counting import counted
 from pipeline.report.findings import Findings
 from pipeline.report.parts import Cell, Section, Table
 

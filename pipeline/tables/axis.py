@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from pipeline.counting import counted
 from pipeline.errors import StudyError
 from pipeline.tables import limits
 from pipeline.tables.clocks import DAY
 from pipeline.tables.layout import Sheet
-from pipeline.tables.messages import counted, listed, pair_setting, quoted, rows_named, setting
+from pipeline.tables.messages import listed, pair_setting, quoted, rows_named, setting
 from pipeline.tables.selection import day_of
 from pipeline.tables.times import Times
 from sbc_engine.batch import Floats, Integers

@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from pipeline.counting import counted
 from pipeline.tables import columns, names
 from pipeline.tables.axis import Axis, Rows, lay_out
 from pipeline.tables.columns import Formula
 from pipeline.tables.headers import key
 from pipeline.tables.layout import Sheet
-from pipeline.tables.messages import counted, listed, quoted, rows_named, setting
+from pipeline.tables.messages import listed, quoted, rows_named, setting
 from pipeline.tables.selection import Mask
 from pipeline.tables.spec import TableSpec
 from pipeline.tables.table import Reading

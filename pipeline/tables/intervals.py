@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from pipeline.counting import counted
 from pipeline.errors import StudyError
 from pipeline.tables import columns
 from pipeline.tables.axis import Axis, Rows, lay_out, row_length
@@ -13,7 +14,7 @@ from pipeline.tables.clocks import DAY
 from pipeline.tables.columns import Formula
 from pipeline.tables.headers import SECONDS, meaning
 from pipeline.tables.layout import Sheet
-from pipeline.tables.messages import counted, pair_setting, rows_named
+from pipeline.tables.messages import pair_setting, rows_named
 from pipeline.tables.spec import TableSpec
 from pipeline.tables.table import Reading
 from pipeline.tables.values import UNIT_NAMES, Values

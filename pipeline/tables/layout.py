@@ -5,12 +5,13 @@ import re
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
+from pipeline.counting import counted
 from pipeline.errors import StudyError
 from pipeline.tables import names
 from pipeline.tables.cells import Cells
 from pipeline.tables.clocks import looks_like_time
 from pipeline.tables.headers import TIME_KINDS, key, meaning, recognised_count, words
-from pipeline.tables.messages import counted, listed, quoted, rows_named, setting
+from pipeline.tables.messages import listed, quoted, rows_named, setting
 from pipeline.tables.table import Reading
 
 _ROWS_ABOVE_A_HEADER = 100

@@ -25,10 +25,6 @@ def listed(items: Iterable[object], most: int = 5) -> str:
     return " and ".join([", ".join(texts[:-1]), texts[-1]] if len(texts) > 1 else texts)
 
 
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
-
-
 def rows_named(numbers: Iterable[int]) -> str:
     numbers = list(numbers)
     return f"row{'' if len(numbers) == 1 else 's'} {listed(numbers)}"

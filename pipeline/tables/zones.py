@@ -7,10 +7,11 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import pandas as pd
 
+from pipeline.counting import counted
 from pipeline.errors import StudyError
 from pipeline.tables.clocks import DAY
 from pipeline.tables.layout import Sheet
-from pipeline.tables.messages import counted, setting
+from pipeline.tables.messages import setting
 from pipeline.tables.times import Times
 from sbc_engine.batch import Floats, Integers
 
