@@ -48,7 +48,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         say(str(error))
         return FAILED
     except ValueError as error:
-        from sbc_engine.errors import ScenarioError  # Here, so that `--help` loads no engine.
+        from sbc_engine import ScenarioError  # Here, so that `--help` loads no engine.
 
         if not isinstance(error, ScenarioError):
             raise

@@ -25,7 +25,7 @@ def placement_of(
 ) -> Placement:
     seconds = None
     if wait is not None:
-        from sbc_engine.durations import to_seconds
+        from sbc_engine.internal import to_seconds
 
         seconds = to_seconds(wait, "wait")
     return Placement(workers, scheduler, None if cluster is None else Path(cluster), seconds)

@@ -40,7 +40,7 @@ def describe_progress(progress: "Progress") -> str:
 
 def amount(value: float, measure: str) -> str:
     """A deviation in its measure's unit, with shares in percentage points."""
-    from sbc_engine.measures import MEASURES
+    from sbc_engine.internal import MEASURES
 
     if math.isnan(value):
         return "no answer"

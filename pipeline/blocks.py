@@ -8,8 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from pipeline.study import Study, sample
-from sbc_engine.batch import Integers
-from sbc_engine.solving import estimate_seconds
+from sbc_engine.internal import Integers, estimate_seconds
 
 # Scenarios times steps in a block. It bounds a worker's memory, and a chunk at 1 MiB.
 MOST_VALUES = 2**18

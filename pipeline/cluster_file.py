@@ -158,7 +158,7 @@ def read_cluster_file(path: Path) -> ClusterFile:
     """Read and check the file, starting nothing."""
     # Not at the top, where they would delay the start of local workers.
     from pipeline.tables.text import decode
-    from sbc_engine.durations import to_seconds
+    from sbc_engine.internal import to_seconds
 
     try:
         settings = tomllib.loads(decode(path.read_bytes(), str(path)))

@@ -15,9 +15,7 @@ from pipeline.study import Study
 from pipeline.study.checks import extremes
 from pipeline.study.model import ROW
 from sbc_engine import deviation, solve
-from sbc_engine.batch import Integers
-from sbc_engine.measures import overall
-from sbc_engine.solving import inputs_by_step
+from sbc_engine.internal import Integers, inputs_by_step, overall
 
 # An array's name, its method's place, and its values in the shape of the block's box.
 Piece = tuple[str, int, NDArray[Any]]

@@ -15,7 +15,7 @@ from pipeline.store import chunks
 from pipeline.store.arrays import Array, all_sizes, block_arrays
 from pipeline.store.files import Files
 from pipeline.study import Study, sample
-from sbc_engine.solving import estimate_seconds
+from sbc_engine.internal import estimate_seconds
 
 TRIAL_BOXES = 4
 TRIAL_SECONDS = 0.15  # For each box and method

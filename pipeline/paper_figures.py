@@ -11,8 +11,8 @@ from matplotlib.ticker import MultipleLocator, PercentFormatter
 from pipeline.analysis.style import BLUE, GREEN, ORANGE, VERMILION
 from pipeline.errors import StudyError
 from sbc_engine import Scenario
-from sbc_engine.measures import MEASURES
-from sbc_engine.paper.experiments import (
+from sbc_engine.internal import MEASURES
+from sbc_engine.paper import (
     CONFIGURATIONS,
     at_period_ends,
     configuration,

@@ -16,9 +16,7 @@ from pipeline.tables.messages import listed, quoted
 from pipeline.tables.sources import read_cells
 from pipeline.tables.values import BLANKS, Values
 from sbc_engine import ScenarioError, Shift
-from sbc_engine.durations import to_seconds
-from sbc_engine.staffing.places import clock_text
-from sbc_engine.staffing.shifts import parse_shift
+from sbc_engine.internal import clock_text, parse_shift, to_seconds
 
 _HEADERS = {
     "name": "name, shift, shift name, label, id",

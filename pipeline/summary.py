@@ -12,7 +12,7 @@ from pipeline.store import chunks
 from pipeline.store.arrays import chunk_key, chunk_shape
 from pipeline.store.files import Files, retried
 from pipeline.study import Study, describe_labels
-from sbc_engine.batch import Floats, Integers
+from sbc_engine.internal import Floats, Integers
 
 
 @dataclass(frozen=True)

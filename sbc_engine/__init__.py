@@ -4,7 +4,7 @@ from sbc_engine.comparison import deviation
 from sbc_engine.erlang import erlang_a, erlang_b, erlang_c
 from sbc_engine.errors import ScenarioError
 from sbc_engine.intensity import traffic_intensity
-from sbc_engine.scenario import Scenario
+from sbc_engine.model.scenario import Scenario
 from sbc_engine.solving import solve
 from sbc_engine.staffing.requirements import staff
 from sbc_engine.staffing.scheduling import schedule

@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 
 from sbc_engine.errors import ScenarioError
-from sbc_engine.measures import MEASURES
+from sbc_engine.model.measures import MEASURES
 
 
 def deviation(result: xr.Dataset, reference: xr.Dataset) -> xr.Dataset:

@@ -11,11 +11,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from sbc_engine.batch import Floats
 from sbc_engine.compiling import kernel
 from sbc_engine.errors import ScenarioError
-from sbc_engine.fields import FIELDS
-from sbc_engine.measures import DELAY_PROBABILITY, MEASURE_COUNT
+from sbc_engine.model.batch import Floats
+from sbc_engine.model.fields import FIELDS
+from sbc_engine.model.measures import DELAY_PROBABILITY, MEASURE_COUNT
 
 _NEGLIGIBLE = 1e-17
 

@@ -3,10 +3,10 @@
 import numpy as np
 import xarray as xr
 
-from sbc_engine.batch import Floats
 from sbc_engine.compiling import kernel
-from sbc_engine.layout import Layout
-from sbc_engine.scenario import Scenario
+from sbc_engine.model.batch import Floats
+from sbc_engine.model.labelling import Labelling
+from sbc_engine.model.scenario import Scenario
 
 _CRITICAL_WITHIN = 1e-9
 
@@ -20,15 +20,15 @@ def traffic_intensity(scenario: Scenario) -> xr.Dataset:
     With no arrivals `rho` is 0; with arrivals and no servers it is infinite. As in the paper,
     customers present at the start play no part.
     """
-    layout = Layout(scenario)
-    batch = layout.batch()
+    labels = Labelling(scenario)
+    batch = labels.batch()
     capacity = batch.servers * batch.interval / batch.service_time
     with np.errstate(divide="ignore", invalid="ignore"):
         rho = np.where(batch.arrivals > 0, batch.arrivals / capacity, 0.0)
     rho_star = _highest_ratios(batch.arrivals, capacity)
     regimes = np.array(["underloaded", "critical", "overloaded"], dtype=object)
     rank = (rho_star >= 1 - _CRITICAL_WITHIN).astype(int) + (rho_star > 1 + _CRITICAL_WITHIN)
-    return layout.dataset(
+    return labels.dataset(
         {
             "rho": (rho, {"units": "1", "long_name": "instantaneous traffic intensity"}),
             "rho_star": (rho_star, {"units": "1", "long_name": "traffic intensity function"}),

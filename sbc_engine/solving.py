@@ -7,13 +7,14 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from sbc_engine.batch import Batch, Request
-from sbc_engine.durations import format_duration, shown, to_length
 from sbc_engine.errors import ScenarioError
-from sbc_engine.layout import Layout
-from sbc_engine.measures import MEASURES
-from sbc_engine.methods import METHODS, check_features
-from sbc_engine.scenario import Scenario, check_choice
+from sbc_engine.methods.table import METHODS, check_features
+from sbc_engine.model.batch import Batch, Request
+from sbc_engine.model.durations import format_duration, to_length
+from sbc_engine.model.labelling import Labelling
+from sbc_engine.model.measures import MEASURES
+from sbc_engine.model.scenario import Scenario
+from sbc_engine.wording import check_choice, shown
 
 MOST_STEPS = 10_000_000
 MOST_REPLICATIONS = 100_000_000
@@ -45,11 +46,11 @@ def solve(
     Raises:
         ScenarioError: For bad input, or a feature that the method can't model.
     """
-    layout, batch, request = _prepare(
+    labels, batch, request = _prepare(
         scenario, method, step, sample, measures, period, replications, seed
     )
     columns = METHODS[method].solve(batch, request)
-    no_arrivals, no_servers = batch.arrivals == 0, layout.rows("servers") == 0
+    no_arrivals, no_servers = batch.arrivals == 0, labels.rows("servers") == 0
     labelled = {}
     for name in request.measures:
         measure = MEASURES[name]
@@ -61,7 +62,7 @@ def solve(
                 if undefined is not None:
                     columns[column][undefined.repeat(request.steps_per_interval, axis=1)] = np.nan
                 labelled[column] = (columns[column], attrs)
-    result = layout.dataset(labelled, request.steps_per_interval)
+    result = labels.dataset(labelled, request.steps_per_interval)
     result.attrs = {"method": method, "sample": sample}
     return result
 
@@ -79,32 +80,32 @@ def estimate_seconds(scenario: Scenario, method: str = "sbc", **arguments: Any) 
 
 def inputs_by_step(scenario: Scenario, step: Any = None) -> xr.Dataset:
     """`arrivals` and `servers` on `solve`'s time axis, each with only its own batch dimensions."""
-    layout = Layout(scenario)
-    steps = steps_per_interval(layout, step)
+    labels = Labelling(scenario)
+    steps = steps_per_interval(labels, step)
     inputs = {}
     for name, units in (("arrivals", "customers"), ("servers", "servers")):
         value = getattr(scenario, name)
         if value is None:
             continue
         variable = value.variable if isinstance(value, xr.DataArray) else xr.Variable((), value)
-        sizes = {dim: size for dim, size in layout.sizes.items() if dim in variable.dims}
-        values = variable.set_dims(sizes | {"time": layout.intervals}).values.repeat(steps, axis=-1)
+        sizes = {dim: size for dim, size in labels.sizes.items() if dim in variable.dims}
+        values = variable.set_dims(sizes | {"time": labels.intervals}).values.repeat(steps, axis=-1)
         inputs[name] = xr.Variable(
             (*sizes, "time"),
             values / steps if name == "arrivals" else values,
             {"units": units, "long_name": name},
         )
     dims = {dim for variable in inputs.values() for dim in variable.dims}
-    coords = {name: coord for name, coord in layout.coords.items() if dims.issuperset(coord.dims)}
-    return xr.Dataset(inputs, coords | {"time": layout.time(steps)})
+    coords = {name: coord for name, coord in labels.coords.items() if dims.issuperset(coord.dims)}
+    return xr.Dataset(inputs, coords | {"time": labels.time(steps)})
 
 
-def steps_per_interval(layout: Layout, step: Any) -> int:
+def steps_per_interval(labels: Labelling, step: Any) -> int:
     if step is None:
         return 1
-    interval = layout.scenario.interval
+    interval = labels.scenario.interval
     ratio = interval / to_length(step, "step")
-    if ratio * layout.intervals > MOST_STEPS:
+    if ratio * labels.intervals > MOST_STEPS:
         raise ScenarioError(
             f"step: {shown(step)} makes more than {MOST_STEPS:,} steps. Choose a longer one."
         )
@@ -125,21 +126,21 @@ def _prepare(
     period: Any = None,
     replications: int = 1000,
     seed: int = 0,
-) -> tuple[Layout, Batch, Request]:
+) -> tuple[Labelling, Batch, Request]:
     check_choice("method", method, METHODS)
     check_choice("sample", sample, ("mean", "end"))
-    layout = Layout(scenario)
+    labels = Labelling(scenario)
     request = Request(
-        steps_per_interval=steps_per_interval(layout, step),
+        steps_per_interval=steps_per_interval(labels, step),
         at_end=sample == "end",
         measures=_measure_names(measures),
         period=None if period is None else to_length(period, "period"),
         replications=_whole("replications", replications, 2, MOST_REPLICATIONS),
         seed=_whole("seed", seed, 0, 2**63 - 1),
     )
-    batch = layout.batch()
+    batch = labels.batch()
     check_features(method, batch, request)
-    return layout, batch, request
+    return labels, batch, request
 
 
 def _measure_names(measures: Any) -> tuple[str, ...]:

@@ -5,17 +5,15 @@ import pandas as pd
 
 from flows.commands._printing import figure, print_frame, table_lines
 from flows.terminal import say, show
-from pipeline.plans import Plan
-from sbc_engine.durations import format_duration
-from sbc_engine.staffing.classic import classic_name
-from sbc_engine.staffing.goals import described
+from pipeline.plans import classic_prefix, shifts_frame
+from sbc_engine.internal import Plan, classic_name, described, format_duration
 
 
 def print_plan(plan: Plan, steps: pd.DataFrame, format: str) -> None:
     """Beside CSV or JSON, the shifts and the totals go to standard error."""
     lines = _total_lines(plan)
     if "people" in plan.ours.found:
-        shifts = plan.shifts_frame().drop(columns=[] if plan.shrinkage else "people")
+        shifts = shifts_frame(plan).drop(columns=[] if plan.shrinkage else "people")
         shifts = shifts.drop(columns=[] if shifts["breaks"].any() else "breaks")
         lines = [*table_lines(shifts), "", *lines, "", _optimality(plan)]
     if format == "table":
@@ -35,7 +33,10 @@ def _interval_lines(plan: Plan, steps: pd.DataFrame) -> list[str]:
     means = intervals.mean(numeric_only=True) if plan.steps > 1 else steps
     left = intervals[labels].first().assign(arrivals=intervals["arrivals"].sum())
     blocks = [["", *_two_line_header(left)]]
-    for title, prefix in (("This plan", ""), (classic_name(plan.goals), f"{plan.prefix}_")):
+    for title, prefix in (
+        ("This plan", ""),
+        (classic_name(plan.goals), f"{classic_prefix(plan)}_"),
+    ):
         side = means[[prefix + name for name in names]].set_axis(names, axis=1)
         marks = ["", "", *("miss" if missed else "" for missed in means[f"{prefix}missed"])]
         rows = zip(_two_line_header(side), marks, strict=True)

@@ -14,9 +14,7 @@ from flows.terminal import plain, show
 from pipeline.analysis.clock import local_times
 from pipeline.export.cells import inert, time_texts
 from sbc_engine import Scenario
-from sbc_engine.durations import format_duration
-from sbc_engine.measures import MEASURES, overall
-from sbc_engine.solving import inputs_by_step
+from sbc_engine.internal import MEASURES, format_duration, inputs_by_step, overall
 
 
 def result_frame(scenario: Scenario, result: xr.Dataset, step: Any = None) -> pd.DataFrame:

@@ -40,7 +40,7 @@ def paper(
         CSV and JSON have a row for each cell, in the paper's units.
     """
     from flows.commands._printing import print_frame
-    from sbc_engine.paper.tables import recompute
+    from sbc_engine.paper import recompute
 
     if figures is not None:
         from pipeline.paper_figures import write_figures

@@ -122,7 +122,7 @@ def _staffed_scenario(
     path: str | None, reading: TableFlags, fields: ScenarioFlags, staffing: StaffingFlags
 ) -> "Scenario":
     from flows.commands._inputs import missing, numbers, read_scenario, share
-    from sbc_engine.rules import erlang_c_servers, occupancy_servers
+    from sbc_engine.internal import erlang_c_servers, occupancy_servers
 
     chosen = [name for name, value in vars(staffing).items() if value is not None]
     if len(chosen) > 1:

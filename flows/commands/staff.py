@@ -99,8 +99,9 @@ def staff(
     from flows.commands._plan_printing import print_plan
     from pipeline.analysis.picture import check_picture_path, save_day
     from pipeline.export.writers import write_table
-    from pipeline.plans import make_plan
+    from pipeline.plans import shifts_frame, steps_frame
     from pipeline.shifts import read_shifts
+    from sbc_engine.internal import make_plan
 
     _check_outputs([out, rostering.shifts_out], inputs=[table, rostering.shifts])
     if plot:
@@ -116,7 +117,7 @@ def staff(
             say(f"Note: {notice}")
     scenario = read_scenario(table, reading, fields, servers=None)[0]
     plan = make_plan(scenario, method=method, **request)
-    steps = plan.steps_frame()
+    steps = steps_frame(plan)
     try:
         print_plan(plan, steps, format)
     finally:  # Even if the reader of the output has gone, as after `| head`.
@@ -124,7 +125,7 @@ def staff(
             write_table(steps, out)
             say(f"Wrote the plan to {out}.")
         if rostering.shifts_out:
-            write_table(plan.shifts_frame(), rostering.shifts_out)
+            write_table(shifts_frame(plan), rostering.shifts_out)
             say(f"Wrote the shifts to {rostering.shifts_out}.")
     if plot:
         save_day(plan.ours.scenario, plan.ours.measures, plot)

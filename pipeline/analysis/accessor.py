@@ -25,7 +25,7 @@ from pipeline.analysis.wording import capital, labels_text
 from pipeline.errors import StudyError
 from pipeline.study.schema import check_keys
 from sbc_engine import Scenario
-from sbc_engine.measures import MEASURES
+from sbc_engine.internal import MEASURES
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -18,9 +18,7 @@ from pipeline.analysis.results import (
 )
 from pipeline.errors import StudyError
 from sbc_engine import Scenario
-from sbc_engine.batch import Floats
-from sbc_engine.measures import MEASURES
-from sbc_engine.solving import inputs_by_step
+from sbc_engine.internal import MEASURES, Floats, inputs_by_step
 
 Z_95 = 1.96
 

@@ -9,8 +9,7 @@ from matplotlib.axes import Axes
 from pipeline.analysis import style
 from pipeline.analysis.day import Z_95, Day
 from pipeline.analysis.wording import capital, method_name
-from sbc_engine.batch import Floats
-from sbc_engine.measures import MEASURES
+from sbc_engine.internal import MEASURES, Floats
 
 
 def figure_size(measures: Sequence[str], width: float = 8.5) -> tuple[float, float]:

@@ -8,7 +8,7 @@ from pipeline.errors import StudyError
 from pipeline.export.cells import printable
 from pipeline.export.saving import Destination, checked_suffix, replacing
 from sbc_engine import Scenario
-from sbc_engine.layout import Layout
+from sbc_engine.internal import Labelling
 
 _SUFFIXES = (".png", ".svg", ".pdf")
 
@@ -22,7 +22,7 @@ def save_day(
 ) -> None:
     """Draw the load, the staffing and the main measures of what `solve` returned."""
     suffix = checked_suffix(path, _SUFFIXES)
-    layout = Layout(scenario)
+    layout = Labelling(scenario)
     if layout.count > 1:
         raise StudyError(
             f"A plot shows one scenario, and here are {layout.count:,}. "

@@ -13,7 +13,7 @@ from pipeline.study import Study
 from pipeline.study.labels import plain
 from pipeline.study.schema import check_keys
 from sbc_engine import Scenario
-from sbc_engine.measures import MEASURES
+from sbc_engine.internal import MEASURES
 
 # What a planner chooses. The other dimensions are conditions that the plan has to live with.
 STAFFING = ("plan", "server_scale", "extra_servers")

@@ -19,7 +19,7 @@ from pipeline.store.opening import open_results
 from pipeline.store.record import ACCESS, read_created_record
 from pipeline.study.labels import spelled
 from pipeline.study.schema import check_keys
-from sbc_engine.durations import to_seconds, to_start
+from sbc_engine.internal import to_seconds, to_start
 
 _MEND = "Run the study again to mend it."
 

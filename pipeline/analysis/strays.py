@@ -8,7 +8,7 @@ import xarray as xr
 from pipeline.analysis.results import by_method, methods_of, require, sweep_dims, validator_of
 from pipeline.errors import StudyError
 from pipeline.study.schema import check_keys
-from sbc_engine.measures import MEASURES
+from sbc_engine.internal import MEASURES
 
 # Noise passes three standard errors in one step out of 370.
 NOISE_ERRORS = 3

@@ -8,7 +8,7 @@ from matplotlib import dates, ticker
 from matplotlib.axes import Axes
 
 from pipeline.analysis.wording import capital, measure_name, time_unit, units_of
-from sbc_engine.batch import Floats
+from sbc_engine.internal import Floats
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart. Dashes back them up.
 BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY = COLOURS = (

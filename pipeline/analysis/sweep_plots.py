@@ -25,8 +25,7 @@ from pipeline.analysis.wording import (
     units_of,
 )
 from pipeline.errors import StudyError
-from sbc_engine.batch import Floats
-from sbc_engine.measures import MEASURES
+from sbc_engine.internal import MEASURES, Floats
 
 MOST_CURVES = len(style.COLOURS)
 _MOST_CELLS = 400  # Along one side; a picture has few more pixels.

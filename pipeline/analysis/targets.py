@@ -7,8 +7,7 @@ import xarray as xr
 
 from pipeline.analysis.results import require, settings_of, solved
 from pipeline.errors import StudyError
-from sbc_engine.durations import shown, to_seconds
-from sbc_engine.measures import MEASURES
+from sbc_engine.internal import MEASURES, shown, to_seconds
 
 USUAL_SERVICE_LEVEL = 0.8
 

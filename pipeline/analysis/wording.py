@@ -10,7 +10,7 @@ import pandas as pd
 from pipeline.analysis.results import STAFFING, UNCHANGED
 from pipeline.counting import counted
 from pipeline.export.cells import printable
-from sbc_engine.measures import MEASURES
+from sbc_engine.internal import MEASURES
 
 NO_FIGURE = "–"
 DURATIONS = ("service_time", "patience", "answer_within")

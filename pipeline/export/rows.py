@@ -23,7 +23,7 @@ from pipeline.errors import StudyError
 from pipeline.export.saving import Destination
 from pipeline.export.writers import check_table_path, write_table
 from pipeline.study.schema import check_keys
-from sbc_engine.measures import MEASURES
+from sbc_engine.internal import MEASURES
 
 # Slabs cut across chunks, so larger ones read less twice. Frames are what a writer gets.
 SLAB_ROWS = 2**20

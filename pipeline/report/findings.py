@@ -22,8 +22,7 @@ from pipeline.analysis.results import (
 from pipeline.analysis.targets import Target, meets, within
 from pipeline.errors import StudyError
 from sbc_engine import Scenario, solve
-from sbc_engine.measures import overall
-from sbc_engine.solving import estimate_seconds, inputs_by_step
+from sbc_engine.internal import estimate_seconds, inputs_by_step, overall
 
 Labels = dict[str, Any]
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from pipeline.blocks import BlockPlan
 from pipeline.store import chunks
 from pipeline.study import Study
-from sbc_engine.measures import MEASURES
+from sbc_engine.internal import MEASURES
 
 
 @dataclass(frozen=True)

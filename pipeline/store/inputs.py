@@ -14,7 +14,7 @@ from pipeline.store.files import Files, Location, failing_as, files_at
 from pipeline.store.record import ACCESS, Record, read_created_record
 from pipeline.study import Study
 from pipeline.tables.table import Table
-from sbc_engine.batch import Integers
+from sbc_engine.internal import Integers
 
 STAFFED = "inputs/staffed"
 MOST_STAFFING_PARTS = 256

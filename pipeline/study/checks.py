@@ -7,8 +7,7 @@ from pipeline.study.labels import describe_labels
 from pipeline.study.model import Study
 from pipeline.study.sweep import KEYS
 from sbc_engine import ScenarioError
-from sbc_engine.batch import Integers
-from sbc_engine.solving import check
+from sbc_engine.internal import Integers, check
 
 MOST_SCENARIOS = 1_000_000_000
 MOST_STEPS = 1_000_000

@@ -11,7 +11,7 @@ from pipeline.study.labels import describe_span, spelled
 from pipeline.study.sweep import KEYS
 from pipeline.tables.plausibility import load_warning
 from pipeline.tables.table import Table
-from sbc_engine.durations import format_duration
+from sbc_engine.internal import format_duration
 
 if TYPE_CHECKING:
     from pipeline.study.model import Study

@@ -9,8 +9,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from pipeline.errors import StudyError
-from sbc_engine.durations import format_duration, shown, to_seconds
-from sbc_engine.fields import FIELDS
+from sbc_engine.internal import FIELDS, format_duration, shown, to_seconds
 
 
 def plain(label: Any) -> Any:

@@ -27,11 +27,17 @@ from pipeline.tables.spec import TableSpec
 from pipeline.tables.table import Table
 from pipeline.tables.text import decode
 from sbc_engine import Scenario, ScenarioError
-from sbc_engine.durations import shown, to_length, to_seconds, to_start
-from sbc_engine.fields import FIELDS
-from sbc_engine.measures import MEASURES
-from sbc_engine.methods import METHODS
-from sbc_engine.scenario import CHOICES, check_choice
+from sbc_engine.internal import (
+    CHOICES,
+    FIELDS,
+    MEASURES,
+    METHODS,
+    check_choice,
+    shown,
+    to_length,
+    to_seconds,
+    to_start,
+)
 
 MOST_FILE_BYTES = 20_000_000
 

@@ -22,9 +22,7 @@ from pipeline.study.labels import plain, position
 from pipeline.study.schema import SCENARIO_KEYS, check_keys
 from pipeline.tables.table import Table
 from sbc_engine import Scenario
-from sbc_engine.batch import Integers
-from sbc_engine.methods import METHODS
-from sbc_engine.solving import inputs_by_step
+from sbc_engine.internal import METHODS, Integers, inputs_by_step
 
 ROW = "_row"  # The one batch dimension of scenarios that are chosen by number.
 

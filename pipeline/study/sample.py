@@ -7,7 +7,7 @@ picks one from each run. The count is exact and the cost of validating spreads e
 import numpy as np
 from numpy.typing import NDArray
 
-from sbc_engine.batch import Integers
+from sbc_engine.internal import Integers
 
 
 def members(count: int, wanted: int, seed: int) -> Integers:

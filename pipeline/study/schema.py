@@ -9,7 +9,7 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_valida
 
 from pipeline.errors import StudyError
 from sbc_engine import Scenario
-from sbc_engine.durations import shown
+from sbc_engine.internal import shown
 
 SCENARIO_KEYS = tuple(field.name for field in dataclasses.fields(Scenario))
 

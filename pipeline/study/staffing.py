@@ -9,9 +9,7 @@ import xarray as xr
 import sbc_engine
 from pipeline.errors import StudyError
 from pipeline.study.model import Study
-from sbc_engine.batch import Integers
-from sbc_engine.rules import erlang_c_servers, occupancy_servers
-from sbc_engine.solving import check
+from sbc_engine.internal import Integers, check, erlang_c_servers, occupancy_servers
 
 
 def with_quick_staffing(study: Study) -> Study:

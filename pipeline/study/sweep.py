@@ -14,9 +14,15 @@ from numpy.typing import NDArray
 from pipeline.errors import StudyError
 from pipeline.study.schema import Draw, Range, check_keys, parse
 from sbc_engine import ScenarioError
-from sbc_engine.durations import shown, to_seconds
-from sbc_engine.fields import FIELDS, MOST_SERVERS, checked
-from sbc_engine.scenario import CHOICES, check_choice
+from sbc_engine.internal import (
+    CHOICES,
+    FIELDS,
+    MOST_SERVERS,
+    check_choice,
+    checked,
+    shown,
+    to_seconds,
+)
 
 MOST_LABELS = 1_000_000
 

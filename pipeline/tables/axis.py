@@ -15,8 +15,7 @@ from pipeline.tables.layout import Sheet
 from pipeline.tables.messages import listed, pair_setting, quoted, rows_named, setting
 from pipeline.tables.selection import day_of
 from pipeline.tables.times import Times
-from sbc_engine.batch import Floats, Integers
-from sbc_engine.durations import format_duration
+from sbc_engine.internal import Floats, Integers, format_duration
 
 
 @dataclass(frozen=True)

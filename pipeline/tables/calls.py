@@ -19,8 +19,7 @@ from pipeline.tables.spec import TableSpec
 from pipeline.tables.table import Reading
 from pipeline.tables.times import Times
 from pipeline.tables.values import Values
-from sbc_engine.batch import Floats
-from sbc_engine.durations import format_duration
+from sbc_engine.internal import Floats, format_duration
 
 _DEFAULT_INTERVAL = 1800.0
 _OUTCOME_OF = {key(word): kind for kind, found in names.OUTCOMES.items() for word in found}

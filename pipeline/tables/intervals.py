@@ -18,8 +18,7 @@ from pipeline.tables.messages import pair_setting, rows_named
 from pipeline.tables.spec import TableSpec
 from pipeline.tables.table import Reading
 from pipeline.tables.values import UNIT_NAMES, Values
-from sbc_engine.batch import Floats
-from sbc_engine.durations import format_duration
+from sbc_engine.internal import Floats, format_duration
 
 _BRIEF = 20.0  # Seconds. A mean service time below this is more likely minutes.
 

@@ -9,7 +9,7 @@ from pipeline.tables.clocks import DAY
 from pipeline.tables.headers import meaning
 from pipeline.tables.layout import Sheet
 from pipeline.tables.times import Times
-from sbc_engine.batch import Floats, Integers
+from sbc_engine.internal import Floats, Integers
 
 _NOON, _HOUR = DAY // 2, 3600
 

@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from sbc_engine.scenario import Scenario
+from sbc_engine import Scenario
 
 # No real queue is this overloaded in most of its intervals, or this idle in its busiest.
 _TOO_BUSY = 5.0

@@ -26,9 +26,8 @@ from pipeline.tables.table import Table
 from pipeline.tables.times import Times, consecutive, read_times, with_ends
 from pipeline.tables.values import BLANKS
 from pipeline.tables.zones import localise
-from sbc_engine.batch import Integers
-from sbc_engine.durations import to_length
-from sbc_engine.errors import ScenarioError
+from sbc_engine import ScenarioError
+from sbc_engine.internal import Integers, to_length
 
 
 def read_table(source: str | os.PathLike[str] | pd.DataFrame, **settings: Any) -> Table:

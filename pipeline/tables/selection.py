@@ -15,7 +15,7 @@ from pipeline.tables.layout import Sheet
 from pipeline.tables.messages import listed, quoted
 from pipeline.tables.spec import TableSpec
 from pipeline.tables.times import Times
-from sbc_engine.batch import Integers
+from sbc_engine.internal import Integers
 
 Mask = NDArray[np.bool_]
 

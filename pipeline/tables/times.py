@@ -15,7 +15,7 @@ from pipeline.tables.headers import SECONDS, meaning, words
 from pipeline.tables.layout import Sheet
 from pipeline.tables.messages import pair_setting, setting
 from pipeline.tables.table import Reading
-from sbc_engine.batch import Floats, Integers
+from sbc_engine.internal import Floats, Integers
 
 Errors = Callable[[str, str], StudyError]
 _NUMBER = re.compile(r"\d{1,14}(?:[.,]\d+)?(?:e[-+]\d\d?)?", re.IGNORECASE)

@@ -10,7 +10,7 @@ from pipeline.tables.columns import Formula
 from pipeline.tables.headers import SECONDS, TIME_KINDS, UNIT_OF, key, meaning
 from pipeline.tables.layout import Sheet
 from pipeline.tables.messages import quoted, setting
-from sbc_engine.batch import Floats
+from sbc_engine.internal import Floats
 
 BLANKS = frozenset(["", "-", "--", "---", "–", "—", ".", "null", "nan", "none"])
 UNIT_NAMES = {"ms": "milliseconds", "s": "seconds", "min": "minutes", "h": "hours", "d": "days"}

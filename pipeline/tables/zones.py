@@ -13,7 +13,7 @@ from pipeline.tables.clocks import DAY
 from pipeline.tables.layout import Sheet
 from pipeline.tables.messages import setting
 from pipeline.tables.times import Times
-from sbc_engine.batch import Floats, Integers
+from sbc_engine.internal import Floats, Integers
 
 
 def localise(

@@ -9,10 +9,10 @@ import math
 
 import numpy as np
 
-from sbc_engine.batch import Batch, Columns, Floats, Integers, Request
 from sbc_engine.compiling import kernel
-from sbc_engine.measures import MEASURE_COUNT, MEASURES, SERVICE_LEVEL
 from sbc_engine.methods.unstaffed import fill_unstaffed, stay, unserved
+from sbc_engine.model.batch import Batch, Columns, Floats, Integers, Request
+from sbc_engine.model.measures import MEASURE_COUNT, MEASURES, SERVICE_LEVEL
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(24)
 

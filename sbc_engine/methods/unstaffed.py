@@ -6,9 +6,9 @@ servers return and have worked off those ahead.
 
 import math
 
-from sbc_engine.batch import Batch, Floats, Integers, Request
 from sbc_engine.compiling import kernel
-from sbc_engine.measures import (
+from sbc_engine.model.batch import Batch, Floats, Integers, Request
+from sbc_engine.model.measures import (
     ABANDONMENT,
     DELAY_PROBABILITY,
     IN_SYSTEM,

@@ -7,15 +7,15 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from sbc_engine.batch import Integers
 from sbc_engine.errors import ScenarioError
-from sbc_engine.layout import Layout
-from sbc_engine.measures import ABANDONMENT
-from sbc_engine.scenario import Scenario
+from sbc_engine.model.batch import Integers
+from sbc_engine.model.labelling import Labelling
+from sbc_engine.model.measures import ABANDONMENT
+from sbc_engine.model.scenario import Scenario
 from sbc_engine.solving import check, inputs_by_step, solve
 from sbc_engine.staffing.goals import Goal
 from sbc_engine.staffing.program import Program
-from sbc_engine.staffing.requirements import bounded_layout, required
+from sbc_engine.staffing.requirements import bounded_request, required
 from sbc_engine.staffing.roster import Roster
 from sbc_engine.staffing.shifts import shifts_of
 
@@ -42,22 +42,22 @@ def classic_plan(
         ignored["patience"] = np.inf
     fields = {name: _like(getattr(scenario, name), value) for name, value in ignored.items()}
     plain = replace(scenario, **fields)
-    layout, low, high = bounded_layout(plain, "sipp", goals, min_servers, max_servers)
-    batch, in_each = layout.batch(low), [replace(goal, overall=False) for goal in goals]
+    labels, low, high = bounded_request(plain, "sipp", goals, min_servers, max_servers)
+    batch, in_each = labels.batch(low), [replace(goal, overall=False) for goal in goals]
     needs = np.array(
         [
             required(batch.take([row]), "sipp", in_each, False, low[row], high[row])[0]
-            for row in range(layout.count)
+            for row in range(labels.count)
         ]
     )
     if shifts is None:
-        return layout.dataset({"servers": (needs, {})})
-    roster = Roster(layout, shifts_of(shifts))
+        return labels.dataset({"servers": (needs, {})})
+    roster = Roster(labels, shifts_of(shifts))
     bounds = (values.repeat(roster.steps, axis=1) for values in (needs, low, high))
     people = np.array([_cover(roster, seconds, *row) for row in zip(*bounds, strict=True)])
     coverage = np.array([roster.coverage(mix) for mix in people])
-    plan = layout.dataset({"servers": (coverage, {})}, roster.steps)
-    plan["people"] = ((*layout.sizes, "shift"), people.reshape(*layout.sizes.values(), -1))
+    plan = labels.dataset({"servers": (coverage, {})}, roster.steps)
+    plan["people"] = ((*labels.sizes, "shift"), people.reshape(*labels.sizes.values(), -1))
     plan["cost"] = (plan["people"] * xr.DataArray(roster.costs, dims="shift")).sum("shift")
     return plan
 
@@ -71,7 +71,7 @@ def judged(scenario: Scenario, goals: Sequence[Goal], steps: int = 1) -> xr.Data
     try:
         check(scenario, method)
     except ScenarioError:
-        method = "sbc" if Layout(scenario).batch().exponential.all() else "simulation"
+        method = "sbc" if Labelling(scenario).batch().exponential.all() else "simulation"
     result = xr.merge([solve(scenario, method), inputs_by_step(scenario)], join="exact")
     shaped = xr.broadcast(result)[0].transpose(..., "time")
     arriving, staffed = shaped["arrivals"].values > 0, shaped["servers"].values > 0

@@ -8,10 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from sbc_engine.batch import Floats
-from sbc_engine.durations import format_duration, shown, to_seconds
 from sbc_engine.errors import ScenarioError
-from sbc_engine.measures import ABANDONMENT, MEAN_WAIT, MEASURES, SERVICE_LEVEL, UTILIZATION
+from sbc_engine.model.batch import Floats
+from sbc_engine.model.durations import format_duration, to_seconds
+from sbc_engine.model.measures import ABANDONMENT, MEAN_WAIT, MEASURES, SERVICE_LEVEL, UTILIZATION
+from sbc_engine.wording import shown
 
 # 17 erlangs on 20 servers meet a utilization of 0.85, whichever way the division rounds.
 _ROUNDING = 1e-12

@@ -7,7 +7,7 @@ from itertools import chain, islice
 import numpy as np
 from numpy.typing import NDArray
 
-from sbc_engine.batch import Floats, Integers
+from sbc_engine.model.batch import Floats, Integers
 from sbc_engine.staffing.goals import pooling_weights
 from sbc_engine.staffing.walk import Walk
 

@@ -8,8 +8,8 @@ from typing import Self
 
 import numpy as np
 
-from sbc_engine.batch import Integers
-from sbc_engine.staffing.chatter import without_chatter
+from sbc_engine.model.batch import Integers
+from sbc_engine.staffing.highs_output import without_debugging_lines
 from sbc_engine.staffing.roster import Roster
 
 _INFEASIBLE = 2
@@ -70,7 +70,7 @@ class Program:
             ),
             shape=(len(terms), len(self._cost)),
         )
-        with without_chatter():
+        with without_debugging_lines():
             result = milp(
                 self._cost,
                 integrality=self._whole,

@@ -12,9 +12,9 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import NDArray
 
-from sbc_engine.batch import Floats, Integers
-from sbc_engine.measures import UTILIZATION
 from sbc_engine.methods.sbc import needs_extension
+from sbc_engine.model.batch import Floats, Integers
+from sbc_engine.model.measures import UTILIZATION
 from sbc_engine.staffing.judging import Judge
 from sbc_engine.staffing.program import Program
 from sbc_engine.staffing.search import crowd

@@ -8,18 +8,19 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from sbc_engine.batch import Batch, Integers
 from sbc_engine.errors import ScenarioError
-from sbc_engine.fields import MOST_SERVERS
-from sbc_engine.layout import Layout
-from sbc_engine.methods import check_features
-from sbc_engine.rules import occupancy_servers
-from sbc_engine.scenario import Scenario, check_choice
+from sbc_engine.methods.table import check_features
+from sbc_engine.model.batch import Batch, Integers
+from sbc_engine.model.fields import MOST_SERVERS
+from sbc_engine.model.labelling import Labelling
+from sbc_engine.model.scenario import Scenario
 from sbc_engine.staffing.goals import Goal, described, goals_of
-from sbc_engine.staffing.places import intervals_named, scenario_named
+from sbc_engine.staffing.rules import occupancy_servers
 from sbc_engine.staffing.search import Search
 from sbc_engine.staffing.steppers import REQUEST, STEPPERS
 from sbc_engine.staffing.walk import Walk
+from sbc_engine.staffing.wall_clock import intervals_named, scenario_named
+from sbc_engine.wording import check_choice
 
 SERVER_ATTRS = {"units": "servers", "long_name": "servers"}
 
@@ -54,25 +55,25 @@ def staff(
         ScenarioError: For bad input, or naming the intervals that `max_servers` can't serve.
     """
     goals = goals_of(service_level, mean_wait, abandonment, utilization)
-    layout, low, high = bounded_layout(scenario, method, goals, min_servers, max_servers)
-    batch, plans = layout.batch(low), np.empty_like(low)
+    labels, low, high = bounded_request(scenario, method, goals, min_servers, max_servers)
+    batch, plans = labels.batch(low), np.empty_like(low)
     finishes = scenario.when_closed == "finish"
-    for row in range(layout.count):
+    for row in range(labels.count):
         one = batch.take([row])
         plans[row], missed = required(one, method, goals, finishes, low[row], high[row])
         if missed:
             raise ScenarioError(
-                f"{scenario_named(layout, row)}max_servers is too few for "
-                f"{intervals_named(layout, missed)}: even at that bound the targets "
+                f"{scenario_named(labels, row)}max_servers is too few for "
+                f"{intervals_named(labels, missed)}: even at that bound the targets "
                 f"({described(goals)}) are missed there. Raise it, or ease the targets."
             )
-    return layout.dataset({"servers": (plans, SERVER_ATTRS)})["servers"]
+    return labels.dataset({"servers": (plans, SERVER_ATTRS)})["servers"]
 
 
-def bounded_layout(
+def bounded_request(
     scenario: Scenario, method: str, goals: Sequence[Goal], min_servers: Any, max_servers: Any
-) -> tuple[Layout, Integers, Integers]:
-    """Check a request; returns its layout, and the bounds as (scenario, interval)."""
+) -> tuple[Labelling, Integers, Integers]:
+    """Check a request; returns its labels, and the bounds as (scenario, interval)."""
     if not isinstance(scenario, Scenario):
         raise ScenarioError(
             f"scenario: got a {type(scenario).__name__}. Build one with Scenario(interval=..., "
@@ -84,21 +85,23 @@ def bounded_layout(
             "abandonment: nobody gives up in this scenario, so the target says nothing. "
             'Give a patience, such as "2min", or leave the target out.'
         )
-    layout = Layout(replace(scenario, servers=None))
-    if layout.intervals < (intervals := Layout(scenario).intervals):  # Only the servers had them.
+    labels = Labelling(replace(scenario, servers=None))
+    if labels.intervals < (
+        intervals := Labelling(scenario).intervals
+    ):  # Only the servers had them.
         arrivals = scenario.arrivals * xr.DataArray(np.ones(intervals), dims="time")
-        layout = Layout(replace(scenario, arrivals=arrivals, servers=None))
-    low = _bound(layout, "min_servers", 0 if min_servers is None else min_servers)
-    high = _bound(layout, "max_servers", MOST_SERVERS if max_servers is None else max_servers)
+        labels = Labelling(replace(scenario, arrivals=arrivals, servers=None))
+    low = _bound(labels, "min_servers", 0 if min_servers is None else min_servers)
+    high = _bound(labels, "max_servers", MOST_SERVERS if max_servers is None else max_servers)
     for row, now in np.argwhere(low > high)[:1]:
         raise ScenarioError(
-            f"{scenario_named(layout, row)}min_servers is {low[row, now]} in "
-            f"{intervals_named(layout, [now])}, and max_servers only {high[row, now]}. "
+            f"{scenario_named(labels, row)}min_servers is {low[row, now]} in "
+            f"{intervals_named(labels, [now])}, and max_servers only {high[row, now]}. "
             "Change one of them."
         )
-    typical = occupancy_servers(layout.scenario, 0.9).values.reshape(low.shape)
-    check_features(method, layout.batch(typical.clip(low, high)), REQUEST)
-    return layout, low, high
+    typical = occupancy_servers(labels.scenario, 0.9).values.reshape(low.shape)
+    check_features(method, labels.batch(typical.clip(low, high)), REQUEST)
+    return labels, low, high
 
 
 def required(
@@ -129,15 +132,15 @@ def _with_lagging_load(batch: Batch) -> Batch:
     return replace(batch, arrivals=np.where(batch.arrivals > 0, load * turns, 0.0))
 
 
-def _bound(layout: Layout, name: str, value: Any) -> Integers:
+def _bound(labels: Labelling, name: str, value: Any) -> Integers:
     """A bound takes the forms that `servers` does."""
     try:
-        bounded = Layout(replace(layout.scenario, servers=value))
+        bounded = Labelling(replace(labels.scenario, servers=value))
     except ScenarioError as error:
         raise ScenarioError(str(error).replace("servers", name, 1)) from None
-    if bounded.sizes != layout.sizes or bounded.intervals != layout.intervals:
+    if bounded.sizes != labels.sizes or bounded.intervals != labels.intervals:
         raise ScenarioError(
             f"{name} has a dimension that the scenario lacks. Give one number, or one an interval."
         )
-    bounded.sizes = layout.sizes  # The same dimensions, but perhaps in another order.
+    bounded.sizes = labels.sizes  # The same dimensions, but perhaps in another order.
     return bounded.rows("servers")

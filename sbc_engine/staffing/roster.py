@@ -16,13 +16,13 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
-from sbc_engine.batch import Integers
-from sbc_engine.durations import format_duration
 from sbc_engine.errors import ScenarioError
-from sbc_engine.fields import MOST_SERVERS
-from sbc_engine.layout import Layout
-from sbc_engine.staffing.places import DAY, clock_text, wall_clock
+from sbc_engine.model.batch import Integers
+from sbc_engine.model.durations import format_duration
+from sbc_engine.model.fields import MOST_SERVERS
+from sbc_engine.model.labelling import Labelling
 from sbc_engine.staffing.shifts import Shift
+from sbc_engine.staffing.wall_clock import DAY, clock_text, wall_clock
 
 MOST_CELLS = 50_000_000  # Steps times turns.
 _SHORTEST_STEP = 60
@@ -38,22 +38,22 @@ class Turn:
 
 
 class Roster:
-    def __init__(self, layout: Layout, shifts: Sequence[Shift]) -> None:
-        self._layout = layout
-        interval = layout.scenario.interval
-        edges = wall_clock(layout, np.arange(layout.intervals + 1) * interval)
+    def __init__(self, labels: Labelling, shifts: Sequence[Shift]) -> None:
+        self._labels = labels
+        interval = labels.scenario.interval
+        edges = wall_clock(labels, np.arange(labels.intervals + 1) * interval)
         self._opens, self._closes = int(edges[0]), int(edges[-1])
         self._wraps = (self._closes - self._opens) % DAY == 0 and self._closes > self._opens
         families = [list(self._turns(shift, number)) for number, shift in enumerate(shifts)]
         self.steps = self._steps([turn for family in families for turn in family], edges)
-        count = layout.intervals * self.steps
+        count = labels.intervals * self.steps
         if count * sum(map(len, families)) > MOST_CELLS:
             raise ScenarioError(
                 f"shifts: {sum(map(len, families)):,} starts over {count:,} steps are too many "
                 "for one schedule. Schedule a week or a day at a time."
             )
-        self._wall = wall_clock(layout, np.arange(count) * interval / self.steps)
-        self._open = (layout.rows("arrivals") > 0).any(axis=0).repeat(self.steps)
+        self._wall = wall_clock(labels, np.arange(count) * interval / self.steps)
+        self._open = (labels.rows("arrivals") > 0).any(axis=0).repeat(self.steps)
         self.turns = [turn for family in families for turn in self._useful(family)]
         if not self.turns:
             raise ScenarioError(
@@ -78,7 +78,7 @@ class Roster:
 
     def coords(self) -> dict[str, xr.Variable]:
         """Labels along `shift`. `shift_start` is on the wall clock, with no zone."""
-        start, begins = self._layout.scenario.start, [turn.begin for turn in self.turns]
+        start, begins = self._labels.scenario.start, [turn.begin for turn in self.turns]
         starts: Any = pd.to_timedelta(begins, unit="s").as_unit("us")
         days = [f"day {begin // DAY + 1}" for begin in begins]
         if isinstance(start, pd.Timestamp):
@@ -120,7 +120,7 @@ class Roster:
                     yield Turn(shift, begin, (number, day))
 
     def _steps(self, turns: list[Turn], edges: Integers) -> int:
-        interval = self._layout.scenario.interval
+        interval = self._labels.scenario.interval
         step = math.gcd(round(interval), *np.diff(edges).tolist())
         for turn in turns:
             pauses = [

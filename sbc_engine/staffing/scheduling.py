@@ -10,19 +10,19 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from sbc_engine.durations import format_duration, to_length
 from sbc_engine.errors import ScenarioError
-from sbc_engine.layout import Layout
-from sbc_engine.scenario import Scenario
+from sbc_engine.model.durations import format_duration, to_length
+from sbc_engine.model.labelling import Labelling
+from sbc_engine.model.scenario import Scenario
 from sbc_engine.solving import inputs_by_step, solve
 from sbc_engine.staffing.goals import Goal, described, goals_of
 from sbc_engine.staffing.judging import Judge
-from sbc_engine.staffing.places import intervals_named, scenario_named
-from sbc_engine.staffing.requirements import bounded_layout, required
+from sbc_engine.staffing.requirements import bounded_request, required
 from sbc_engine.staffing.roster import Roster
 from sbc_engine.staffing.shifts import shifts_of
 from sbc_engine.staffing.tightening import Tightening
 from sbc_engine.staffing.walk import Walk
+from sbc_engine.staffing.wall_clock import intervals_named, scenario_named
 
 _FIGURES = {
     "cost": "cost of the schedule",
@@ -68,17 +68,17 @@ def schedule(
         ScenarioError: For bad input, or naming the intervals that the shifts can't serve.
     """
     goals = goals_of(service_level, mean_wait, abandonment, utilization, bool(overall), floor)
-    layout, low, high = bounded_layout(scenario, method, goals, min_servers, max_servers)
+    labels, low, high = bounded_request(scenario, method, goals, min_servers, max_servers)
     unlimited = isinstance(time_limit, numbers.Real) and time_limit == math.inf
     seconds = math.inf if unlimited or time_limit is None else to_length(time_limit, "time_limit")
-    roster = Roster(layout, shifts_of(shifts))
-    fine = Layout(in_steps(layout, roster.steps))
-    fine.sizes = layout.sizes
+    roster = Roster(labels, shifts_of(shifts))
+    fine = Labelling(in_steps(labels, roster.steps))
+    fine.sizes = labels.sizes
     steps, finishes = roster.steps, scenario.when_closed == "finish"
-    batch, fine_batch = layout.batch(low), fine.batch(low.repeat(steps, axis=1))
+    batch, fine_batch = labels.batch(low), fine.batch(low.repeat(steps, axis=1))
     in_each = [replace(goal, overall=False) for goal in goals]
     searches = []
-    for row in range(layout.count):
+    for row in range(labels.count):
         deadline = time.monotonic() + seconds
         plan = required(batch.take([row]), method, in_each, finishes, low[row], high[row])[0]
         needs = np.repeat(plan, steps)
@@ -88,27 +88,27 @@ def schedule(
         if (search.low <= search.high).all():
             search.run(needs)
         if search.people is None:
-            raise ScenarioError(scenario_named(layout, row) + _refusal(search, layout, seconds))
+            raise ScenarioError(scenario_named(labels, row) + _refusal(search, labels, seconds))
         searches.append(search)
     return _result(fine, roster, searches, method)
 
 
-def in_steps(layout: Layout, steps: int) -> Scenario:
+def in_steps(labels: Labelling, steps: int) -> Scenario:
     """The same scenario with each interval cut into equal steps."""
-    scenario = layout.scenario
+    scenario = labels.scenario
     if steps == 1:
         return scenario
     arrivals = inputs_by_step(scenario, scenario.interval / steps)["arrivals"]
     fields: dict[str, Any] = {"arrivals": arrivals}
     if "time" in getattr(scenario.service_time, "dims", ()):
-        repeated = scenario.service_time.isel(time=np.arange(layout.intervals).repeat(steps))
+        repeated = scenario.service_time.isel(time=np.arange(labels.intervals).repeat(steps))
         fields["service_time"] = repeated.drop_vars("time", errors="ignore")
     return replace(scenario, interval=scenario.interval / steps, servers=None, **fields)
 
 
-def _refusal(search: Tightening, layout: Layout, seconds: float) -> str:
+def _refusal(search: Tightening, labels: Labelling, seconds: float) -> str:
     def named(steps: Any) -> str:
-        return intervals_named(layout, np.asarray(steps) // search.roster.steps)
+        return intervals_named(labels, np.asarray(steps) // search.roster.steps)
 
     goals: Sequence[Goal] = search.judge.walk.goals
     if (short := np.flatnonzero(search.low > search.high)).size:
@@ -132,7 +132,7 @@ def _refusal(search: Tightening, layout: Layout, seconds: float) -> str:
     return f"{message}Add shifts, raise max_people or max_servers, or ease the targets."
 
 
-def _result(fine: Layout, roster: Roster, searches: list[Tightening], method: str) -> xr.Dataset:
+def _result(fine: Labelling, roster: Roster, searches: list[Tightening], method: str) -> xr.Dataset:
     dims, shape = tuple(fine.sizes), tuple(fine.sizes.values())
     coords = roster.coords()
     for name in {*fine.sizes, *fine.coords} & {*coords, *_FIGURES, "people"}:

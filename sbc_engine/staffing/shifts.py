@@ -7,10 +7,11 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
-from sbc_engine.durations import format_duration, shown, to_length, to_start
 from sbc_engine.errors import ScenarioError
-from sbc_engine.fields import MOST_SERVERS
-from sbc_engine.staffing.places import DAY, clock_text
+from sbc_engine.model.durations import format_duration, to_length, to_start
+from sbc_engine.model.fields import MOST_SERVERS
+from sbc_engine.staffing.wall_clock import DAY, clock_text
+from sbc_engine.wording import shown
 
 MOST_COST = 1e9
 _CLOCK = r"\d\d?:\d\d(?::\d\d)?"

@@ -7,15 +7,15 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from sbc_engine.batch import Batch, Integers, Request
 from sbc_engine.erlang import stationary
 from sbc_engine.errors import ScenarioError
-from sbc_engine.measures import MEASURE_COUNT, MEASURES
 from sbc_engine.methods import exact, sbc
 from sbc_engine.methods.exact.cost import demands
 from sbc_engine.methods.exact.steps import Wanted, run_interval
-from sbc_engine.methods.sbc_period import LANE_RECORD, MAR
+from sbc_engine.methods.sbc.period import LANE_RECORD, MAR
 from sbc_engine.methods.unstaffed import fill_unstaffed
+from sbc_engine.model.batch import Batch, Integers, Request
+from sbc_engine.model.measures import MEASURE_COUNT, MEASURES
 
 Measures = Sequence[float]  # In the registry's order.
 REQUEST = Request(1, False, tuple(MEASURES), None, replications=2, seed=0)

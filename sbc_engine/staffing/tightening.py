@@ -15,7 +15,7 @@ import time
 
 import numpy as np
 
-from sbc_engine.batch import Floats, Integers
+from sbc_engine.model.batch import Floats, Integers
 from sbc_engine.staffing.judging import Judge
 from sbc_engine.staffing.program import Program, Solution
 from sbc_engine.staffing.relaxation import Relaxation

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from sbc_engine.batch import Batch
-from sbc_engine.measures import ABANDONMENT, IN_SYSTEM, MEAN_WAIT
+from sbc_engine.model.batch import Batch
+from sbc_engine.model.measures import ABANDONMENT, IN_SYSTEM, MEAN_WAIT
 from sbc_engine.staffing.goals import Goal
 from sbc_engine.staffing.steppers import STEPPERS
 

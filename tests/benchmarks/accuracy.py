@@ -12,7 +12,7 @@ import pandas as pd
 
 import pipeline
 from sbc_engine import deviation, solve
-from sbc_engine.durations import format_duration
+from sbc_engine.model.durations import format_duration
 
 ROOT = Path(__file__).parents[2]
 PAGE = ROOT / "docs" / "accuracy.md"

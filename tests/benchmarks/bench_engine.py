@@ -8,7 +8,7 @@ import xarray as xr
 from numpy.testing import assert_allclose
 
 from sbc_engine import Scenario, solve
-from sbc_engine.measures import MEASURES
+from sbc_engine.model.measures import MEASURES
 from tests.benchmarks import solvers
 from tests.benchmarks.harness import Row, best_time
 from tests.scenarios import reference_day

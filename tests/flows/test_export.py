@@ -7,7 +7,7 @@ import pytest
 from flows.cli import main
 from pipeline import stages
 from pipeline.export import rows, writers
-from sbc_engine.measures import MEASURES
+from sbc_engine.model.measures import MEASURES
 from tests.pipeline.analysis.stores import FORMULA, MARKUP, results, store
 from tests.pipeline.studies import MORNING, SWEEP, UNVALIDATED, solve_here, study_of
 

@@ -8,8 +8,8 @@ import flows
 import pipeline
 import sbc_engine
 from pipeline.study.sweep import KEYS
-from sbc_engine.measures import MEASURES
-from sbc_engine.methods import METHODS
+from sbc_engine.methods.table import METHODS
+from sbc_engine.model.measures import MEASURES
 
 ROOT = Path(__file__).parents[2]
 COMMANDS = [path.stem for path in (ROOT / "flows" / "commands").glob("[a-z]*.py")]

@@ -12,7 +12,7 @@ from pipeline.cluster import local_cluster
 from pipeline.status import read_status
 from pipeline.store import read_study
 from sbc_engine import Scenario, solve
-from sbc_engine.measures import MEASURES
+from sbc_engine.model.measures import MEASURES
 from tests.pipeline.studies import (
     BY_DAY,
     DAYS,

@@ -7,7 +7,7 @@ import xarray as xr
 from pytest import approx
 
 from sbc_engine import Scenario, ScenarioError, erlang_a, erlang_b, erlang_c, solve
-from sbc_engine.rules import erlang_c_servers, occupancy_servers
+from sbc_engine.staffing.rules import erlang_c_servers, occupancy_servers
 from tests.sbc_engine import plain
 
 

@@ -14,8 +14,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from pytest import approx
 
 from sbc_engine import Scenario, ScenarioError, deviation, solve
-from sbc_engine.measures import MEASURES, overall
-from sbc_engine.methods import METHODS
+from sbc_engine.methods.table import METHODS
+from sbc_engine.model.measures import MEASURES, overall
 from sbc_engine.solving import inputs_by_step
 from tests.sbc_engine.strategies import scenarios
 

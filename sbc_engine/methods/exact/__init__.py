@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from sbc_engine.batch import Batch, Columns, Floats, Request
 from sbc_engine.compiling import kernel
 from sbc_engine.errors import ScenarioError
-from sbc_engine.measures import MEASURE_COUNT, MEASURES
 from sbc_engine.methods.exact.cost import demands
 from sbc_engine.methods.exact.steps import Carried, Wanted, run_interval
 from sbc_engine.methods.exact.waiting import Day
+from sbc_engine.model.batch import Batch, Columns, Floats, Request
+from sbc_engine.model.measures import MEASURE_COUNT, MEASURES
 
 MOST_DROPPED = 1e-9
 

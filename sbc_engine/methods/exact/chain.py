@@ -12,7 +12,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sbc_engine.batch import Floats
 from sbc_engine.compiling import inlined, kernel, reducing_kernel, subroutine
 from sbc_engine.methods.exact.window import (
     Window,
@@ -23,6 +22,7 @@ from sbc_engine.methods.exact.window import (
     trimmed,
     upper_tails,
 )
+from sbc_engine.model.batch import Floats
 
 # The window is trimmed once in so many events, and grows by as many states on each side.
 _STRIDE = 8

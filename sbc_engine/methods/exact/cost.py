@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from sbc_engine.batch import Batch, Floats, Integers, Request
 from sbc_engine.compiling import kernel
 from sbc_engine.errors import ScenarioError
-from sbc_engine.measures import MEASURES
 from sbc_engine.methods.fluid import advance
+from sbc_engine.model.batch import Batch, Floats, Integers, Request
+from sbc_engine.model.measures import MEASURES
 
 MOST_STATES = 2_000_000
 MOST_UPDATES = 1e12  # Of one state by one event, in one scenario.

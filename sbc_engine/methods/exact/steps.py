@@ -5,10 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sbc_engine.batch import Floats
 from sbc_engine.compiling import kernel
-from sbc_engine.fields import MOST_SERVERS
-from sbc_engine.measures import (
+from sbc_engine.methods.exact.chain import Rates, advance, departure_rate
+from sbc_engine.methods.exact.congestion import newcomers, shifted, stays_congested
+from sbc_engine.methods.exact.waiting import Day, follow, leaving_at, rates_in
+from sbc_engine.methods.exact.window import Window, add_scaled, poisson_spread, total, trimmed
+from sbc_engine.model.batch import Floats
+from sbc_engine.model.fields import MOST_SERVERS
+from sbc_engine.model.measures import (
     ABANDONMENT,
     DELAY_PROBABILITY,
     IN_SYSTEM,
@@ -17,10 +21,6 @@ from sbc_engine.measures import (
     SERVICE_LEVEL,
     UTILIZATION,
 )
-from sbc_engine.methods.exact.chain import Rates, advance, departure_rate
-from sbc_engine.methods.exact.congestion import newcomers, shifted, stays_congested
-from sbc_engine.methods.exact.waiting import Day, follow, leaving_at, rates_in
-from sbc_engine.methods.exact.window import Window, add_scaled, poisson_spread, total, trimmed
 
 
 class Carried(NamedTuple):

@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sbc_engine.batch import Floats, Integers
 from sbc_engine.compiling import kernel
 from sbc_engine.methods.exact.chain import Rates, advance, departure_rate
 from sbc_engine.methods.exact.congestion import drain, shifted, stays_congested
 from sbc_engine.methods.exact.window import Window, from_state, poisson_spread, total
+from sbc_engine.model.batch import Floats, Integers
 
 
 class Day(NamedTuple):

@@ -7,8 +7,8 @@ import math
 
 import numpy as np
 
-from sbc_engine.batch import Floats
 from sbc_engine.compiling import inlined, kernel, reducing_kernel
+from sbc_engine.model.batch import Floats
 
 Window = tuple[int, Floats]
 

@@ -10,7 +10,7 @@ import xarray as xr
 from scipy.optimize import LinearConstraint, milp
 
 from sbc_engine import Scenario, ScenarioError, Shift, schedule, solve, staff
-from sbc_engine.staffing.chatter import without_chatter
+from sbc_engine.staffing.highs_output import without_debugging_lines
 from tests.sbc_engine.staffing.days import emergency_day
 from tests.sbc_engine.staffing.verdicts import misses, tiny
 from tests.scenarios import reference_day
@@ -228,7 +228,7 @@ def test_bad_shifts(fields, message):
 
 
 def test_only_the_solvers_debugging_lines_are_withheld(capfd):
-    with without_chatter():
+    with without_debugging_lines():
         ctypes.CDLL(None).puts(b"HighsMipSolverData::transformNewIntegerFeasibleSolution")
         os.write(1, b"another thread's line\n")
     assert capfd.readouterr().out == "another thread's line\n"

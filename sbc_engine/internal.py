@@ -1,0 +1,20 @@
+"""What `pipeline` and `flows` use of the engine beyond its public names. It is not for users.
+
+The import rules keep them out of the engine's folders, which are therefore free to change.
+"""
+
+from sbc_engine.methods.table import METHODS
+from sbc_engine.model.batch import Floats, Integers
+from sbc_engine.model.durations import format_duration, to_length, to_seconds, to_start
+from sbc_engine.model.fields import FIELDS, MOST_SERVERS, checked
+from sbc_engine.model.labelling import Labelling
+from sbc_engine.model.measures import MEASURES, overall
+from sbc_engine.model.scenario import CHOICES
+from sbc_engine.solving import check, estimate_seconds, inputs_by_step
+from sbc_engine.staffing.classic import classic_name
+from sbc_engine.staffing.goals import described
+from sbc_engine.staffing.plans import Plan, make_plan
+from sbc_engine.staffing.rules import erlang_c_servers, occupancy_servers
+from sbc_engine.staffing.shifts import parse_shift
+from sbc_engine.staffing.wall_clock import DAY, clock_text
+from sbc_engine.wording import check_choice, did_you_mean, nearest, shown

@@ -1,0 +1,225 @@
+"""One period of SBC for a set of lanes, one scenario in each: equations 11-20 of Stolletz (2008).
+
+The recursion can't be vectorised along time, so it runs across scenarios. The lanes' numbers
+sit in one record of fixed arrays: the compiler can see that they don't overlap, and turns each
+branch-free loop over the lanes into vector instructions.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from sbc_engine.compiling import inlined, kernel
+from sbc_engine.erlang import stationary
+from sbc_engine.model.measures import (
+    DELAY_PROBABILITY,
+    IN_SYSTEM,
+    MEAN_WAIT,
+    MEASURE_COUNT,
+    QUEUE_LENGTH,
+    SERVICE_LEVEL,
+    UTILIZATION,
+)
+
+LANES = 64
+MAR, A1, A2 = range(3)
+
+LANE_RECORD = np.dtype(
+    [
+        (name, np.float64, (LANES,))
+        for name in (
+            *("rate", "servers", "service_time", "patience", "answer_within", "variability"),
+            *("per_servers", "per_period", "piece", "pieces", "threshold", "staying"),
+            *("backlog", "next_backlog", "fluid_backlog", "next_fluid_backlog"),
+            *("load", "per_load", "term", "free", "idle", "busy", "lost"),
+            *("left_in_piece", "left_in_step", "weight"),
+        )
+    ]
+    + [(name, np.float64, (MEASURE_COUNT, LANES)) for name in ("value", "total")],
+    align=True,
+)
+
+# Eight terms of the Erlang sum can't overflow from these bounds, and past them B is taken as 0.
+_LIGHTEST_LOAD = 1e-30
+_LARGEST_TERM = 1e150
+
+
+@kernel
+def loss_step(lanes: Any) -> None:
+    """Busy and idle servers of the M/M/c/c model, and the backlog that it hands on."""
+    for i in range(LANES):
+        artificial_rate = lanes.rate[i] + lanes.backlog[i] * lanes.per_period[i]  # Equation 12
+        lanes.load[i] = artificial_rate * lanes.service_time[i]
+    _erlang_sums(lanes)
+    swamped = 0
+    for i in range(LANES):
+        load, free = lanes.load[i], lanes.free[i]
+        blocking = 1 / (1 + free) if free < _LARGEST_TERM else 0.0
+        blocked = load * blocking
+        lanes.busy[i] = load * min(free * blocking, 1.0) if blocking > 0 else load  # Equation 14
+        lanes.idle[i] = lanes.servers[i] - load + blocked
+        swamped += _is_swamped(lanes, i)
+        artificial_rate = lanes.rate[i] + lanes.backlog[i] * lanes.per_period[i]
+        blocked_rate = artificial_rate * blocking  # Equation 13
+        kept = max(1 - lanes.piece[i] * lanes.per_period[i], 0.0)
+        carried = lanes.piece[i] * blocked_rate * lanes.staying[i]
+        lanes.next_backlog[i] = lanes.backlog[i] * kept + carried
+        lanes.lost[i] = blocked * (1 - lanes.staying[i])
+    if swamped:
+        _sum_idle_servers(lanes)
+
+
+@kernel
+def waiting_step(lanes: Any, with_service_level: bool) -> None:
+    """M/M/c at the modified arrival rate of equation 15, whose load is the busy servers."""
+    for i in range(LANES):
+        lanes.load[i] = lanes.busy[i]
+    _erlang_sums(lanes)
+    for i in range(LANES):
+        busy, idle, free = lanes.busy[i], lanes.idle[i], lanes.free[i]
+        per_total = 1 / (idle * (idle * free + lanes.servers[i]))
+        certain = free >= _LARGEST_TERM or busy == 0
+        delay_over_idle = 0.0 if certain else lanes.servers[i] * per_total
+        lanes.value[UTILIZATION, i] = min(busy * lanes.per_servers[i], 1.0)
+        lanes.value[QUEUE_LENGTH, i] = delay_over_idle * busy
+        lanes.value[IN_SYSTEM, i] = delay_over_idle * busy + busy
+        lanes.value[DELAY_PROBABILITY, i] = min(delay_over_idle * idle, 1.0)
+        lanes.value[MEAN_WAIT, i] = delay_over_idle * lanes.service_time[i]
+        lanes.value[SERVICE_LEVEL, i] = 1.0 if certain else idle * idle * free * per_total
+    if with_service_level:
+        for i in range(LANES):
+            in_time = _one_minus_exp(lanes.idle[i] * lanes.threshold[i])
+            level = lanes.value[SERVICE_LEVEL, i] + lanes.value[DELAY_PROBABILITY, i] * in_time
+            lanes.value[SERVICE_LEVEL, i] = min(level, 1.0)
+
+
+@kernel
+def extended_waiting_step(lanes: Any, width: int, variant: int) -> None:
+    """The waiting step with patience or general service: this project's own extension.
+
+    Blocked customers who give up join the load of an M/M/c+M model, so under constant input
+    that load settles at the true one. Variation in service stretches only the part of the queue
+    that chance made, not the part that overload would leave in a fluid model too; and while the
+    queue still grows like a random walk, only by the square root.
+    """
+    for i in range(width):
+        servers, service_time, piece = lanes.servers[i], lanes.service_time[i], lanes.piece[i]
+        fluid = lanes.fluid_backlog[i] + piece * (lanes.rate[i] - servers / service_time)
+        fluid = max(fluid, 0.0) / (1 + piece / lanes.patience[i])
+        lanes.next_fluid_backlog[i] = fluid
+        by_chance = max(1 - fluid / lanes.next_backlog[i], 0.0) if fluid > 0 else 1.0
+        growth = (lanes.next_backlog[i] - lanes.backlog[i]) * service_time / piece
+        settled = max(1 - growth / lanes.idle[i], 0.0) if growth > 0 else 1.0
+        variability = lanes.variability[i] ** (by_chance * (1 + settled) / 2)
+        lost = lanes.lost[i]
+        measures = stationary(
+            lanes.busy[i] + lost,
+            servers,
+            lanes.idle[i] - lost,
+            service_time,
+            lanes.patience[i],
+            lanes.answer_within[i],
+            variability,
+        )
+        for measure in range(MEASURE_COUNT):
+            lanes.value[measure, i] = measures[measure]
+        if variant != MAR:
+            _queue_from_backlog(lanes, i, variant, variability)
+
+
+@kernel
+def backlog_queues(lanes: Any, variant: int) -> None:
+    """Replace MAR's queue by that of A1 or A2."""
+    for i in range(LANES):
+        _queue_from_backlog(lanes, i, variant, 1.0)
+
+
+@inlined
+def _queue_from_backlog(lanes: Any, i: int, variant: int, variability: float) -> None:
+    queue = lanes.next_backlog[i]  # Equation 17
+    if variant == A2:
+        queue = max(queue - lanes.idle[i], 0.0)  # Equation 19
+    queue *= variability
+    lanes.value[QUEUE_LENGTH, i] = queue
+    busy = lanes.value[UTILIZATION, i] * lanes.servers[i]
+    lanes.value[IN_SYSTEM, i] = queue + busy  # Equations 18 and 20
+
+
+@kernel
+def _erlang_sums(lanes: Any) -> None:
+    """`free` = 1/B - 1 = Σ tₖ over k idle servers, where tₖ = c (c - 1) ... (c - k + 1) / loadᵏ.
+
+    The sums stop once every lane's terms are too small to change a bit, so a scenario's result
+    doesn't depend on its neighbours. Eight terms go at once, as a tree: one after another, each
+    would wait for the last one's multiplication.
+    """
+    for i in range(LANES):
+        lanes.per_load[i] = 1 / max(lanes.load[i], _LIGHTEST_LOAD)
+        lanes.term[i] = 1.0
+        lanes.free[i] = 0.0
+    idle, unfinished = 0.0, 1
+    while unfinished:
+        unfinished = 0
+        for i in range(LANES):
+            busy, per_load = lanes.servers[i] - idle, lanes.per_load[i]
+            added, factor = _joined(_four_terms(busy, per_load), _four_terms(busy - 4, per_load))
+            free = lanes.free[i] + lanes.term[i] * added
+            term = min(lanes.term[i] * factor, _LARGEST_TERM)
+            lanes.term[i], lanes.free[i] = term, free
+            unfinished += (term > 1e-20 * free) & (free < _LARGEST_TERM) & (busy > 8)
+        idle += 8
+
+
+@inlined
+def _four_terms(busy: float, per_load: float) -> tuple[float, float]:
+    """The sum of the next four terms and the last of them, relative to the one before."""
+    first, third = busy * per_load, (busy - 2) * per_load
+    second, fourth = first * ((busy - 1) * per_load), third * ((busy - 3) * per_load)
+    return _joined((first + second, second), (third + fourth, fourth))
+
+
+@inlined
+def _joined(early: tuple[float, float], late: tuple[float, float]) -> tuple[float, float]:
+    return early[0] + early[1] * late[0], early[1] * late[1]
+
+
+@inlined
+def _is_swamped(lanes: Any, i: int) -> bool:
+    """Whether so few servers are idle that servers minus busy ones would lose its digits."""
+    excess = max(lanes.load[i] - lanes.servers[i], 0.0)
+    return excess * excess > 10_000 * lanes.servers[i]
+
+
+@kernel
+def _sum_idle_servers(lanes: Any) -> None:
+    """In swamped lanes, `idle` = B Σ k tₖ, in which nothing cancels."""
+    for i in range(LANES):
+        swamped, by_difference = _is_swamped(lanes, i), lanes.idle[i]
+        lanes.term[i] = 1 / (1 + lanes.free[i]) if swamped else 0.0
+        lanes.idle[i] = 0.0 if swamped else by_difference
+    idle, unfinished = 0.0, 1
+    while unfinished:
+        unfinished = 0
+        for i in range(LANES):
+            term = lanes.term[i] * (lanes.servers[i] - idle) * lanes.per_load[i]
+            lanes.term[i] = term
+            lanes.idle[i] += (idle + 1) * term
+            unfinished += term > 1e-22 * lanes.idle[i]
+        idle += 1
+
+
+_TAYLOR = tuple(1 / math.factorial(power) for power in range(12, 1, -1))
+
+
+@inlined
+def _one_minus_exp(x: float) -> float:
+    """1 - exp(-x) for x ≥ 0, in plain arithmetic: a call to libm would stop the vectorising."""
+    x = min(x, 700.0)
+    halvings = np.int32(x * (1 / math.log(2)) + 0.5)
+    rest = halvings * math.log(2) - x
+    series = 0.0
+    for coefficient in _TAYLOR:
+        series = series * rest + coefficient
+    scale = np.int64((1023 - np.int64(halvings)) << 52).view(np.float64)
+    return (1 - scale) - scale * (rest + rest * rest * series)

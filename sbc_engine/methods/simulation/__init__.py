@@ -1,0 +1,54 @@
+"""Monte Carlo simulation. It shares no mathematics with the other methods, so it can check them."""
+
+import numpy as np
+
+from sbc_engine.errors import ScenarioError
+from sbc_engine.methods.simulation.chain import simulate_chain
+from sbc_engine.methods.simulation.cost import estimate_seconds as estimate_seconds
+from sbc_engine.methods.simulation.customers import simulate_customers
+from sbc_engine.methods.simulation.model import model_of
+from sbc_engine.methods.simulation.probes import wants_probes
+from sbc_engine.methods.simulation.tally import estimates, new_tally
+from sbc_engine.methods.simulation.workload import workload_of
+from sbc_engine.model.batch import Batch, Columns, Request
+from sbc_engine.model.measures import MEAN_WAIT, MEASURES
+
+MOST_CUSTOMERS = 2_000_000_000  # A lane counts in 32 bits.
+
+_HIGHEST = np.array([[1 if measure.units == "1" else np.inf] for measure in MEASURES.values()])
+
+
+def check(batch: Batch, request: Request) -> None:
+    customers = (batch.initial_in_system + batch.arrivals.sum(axis=1)).max(initial=0)
+    if customers > MOST_CUSTOMERS:
+        raise ScenarioError(
+            f'arrivals: a scenario has {customers:,.0f} customers, and "simulation" takes at most '
+            f'{MOST_CUSTOMERS:,}. Shorten the horizon, or use the method "sbc".'
+        )
+
+
+def simulate(batch: Batch, request: Request) -> Columns:
+    """Each measure asked for and its standard error. All scenarios start from the same seed."""
+    steps = batch.arrivals.shape[1] * request.steps_per_interval
+    wanted = {name: list(MEASURES).index(name) for name in request.measures}
+    columns = {name + end: np.empty((len(batch), steps)) for name in wanted for end in ("", "_se")}
+    work, exponential = workload_of(batch, request), batch.exponential
+    replications, seed, with_probes = request.replications, request.seed, wants_probes(request)
+
+    for row in range(len(batch)):
+        model, tally = model_of(batch, row, request), new_tally(steps)
+        if exponential[row]:
+            pieces, by_ticks = work.pieces[row], work.by_ticks[row]
+            simulate_chain(model, pieces, by_ticks, with_probes, replications, seed, tally)
+        else:
+            cv, distribution = batch.service_cv[row], batch.service_distribution
+            simulate_customers(model, cv, distribution, replications, seed, tally)
+        means, errors = estimates(tally, replications)
+        means = np.clip(means, 0, _HIGHEST)  # Rounding can leave a share at 1.0000001.
+        if model.servers[-1] == 0 and model.quitting_rate == 0:
+            means[MEAN_WAIT], errors[MEAN_WAIT] = np.inf, 0
+        for name, measure in wanted.items():
+            unit = batch.interval / request.steps_per_interval if measure == MEAN_WAIT else 1
+            columns[name][row] = means[measure] * unit
+            columns[f"{name}_se"][row] = errors[measure] * unit
+    return columns

@@ -1,0 +1,72 @@
+"""What a simulation will cost. The constants are nanoseconds, fitted on one core with AVX-512."""
+
+import numpy as np
+
+from sbc_engine.methods.simulation.lanes import LANES
+from sbc_engine.methods.simulation.probes import wants_probes
+from sbc_engine.methods.simulation.waits import LONGEST_PATIENCE
+from sbc_engine.methods.simulation.workload import Workload, workload_of
+from sbc_engine.model.batch import Batch, Floats, Request
+
+_SCENARIO, _SCENARIO_STEP = 180_000, 350
+# For each replication of the chain
+_STEP, _PIECE, _TICK, _JUMP, _LEAVER = 6, 4, 0.33, 0.78, 12
+_PROBE, _WAIT, _IMPATIENT_WAIT, _PROBE_TIME, _CROSSING = 2, 26, 52, 35, 120
+# For each replication that follows customers
+_CUSTOMER, _HEAP_LEVEL, _FOLLOWED_STEP, _CARRIED_SERVICE = 40, 4.5, 70, 20
+
+
+def estimate_seconds(batch: Batch, request: Request) -> float:
+    """What `simulate` takes on one core, with the kernels compiled."""
+    steps = batch.arrivals.shape[1] * request.steps_per_interval
+    each = np.where(batch.exponential, _chain(batch, request), _customers(batch, request))
+    return float((each + _SCENARIO + _SCENARIO_STEP * steps).sum() * 1e-9)
+
+
+def _chain(batch: Batch, request: Request) -> Floats:
+    work = workload_of(batch, request)
+    # A piece lasts until the busiest of its lanes is through.
+    events = work.events + 2.4 * np.sqrt(work.events * work.pieces) + 2 * work.pieces
+    lane = _STEP + _PIECE * work.pieces + events * np.where(work.by_ticks, _TICK, _JUMP)
+    lanes = -(-request.replications // LANES) * LANES
+    cost = lanes * request.steps_per_interval * lane
+    if batch.exhaustive:
+        falls = np.maximum(-np.diff(batch.servers, prepend=0), 0)
+        cost += (
+            request.replications * _LEAVER * np.minimum(falls, _load(batch).max(axis=1)[:, None])
+        )
+    if wants_probes(request):
+        probes = request.steps_per_interval * work.pieces
+        cost += request.replications * probes * _probe(batch, work, probes)
+    return cost.sum(axis=1)
+
+
+def _probe(batch: Batch, work: Workload, per_interval: np.ndarray) -> Floats:
+    load, patience = _load(batch), batch.patience[:, None] / batch.interval
+    spread = np.sqrt(load) + 1
+    # Roughly Halfin and Whitt's probability of delay.
+    delayed = np.exp(-1.5 * np.maximum(batch.servers - load - work.backlog, 0) / spread)
+
+    # The wait in intervals, and how many of their ends a probe walks across and doesn't leap.
+    capacity = (batch.servers * batch.interval / batch.service_time).mean(axis=1)[:, None] + 1e-9
+    wait, remaining = (work.backlog + spread) / capacity, np.arange(load.shape[1], 0, -1)
+    unleapt = (batch.servers.max(axis=1)[:, None] + 100) / capacity + 2 + np.log1p(wait)
+    patient = np.where(wait > remaining + unleapt, 1.5, np.minimum(wait, unleapt))
+    staying = np.minimum(patience, 1e9)
+    impatient = staying * np.minimum(np.log1p(wait / staying), LONGEST_PATIENCE)
+    crossings = np.minimum(np.where(np.isinf(patience), patient, impatient), remaining)
+    timed = work.by_ticks * np.minimum(crossings + 1 / per_interval, 1)
+    drawn = np.where(np.isinf(patience), _WAIT, _IMPATIENT_WAIT)
+    return _PROBE + delayed * (drawn + _PROBE_TIME * timed + _CROSSING * crossings)
+
+
+def _customers(batch: Batch, request: Request) -> Floats:
+    busy = np.minimum(batch.servers, _load(batch) + batch.initial_in_system[:, None])
+    customer = _CUSTOMER + _HEAP_LEVEL * np.log2(busy + 1)
+    interval = _FOLLOWED_STEP * request.steps_per_interval + _CARRIED_SERVICE * busy
+    initial = batch.initial_in_system * customer[:, 0]
+    return request.replications * (initial + (batch.arrivals * customer + interval).sum(axis=1))
+
+
+def _load(batch: Batch) -> Floats:
+    return batch.arrivals * batch.service_time / batch.interval

@@ -1,0 +1,1 @@
+"""What a scenario is, what is measured, and the plain arrays that methods work on."""

@@ -1,0 +1,75 @@
+"""The two classic staffing rules, which take each interval by itself."""
+
+import math
+
+import numpy as np
+import xarray as xr
+
+from sbc_engine.compiling import kernel
+from sbc_engine.erlang import stationary
+from sbc_engine.errors import ScenarioError
+from sbc_engine.model.batch import Floats, Integers
+from sbc_engine.model.fields import MOST_SERVERS
+from sbc_engine.model.labelling import Labelling
+from sbc_engine.model.measures import SERVICE_LEVEL
+from sbc_engine.model.scenario import Scenario
+from sbc_engine.wording import shown
+
+
+def erlang_c_servers(scenario: Scenario, service_level: float) -> xr.DataArray:
+    """The fewest servers for which Erlang C meets the level; none where nobody arrives.
+
+    As in the calculators that planners use, patience and the shape of service play no part.
+    """
+    if not 0 < service_level < 1:
+        raise ScenarioError(
+            f"erlang_c: {shown(service_level)} is not a service level. "
+            "Give a share above 0 and below 1, such as 0.8."
+        )
+    labels = Labelling(scenario)
+    threshold = labels.rows("answer_within")[:, None] / labels.rows("service_time")
+    return _labelled(labels, _fewest(_load(labels), threshold, float(service_level)))
+
+
+def occupancy_servers(scenario: Scenario, occupancy: float) -> xr.DataArray:
+    """The fewest servers that the load keeps busy for at most that share of the time."""
+    if not 0 < occupancy <= 1:
+        raise ScenarioError(
+            f"occupancy: {shown(occupancy)} is not a share. "
+            "Give one above 0 and at most 1, such as 0.85."
+        )
+    labels = Labelling(scenario)
+    # 17 erlangs at 0.85 need 20 servers, whichever way the division rounds.
+    return _labelled(labels, np.ceil(_load(labels) / occupancy * (1 - 1e-12)).astype(np.int64))
+
+
+def _load(labels: Labelling) -> Floats:
+    load = labels.rows("arrivals") * labels.rows("service_time") / labels.scenario.interval
+    if load.max() > MOST_SERVERS:
+        raise ScenarioError(
+            f"The load reaches {load.max():,.0f} erlangs, more than {MOST_SERVERS:,} servers can "
+            "carry. Check the units of arrivals, service_time and interval."
+        )
+    return load
+
+
+def _labelled(labels: Labelling, servers: Integers) -> xr.DataArray:
+    attrs = {"units": "servers", "long_name": "servers"}
+    return labels.dataset({"servers": (servers, attrs)})["servers"]
+
+
+@kernel
+def _fewest(load: Floats, threshold: Floats, target: float) -> Integers:
+    fewest = np.zeros(load.shape, np.int64)
+    for row, now in np.ndindex(load.shape):
+        offered, within = float(load[row, now]), float(threshold[row, now])
+        if offered > 0:
+            servers, level = np.floor(offered), 0.0
+            while not level >= target:
+                servers += 1
+                measures = stationary(
+                    offered, servers, servers - offered, 1.0, math.inf, within, 1.0
+                )
+                level = measures[SERVICE_LEVEL]
+            fewest[row, now] = servers
+    return fewest
