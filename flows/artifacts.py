@@ -13,16 +13,16 @@ from prefect.artifacts import (
     update_progress_artifact,
 )
 
-from flows.wording import (
+from flows.display.wording import (
     amount,
     describe_mean,
     describe_progress,
     describe_validation,
     describe_worst,
 )
-from pipeline.counting import counted
-from pipeline.stages import Progress
-from pipeline.summary import Summary
+from pipeline.run.stages import Progress
+from pipeline.run.summary import Summary
+from pipeline.text import counted
 
 _SECONDS_BETWEEN_UPDATES = 5
 

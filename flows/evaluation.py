@@ -10,12 +10,12 @@ from typing import Any
 from prefect import Flow
 from prefect.context import FlowRunContext
 
-from flows.embedded import embedded_prefect
 from flows.job import Job
 from flows.parameters import placement_of, refuse_credentials
-from flows.server import check_server, configured_server
+from flows.server.configured import check_server, configured_server
+from flows.server.embedded import embedded_prefect
 from flows.tasks import name_run, run_stages
-from pipeline.summary import Summary
+from pipeline.run.summary import Summary
 
 _under_way: ContextVar[Job | None] = ContextVar("job under way", default=None)
 

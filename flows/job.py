@@ -9,20 +9,20 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Self
 
-from flows.progress import ProgressDisplay
-from flows.wording import rough_time
-from pipeline.cluster import Placement
-from pipeline.cluster_checks import check_new_workers, check_workers
-from pipeline.counting import counted
+from flows.display.progress import ProgressDisplay
+from flows.display.wording import rough_time
+from pipeline.cluster.checks import check_new_workers, check_workers
+from pipeline.cluster.placement import Placement
 from pipeline.errors import RunError, StudyError
+from pipeline.text import counted
 
 if TYPE_CHECKING:
     from distributed import Client
 
-    from pipeline.stages import Progress
-    from pipeline.status import Status
+    from pipeline.run.stages import Progress
+    from pipeline.run.summary import Summary
+    from pipeline.store.status import Status
     from pipeline.study import Study
-    from pipeline.summary import Summary
 
 
 class Job:
@@ -64,7 +64,7 @@ class Job:
 
     def prepare(self) -> "Status":
         """Create the store, or find how far an earlier run got."""
-        from pipeline import stages
+        from pipeline.run import stages
 
         if self._status is None:
             self._status = stages.prepare(self.study, self.store, overwrite=self._overwrite)
@@ -104,7 +104,7 @@ class Job:
             self._stop()
 
     def summarise(self) -> "Summary":
-        from pipeline import stages
+        from pipeline.run import stages
 
         return stages.summarise(self.store)
 
@@ -125,7 +125,7 @@ class Job:
     def _hand_out_blocks(
         self, client: "Client", outcome: "Future[Progress]", stopping: threading.Event
     ) -> None:
-        from pipeline import stages
+        from pipeline.run import stages
 
         workers: set[str] = set()
         checked_at = 0.0

@@ -3,7 +3,7 @@
 import re
 from pathlib import Path
 
-from pipeline.cluster import Placement
+from pipeline.cluster.placement import Placement
 from pipeline.errors import StudyError
 
 _SECRET_IN_URL = re.compile(r"://[^/]*@|://.*\?")

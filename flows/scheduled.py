@@ -11,16 +11,16 @@ from prefect.runtime import flow_run
 from prefect.schedules import Cron, Schedule
 from prefect.types.entrypoint import EntrypointType
 
+from flows.display.terminal import say
 from flows.job import Job
 from flows.parameters import placement_of, refuse_credentials
-from flows.server import check_server, configured_server
+from flows.server.configured import check_server, configured_server
 from flows.tasks import message_only, name_run, run_stages
-from flows.terminal import say
 from pipeline import load_study
 from pipeline.errors import StudyError
-from pipeline.runs import run_store, runs_folder
+from pipeline.results.scheduled_runs import run_store, runs_folder
+from pipeline.run.summary import Summary
 from pipeline.store import read_study
-from pipeline.summary import Summary
 
 
 @flow(name="scheduled-study", persist_result=False)

@@ -9,11 +9,11 @@ from prefect.cache_policies import NO_CACHE
 from prefect.runtime import flow_run
 
 from flows.artifacts import ProgressArtifact, publish_summary
+from flows.display.wording import describe_progress, describe_validation
 from flows.job import Job
-from flows.wording import describe_progress, describe_validation
-from pipeline.counting import counted
 from pipeline.errors import RunError, StudyError
-from pipeline.summary import Summary
+from pipeline.run.summary import Summary
+from pipeline.text import counted
 from sbc_engine import ScenarioError
 
 RETRY_SECONDS = 30

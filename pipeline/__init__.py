@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Any
 from pipeline.errors import RunError, StudyError
 
 if TYPE_CHECKING:
-    from pipeline.runs import open_runs
-    from pipeline.stages import run_study
-    from pipeline.store.opening import open_results
+    from pipeline.results.opening import open_results
+    from pipeline.results.scheduled_runs import open_runs
+    from pipeline.run.stages import run_study
     from pipeline.study.loading import load_study
     from pipeline.tables.reading import read_table
 
@@ -25,10 +25,10 @@ __all__ = [
 # Imported on first use, so that reading a table costs no Dask or Zarr.
 _HOMES = {
     "load_study": "pipeline.study.loading",
-    "open_results": "pipeline.store.opening",
-    "open_runs": "pipeline.runs",
+    "open_results": "pipeline.results.opening",
+    "open_runs": "pipeline.results.scheduled_runs",
     "read_table": "pipeline.tables.reading",
-    "run_study": "pipeline.stages",
+    "run_study": "pipeline.run.stages",
 }
 
 

@@ -4,10 +4,12 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
-from pipeline.analysis import choices
-from pipeline.analysis.results import UNCHANGED
-from pipeline.analysis.targets import chance_of_missing, within
-from pipeline.analysis.wording import (
+from pipeline.report.findings import Findings, Labels
+from pipeline.report.parts import Cell, figure_cell
+from pipeline.results import choices
+from pipeline.results.dataset import UNCHANGED
+from pipeline.results.targets import chance_of_missing, within
+from pipeline.results.wording import (
     capital,
     dimension_name,
     duration_text,
@@ -18,9 +20,7 @@ from pipeline.analysis.wording import (
     source_name,
     staffing_text,
 )
-from pipeline.counting import counted
-from pipeline.report.findings import Findings, Labels
-from pipeline.report.parts import Cell, figure_cell
+from pipeline.text import counted
 
 RISK = 0.1
 

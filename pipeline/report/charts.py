@@ -10,8 +10,8 @@ import matplotlib.style
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from pipeline.analysis.style import INK
 from pipeline.report.parts import Chart
+from pipeline.results.plots.style import INK
 
 _WIDE, _NARROW = 9.0, 4.1  # Inches
 _STYLE: Any = {

@@ -2,10 +2,13 @@
 
 import numpy as np
 
-from pipeline.analysis.clock import clock_texts
-from pipeline.analysis.day_plot import draw_day, figure_size
-from pipeline.analysis.targets import within
-from pipeline.analysis.wording import (
+from pipeline.report.charts import chart
+from pipeline.report.findings import Findings
+from pipeline.report.parts import Cell, Section, Table, figure_cell
+from pipeline.results.clock import clock_texts
+from pipeline.results.plots.day_plot import draw_day, figure_size
+from pipeline.results.targets import within
+from pipeline.results.wording import (
     capital,
     duration_text,
     figure_text,
@@ -14,10 +17,7 @@ from pipeline.analysis.wording import (
     source_name,
     staffing_text,
 )
-from pipeline.counting import counted
-from pipeline.report.charts import chart
-from pipeline.report.findings import Findings
-from pipeline.report.parts import Cell, Section, Table, figure_cell
+from pipeline.text import counted
 
 MOST_ROWS = 400
 MOST_PLOTTED = 1500  # Steps; a year of hours would be a blur.

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from pipeline.analysis import choices
-from pipeline.analysis.day import Day, day_of, stored_day
-from pipeline.analysis.results import (
+from pipeline.errors import StudyError
+from pipeline.results import choices
+from pipeline.results.dataset import (
     STAFFING,
     UNCHANGED,
     by_method,
@@ -19,8 +19,8 @@ from pipeline.analysis.results import (
     study_of,
     sweep_dims,
 )
-from pipeline.analysis.targets import Target, meets, within
-from pipeline.errors import StudyError
+from pipeline.results.day import Day, day_of, stored_day
+from pipeline.results.targets import Target, meets, within
 from sbc_engine import Scenario, solve
 from sbc_engine.internal import estimate_seconds, inputs_by_step, overall
 

@@ -8,19 +8,18 @@ from typing import Any
 import jinja2
 import pandas as pd
 
-from pipeline.analysis.selection import selected_results
-from pipeline.analysis.targets import stated_target, study_target, target_from
-from pipeline.analysis.wording import label_text
-from pipeline.counting import counted
-from pipeline.export.cells import printable
-from pipeline.export.saving import Destination, checked_suffix, replacing
 from pipeline.report.answer import answer
 from pipeline.report.day_section import day_section
 from pipeline.report.findings import Findings
-from pipeline.report.inputs import inputs_section
+from pipeline.report.given_section import inputs_section
 from pipeline.report.sweep_section import sweep_sections
-from pipeline.report.trust import breaches, census, trust_section
+from pipeline.report.trust_section import breaches, census, trust_section
+from pipeline.results.narrowing import selected_results
+from pipeline.results.saving import Destination, checked_suffix, replacing
+from pipeline.results.targets import stated_target, study_target, target_from
+from pipeline.results.wording import label_text
 from pipeline.store.files import Location
+from pipeline.text import counted, printable
 
 
 def write_report(

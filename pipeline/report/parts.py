@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-from pipeline.analysis.targets import Target, within
-from pipeline.analysis.wording import NO_FIGURE, figure_text
+from pipeline.results.targets import Target, within
+from pipeline.results.wording import NO_FIGURE, figure_text
 
 
 @dataclass(frozen=True)

@@ -7,11 +7,16 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
-from pipeline.analysis import choices, style
-from pipeline.analysis.results import OVERALL, overall_figures
-from pipeline.analysis.sweep_plots import draw_fan, draw_frontier, draw_heatmap
-from pipeline.analysis.targets import meets
-from pipeline.analysis.wording import (
+from pipeline.report.answer import hours_text
+from pipeline.report.charts import chart
+from pipeline.report.findings import Findings
+from pipeline.report.parts import Cell, Chart, Section, Table, figure_cell
+from pipeline.results import choices
+from pipeline.results.dataset import OVERALL, overall_figures
+from pipeline.results.plots import style
+from pipeline.results.plots.sweep_plots import draw_fan, draw_frontier, draw_heatmap
+from pipeline.results.targets import meets
+from pipeline.results.wording import (
     capital,
     dimension_name,
     label_text,
@@ -19,10 +24,6 @@ from pipeline.analysis.wording import (
     measure_name,
     staffing_text,
 )
-from pipeline.report.answer import hours_text
-from pipeline.report.charts import chart
-from pipeline.report.findings import Findings
-from pipeline.report.parts import Cell, Chart, Section, Table, figure_cell
 
 MOST_OPTIONS, MOST_LABELS, MOST_DAYS = 9, 9, 31
 

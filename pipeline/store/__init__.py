@@ -1,4 +1,4 @@
-"""The Zarr store: its format, and creating, filling, checking and opening one."""
+"""The Zarr store: its format, and creating, filling and checking one."""
 
 from pipeline.store.inputs import read_study as read_study
 

@@ -3,9 +3,9 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
-from pipeline.blocks import BlockPlan
 from pipeline.store import chunks
 from pipeline.study import Study
+from pipeline.study.blocks import BlockPlan
 from sbc_engine.internal import MEASURES
 
 

@@ -1,23 +1,25 @@
 """Creating, resuming or replacing a store, in steps that a kill or a second run can't spoil."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from importlib import metadata
 
-from pipeline.blocks import plan_blocks
 from pipeline.errors import StudyError
-from pipeline.estimate import check_disk
 from pipeline.store.files import DISK_FULL, Files, retried
 from pipeline.store.inputs import stored_table
 from pipeline.store.integrity import fixed_faults
 from pipeline.store.record import PROGRAM, ROOT, Record, find_record
 from pipeline.store.skeleton import skeleton
 from pipeline.study import Study
-from pipeline.study.describing import setting_differences, table_differences
+from pipeline.study.blocks import BlockPlan, plan_blocks
+from pipeline.study.differences import setting_differences, table_differences
+
+# Raises if a study won't fit. Its last argument is the bytes that replacing a store will free.
+DiskCheck = Callable[[Study, BlockPlan, Files, int], None]
 
 
-def create_or_resume(study: Study, files: Files, overwrite: bool) -> None:
+def create_or_resume(study: Study, files: Files, overwrite: bool, check_disk: DiskCheck) -> None:
     record = find_record(files)
     if record is None and files.names():
         record = find_record(files)  # Another run may have claimed it just now.
@@ -27,7 +29,7 @@ def create_or_resume(study: Study, files: Files, overwrite: bool) -> None:
                 "written to or replaced. Give a new path."
             )
     if record is None or overwrite:
-        record = _claim(study, files, record)
+        record = _claim(study, files, record, check_disk)
     _check_same_study(study, files, record)
     if not record.nodes:
         record = _create(study, files, record)
@@ -39,9 +41,9 @@ def create_or_resume(study: Study, files: Files, overwrite: bool) -> None:
         retried(lambda: files.write({ROOT: retargeted.content()}))
 
 
-def _claim(study: Study, files: Files, old: Record | None) -> Record:
+def _claim(study: Study, files: Files, old: Record | None, check_disk: DiskCheck) -> Record:
     plan = plan_blocks(study)
-    check_disk(study, plan, files, freed=files.used_bytes() if old else 0)
+    check_disk(study, plan, files, files.used_bytes() if old else 0)
     if old is None:
         files.create(ROOT, Record.claim(study, plan, []).content())
     else:

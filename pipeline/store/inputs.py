@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from pipeline.blocks import BlockPlan
 from pipeline.errors import StudyError
 from pipeline.store import chunks
 from pipeline.store.files import Files, Location, failing_as, files_at
 from pipeline.store.record import ACCESS, Record, read_created_record
 from pipeline.study import Study
+from pipeline.study.blocks import BlockPlan
 from pipeline.tables.table import Table
 from sbc_engine.internal import Integers
 

@@ -13,11 +13,11 @@ from functools import cached_property
 from importlib import metadata
 from typing import Any, Self
 
-from pipeline.blocks import BlockPlan
 from pipeline.errors import StudyError
 from pipeline.store import chunks
 from pipeline.store.files import Files, failing_as
 from pipeline.study import Study
+from pipeline.study.blocks import BlockPlan
 
 FORMAT_VERSION = 1
 PROGRAM = "sbc-pipeline"

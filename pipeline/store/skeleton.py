@@ -9,10 +9,10 @@ import zarr
 from zarr.codecs import BloscCodec, Crc32cCodec
 from zarr.storage import MemoryStore
 
-from pipeline.blocks import BlockPlan
 from pipeline.store import chunks, inputs
 from pipeline.store.arrays import Array, all_sizes, block_arrays, chunk_shape
 from pipeline.study import Study
+from pipeline.study.blocks import BlockPlan
 from pipeline.study.sweep import KEYS
 
 # With "." an array is one folder, where "/" would make a tree of them.

@@ -17,14 +17,19 @@ from numpy.typing import NDArray
 
 from pipeline.errors import StudyError
 from pipeline.study import sample, sweep
-from pipeline.study.describing import describe
-from pipeline.study.labels import plain, position
+from pipeline.study.labels import describe_span, plain, position, spelled
 from pipeline.study.schema import SCENARIO_KEYS, check_keys
+from pipeline.tables.plausibility import load_warning
 from pipeline.tables.table import Table
 from sbc_engine import Scenario
-from sbc_engine.internal import METHODS, Integers, inputs_by_step
+from sbc_engine.internal import METHODS, Integers, format_duration, inputs_by_step
 
 ROW = "_row"  # The one batch dimension of scenarios that are chosen by number.
+_RULES = {
+    "erlang_c": "Erlang C for a service level of {erlang_c:g}",
+    "occupancy": "for an occupancy of at most {occupancy:g}",
+    "service_level": "for a service level of {service_level:g} under {method}, found in the run",
+}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -125,7 +130,7 @@ class Study:
         return hashlib.sha256(json.dumps(settings).encode()).hexdigest()
 
     def describe(self) -> list[str]:
-        return list(describe(self))
+        return list(_describe(self))
 
     def solve_arguments(self, method: str) -> dict[str, Any]:
         """What to pass to `solve`, after the scenario and the method, for the store's values."""
@@ -239,3 +244,52 @@ class Study:
         if self.table and self.table.split and self.table.labels is not None:
             return {self.table.split: self.table.labels}
         return {}
+
+
+def _describe(study: Study) -> Iterator[str]:
+    if table := study.table:
+        yield f"Table: {table.source}, {table.rows:,} rows"
+        yield from (f"  {reading}" for reading in table.readings)
+    yield from _describe_scenario(study)
+    yield f"Sweep: {study.count:,} scenario{'s' * (study.count != 1)}"
+    for dim, labels in study.labels.items():
+        if len(labels) <= 6:
+            yield f"  {dim}: {', '.join(spelled(dim, label) for label in labels)}"
+        else:
+            yield f"  {dim}: {len(labels):,} values, {describe_span(dim, labels)}"
+    solve, validate = study.settings["solve"], study.settings["validate"]
+    step = format_duration(solve["step"] or study.base["interval"])
+    yield f"Solve: {', '.join(solve['methods'])}; {study.steps:,} steps of {step}"
+    if study.validator is None:
+        yield "Validate: none"
+    else:
+        effort = f", {validate['replications']:,} replications" * (study.validator == "simulation")
+        yield f"Validate: {study.validated_count:,} of {study.count:,} by {study.validator}{effort}"
+    notices = list(table.notices) if table else []
+    if not study.rule and all(study.base[name] is not None for name in ("servers", "service_time")):
+        warning = load_warning(study.forecast())
+        if warning and not any(warning in notice for notice in notices):
+            notices.append(warning)
+    yield from (f"Note: {notice}" for notice in notices)
+
+
+def _describe_scenario(study: Study) -> Iterator[str]:
+    base, replaced = study.base, {sweep.KEYS[name].replaces for name in study.swept}
+    start = base["start"]
+    if isinstance(start, float):
+        start = f"{int(start // 3600):02}:{int(start % 3600 // 60):02}"
+    yield f"Scenario: intervals of {format_duration(base['interval'])} from {start}"
+    for name, value in base.items():
+        if name in ("interval", "start", *replaced) or value is None:
+            continue
+        numbers = np.ravel(value.values if isinstance(value, xr.Variable) else value)
+        text = str(value)
+        if numbers.dtype.kind in "if":
+            ends = np.unique([numbers.min(), numbers.max()]).astype(float)
+            text = " to ".join(spelled(name, round(end, 2)) for end in ends)
+        if name == "arrivals" and numbers.size > 1:
+            text += f" an interval, {numbers.sum():,.1f} in all"
+        if name == "servers" and study.rule:
+            rule = _RULES[next(iter(study.rule))].format(**study.rule)
+            text = rule if study.provisional else f"{text}, {rule}"
+        yield f"  {name}: {text}"

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pipeline.counting import counted
 from pipeline.errors import StudyError
 from pipeline.tables import limits
 from pipeline.tables.clocks import DAY
@@ -15,6 +14,7 @@ from pipeline.tables.layout import Sheet
 from pipeline.tables.messages import listed, pair_setting, quoted, rows_named, setting
 from pipeline.tables.selection import day_of
 from pipeline.tables.times import Times
+from pipeline.text import counted
 from sbc_engine.internal import Floats, Integers, format_duration
 
 

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pipeline.counting import counted
 from pipeline.tables import columns, names
 from pipeline.tables.axis import Axis, Rows, lay_out
 from pipeline.tables.columns import Formula
@@ -19,6 +18,7 @@ from pipeline.tables.spec import TableSpec
 from pipeline.tables.table import Reading
 from pipeline.tables.times import Times
 from pipeline.tables.values import Values
+from pipeline.text import counted
 from sbc_engine.internal import Floats, format_duration
 
 _DEFAULT_INTERVAL = 1800.0

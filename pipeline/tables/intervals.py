@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pipeline.counting import counted
 from pipeline.errors import StudyError
 from pipeline.tables import columns
 from pipeline.tables.axis import Axis, Rows, lay_out, row_length
@@ -18,6 +17,7 @@ from pipeline.tables.messages import pair_setting, rows_named
 from pipeline.tables.spec import TableSpec
 from pipeline.tables.table import Reading
 from pipeline.tables.values import UNIT_NAMES, Values
+from pipeline.text import counted
 from sbc_engine.internal import Floats, format_duration
 
 _BRIEF = 20.0  # Seconds. A mean service time below this is more likely minutes.

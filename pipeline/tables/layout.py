@@ -5,7 +5,6 @@ import re
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
-from pipeline.counting import counted
 from pipeline.errors import StudyError
 from pipeline.tables import names
 from pipeline.tables.cells import Cells
@@ -13,6 +12,7 @@ from pipeline.tables.clocks import looks_like_time
 from pipeline.tables.headers import TIME_KINDS, key, meaning, recognised_count, words
 from pipeline.tables.messages import listed, quoted, rows_named, setting
 from pipeline.tables.table import Reading
+from pipeline.text import counted
 
 _ROWS_ABOVE_A_HEADER = 100
 _VALUE = re.compile(r"[-+:]?\d[\d\s.,:/+TZ'-]*(?:[ap]\.?m\.?)?", re.IGNORECASE)

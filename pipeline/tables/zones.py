@@ -7,12 +7,12 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import pandas as pd
 
-from pipeline.counting import counted
 from pipeline.errors import StudyError
 from pipeline.tables.clocks import DAY
 from pipeline.tables.layout import Sheet
 from pipeline.tables.messages import setting
 from pipeline.tables.times import Times
+from pipeline.text import counted
 from sbc_engine.internal import Floats, Integers
 
 

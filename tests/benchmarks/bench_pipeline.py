@@ -13,8 +13,8 @@ import numpy as np
 import psutil
 
 from pipeline import load_study, open_results
-from pipeline.computing import warm
-from pipeline.estimate import estimate
+from pipeline.run.computing import warm
+from pipeline.run.estimate import estimate
 from sbc_engine import solve
 from tests.benchmarks.harness import Row, best_time
 from tests.scenarios import reference_day

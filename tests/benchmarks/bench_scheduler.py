@@ -2,9 +2,9 @@
 
 import time
 
-from pipeline.cluster import local_cluster
-from pipeline.dispatch import dispatch
-from pipeline.worker import Target
+from pipeline.cluster.placement import local_cluster
+from pipeline.run.dispatch import dispatch
+from pipeline.run.worker import Target
 from tests.benchmarks.harness import Row
 
 BLOCKS = 3000

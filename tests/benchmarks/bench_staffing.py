@@ -5,8 +5,8 @@ from functools import partial
 
 import numpy as np
 
-from pipeline.plans import make_plan
 from sbc_engine import Shift, solve, staff
+from sbc_engine.internal import make_plan
 from tests.benchmarks.harness import Row, best_time
 from tests.sbc_engine.staffing.days import emergency_day
 from tests.scenarios import reference_day

@@ -4,7 +4,7 @@ import tempfile
 import pytest
 
 from flows.cli import main
-from pipeline.cluster import local_cluster
+from pipeline.cluster.placement import local_cluster
 
 # Before Prefect is imported, so that no test meets the developer's own server or database.
 _HOME = tempfile.TemporaryDirectory(prefix="sbc-prefect-home-")

@@ -20,10 +20,11 @@ from prefect.states import Scheduled
 import flows
 import sbc_engine
 from flows import tasks
-from flows.embedded import embedded_prefect
 from flows.scheduled import scheduled_study
-from pipeline import RunError, StudyError, load_study, open_results, open_runs, stages
-from pipeline.runs import run_store
+from flows.server.embedded import embedded_prefect
+from pipeline import RunError, StudyError, load_study, open_results, open_runs
+from pipeline.results.scheduled_runs import run_store
+from pipeline.run import stages
 from tests.pipeline.studies import BY_DAY, DAYS, MORNING, UNVALIDATED, write_study
 
 SWEEP = "[sweep]\nextra_servers = [0, 1]\n"

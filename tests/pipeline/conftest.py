@@ -1,6 +1,6 @@
 import pytest
 
-from pipeline.cluster import local_cluster
+from pipeline.cluster.placement import local_cluster
 
 
 @pytest.fixture(scope="session")

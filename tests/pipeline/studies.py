@@ -2,7 +2,8 @@
 
 import xarray as xr
 
-from pipeline import load_study, stages, worker
+from pipeline import load_study
+from pipeline.run import stages, worker
 from pipeline.store.files import files_at
 from pipeline.store.record import read_record
 

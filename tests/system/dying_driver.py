@@ -33,7 +33,8 @@ def command(store, count, *arguments):
 
 
 def each(study_file, template, folder):
-    from pipeline import load_study, stages
+    from pipeline import load_study
+    from pipeline.run import stages
     from tests.pipeline.studies import run_here
 
     study = load_study(study_file)

@@ -6,10 +6,11 @@ import sys
 
 import pytest
 
-from pipeline import StudyError, open_results, stages
-from pipeline.status import read_status
+from pipeline import StudyError, open_results
+from pipeline.run import stages
 from pipeline.store.files import files_at
 from pipeline.store.record import read_record
+from pipeline.store.status import read_status
 from tests.pipeline.studies import (
     MORNING,
     ONE_MEASURE,

@@ -8,9 +8,10 @@ import sys
 import pytest
 import s3fs
 
-from pipeline import StudyError, load_study, open_results, stages
-from pipeline.status import read_status
+from pipeline import StudyError, load_study, open_results
+from pipeline.run import stages
 from pipeline.store.files import files_at
+from pipeline.store.status import read_status
 from tests.pipeline.studies import (
     MORNING,
     ONE_MEASURE,

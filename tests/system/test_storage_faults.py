@@ -8,7 +8,8 @@ from pathlib import Path
 
 import pytest
 
-from pipeline import load_study, stages
+from pipeline import load_study
+from pipeline.run import stages
 from tests.pipeline.studies import assert_same_values
 from tests.system.runs import SBC, finish, run_command, started, status, unbroken_run, wait_until
 

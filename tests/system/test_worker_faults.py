@@ -9,9 +9,10 @@ import dask
 import pytest
 from distributed import WorkerPlugin
 
-from pipeline import RunError, load_study, run_study, stages
-from pipeline.cluster import local_cluster
-from pipeline.status import read_status
+from pipeline import RunError, load_study, run_study
+from pipeline.cluster.placement import local_cluster
+from pipeline.run import stages
+from pipeline.store.status import read_status
 from tests.pipeline.studies import assert_same_values
 from tests.system.runs import finish, unbroken_run
 

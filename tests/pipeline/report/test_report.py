@@ -8,12 +8,12 @@ import pytest
 
 from flows.cli import main
 from pipeline import open_results
-from pipeline.report import trust, write_report
+from pipeline.report import trust_section, write_report
 from pipeline.report.answer import answer
 from pipeline.report.findings import Findings
 from pipeline.report.parts import figure_cell
 from sbc_engine import Scenario, solve
-from tests.pipeline.analysis.stores import FORMULA, MARKUP, make_store, results, store
+from tests.pipeline.results.stores import FORMULA, MARKUP, make_store, results, store
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning", "error::UserWarning")
 
@@ -167,9 +167,9 @@ def test_an_unvalidated_answer_is_checked_and_a_wrong_one_is_flagged(tmp_path):
 
 
 def test_the_census_equals_plain_counts_whatever_the_slabs(monkeypatch):
-    monkeypatch.setattr(trust, "SLAB_SCENARIOS", 250)
+    monkeypatch.setattr(trust_section, "SLAB_SCENARIOS", 250)
     swept = results("swept")
-    counts = trust.census(Findings(swept, {"service_level": 0.6}, None))
+    counts = trust_section.census(Findings(swept, {"service_level": 0.6}, None))
     validated = swept["validated"].values
     ours, theirs = swept["overall_service_level"].values >= 0.6
     gaps, deviations = counts.gaps["sbc"], swept["deviation"].values[0][validated]

@@ -3,11 +3,12 @@ import shutil
 
 import pytest
 
-from pipeline import StudyError, open_results, stages, worker
-from pipeline.status import read_status
+from pipeline import StudyError, open_results
+from pipeline.run import stages, worker
 from pipeline.store import read_study
 from pipeline.store.files import files_at
 from pipeline.store.record import read_record
+from pipeline.store.status import read_status
 from tests.pipeline.studies import (
     BY_DAY,
     DAYS,

@@ -4,9 +4,10 @@ from pathlib import Path
 
 import numpy as np
 
-from pipeline import open_results, stages
-from pipeline.status import read_status
+from pipeline import open_results
+from pipeline.run import stages
 from pipeline.store import read_study
+from pipeline.store.status import read_status
 
 STORE = Path(__file__).with_name("format-1")
 

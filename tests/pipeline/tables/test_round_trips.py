@@ -11,7 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from pipeline.errors import StudyError
-from pipeline.export.writers import write_table
+from pipeline.results.export.writers import write_table
 from pipeline.tables.reading import read_table
 from tests.pipeline.tables.looking import lists
 

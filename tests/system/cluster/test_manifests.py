@@ -23,7 +23,7 @@ KUBERNETES = DEPLOY / "kubernetes"
 SPEC_OF_CLUSTER_FILE = """
 import json, pathlib, sys
 from dask_kubernetes.operator import make_cluster_spec
-from pipeline.cluster_file import read_cluster_file
+from pipeline.cluster.cluster_file import read_cluster_file
 file = read_cluster_file(pathlib.Path(sys.argv[1]))
 print(json.dumps(make_cluster_spec("any", n_workers=file.minimum, **file.options)))
 """

@@ -1,0 +1,76 @@
+"""The `sbc` command: finds the modules of `commands` and turns errors into exit statuses."""
+
+import atexit
+import gc
+import importlib
+import io
+import os
+import pkgutil
+import sys
+from collections.abc import Sequence
+from importlib.metadata import version
+
+from cyclopts import App, CycloptsError, Parameter
+
+from flows.cli import commands
+from flows.display.terminal import say
+from pipeline.errors import RunError, StudyError
+
+FAILED, BAD_INPUT, INTERRUPTED, PIPE_CLOSED = 1, 2, 130, 141
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run one command and return its exit status."""
+    if arguments is None:
+        # The libraries make a million objects that all stay. Looking for garbage among them takes
+        # a fifth of the time to import them, and again at exit.
+        gc.set_threshold(100_000)
+        atexit.register(gc.freeze)
+    tokens = list(sys.argv[1:] if arguments is None else arguments)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # A name may not fit the locale.
+    try:
+        status = _app(tokens)(tokens)
+        sys.stdout.flush()
+    except CycloptsError as error:
+        say(f"{error}\n`sbc --help` lists the commands, and `sbc COMMAND --help` their options.")
+        return BAD_INPUT
+    except KeyboardInterrupt:
+        return INTERRUPTED
+    except BrokenPipeError:
+        # The reader has gone, as after `| head`. Python would complain again at its last flush.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return PIPE_CLOSED
+    except StudyError as error:
+        say(str(error))
+        return BAD_INPUT
+    except RunError as error:
+        say(str(error))
+        return FAILED
+    except ValueError as error:
+        from sbc_engine import ScenarioError  # Here, so that `--help` loads no engine.
+
+        if not isinstance(error, ScenarioError):
+            raise
+        say(str(error))
+        return BAD_INPUT
+    return status or 0
+
+
+def _app(tokens: list[str]) -> App:
+    app = App(
+        name="sbc",
+        help="What-if studies of queues whose demand and staffing change through the day.",
+        version=lambda: version("sbc-pipeline"),
+        default_parameter=Parameter(negative=()),
+        result_action="return_value",
+        print_error=False,
+        exit_on_error=False,
+        suppress_keyboard_interrupt=False,
+    )
+    names = [module.name for module in pkgutil.iter_modules(commands.__path__)]
+    if tokens and tokens[0] in names:
+        names = [tokens[0]]
+    for name in names:
+        app.command(getattr(importlib.import_module(f"flows.cli.commands.{name}"), name))
+    return app

@@ -1,0 +1,51 @@
+"""`sbc report`: a store as one page that a manager can read."""
+
+from flows.display.terminal import say, show
+
+
+def report(
+    store: str,
+    /,
+    *,
+    out: str,
+    service_level: str | None = None,
+    mean_wait: str | None = None,
+    abandonment: str | None = None,
+    method: str | None = None,
+    select: list[str] | None = None,
+) -> None:
+    """Write a self-contained HTML report: what meets the target, and at what cost.
+
+    The target is the study's, unless --service-level, --mean-wait or --abandonment gives another.
+
+    Parameters
+    ----------
+    store
+        The folder or s3:// URL that `sbc run` wrote.
+    out
+        The .html file to write or replace.
+    service_level
+        The least service level over the whole horizon, such as 0.8 or 80%.
+    mean_wait
+        The longest mean wait, such as 30s.
+    abandonment
+        The greatest share of customers who may give up, such as 0.05 or 5%.
+    method
+        The method whose figures decide; by default the most faithful that solved every scenario.
+    select
+        DIM=LABEL, DIM=A,B or DIM=FROM..TO reports on those labels alone. Repeat it for more.
+    """
+    from flows.cli.table_scenario import share
+    from pipeline.report import write_report
+
+    answer = write_report(
+        store,
+        out,
+        service_level=None if service_level is None else share(service_level, "--service-level"),
+        mean_wait=mean_wait,
+        abandonment=None if abandonment is None else share(abandonment, "--abandonment"),
+        method=method,
+        select=select or [],
+    )
+    show(answer)
+    say(f"Wrote {out}")

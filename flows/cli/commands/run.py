@@ -1,0 +1,95 @@
+import os
+import shlex
+import time
+from dataclasses import asdict
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from flows.cli.stopping import Stopped, stop_on_signals
+from flows.cli.study_flags import DEFAULT_STUDY, Where, default_store, study_file
+from flows.display.terminal import say, show
+from flows.display.wording import describe_summary
+
+if TYPE_CHECKING:
+    from flows.job import Job
+    from pipeline.run.summary import Summary
+
+_PAST_MAX_DEVIATION = 3
+
+
+def run(
+    study: Path = DEFAULT_STUDY,
+    /,
+    *,
+    out: str | None = None,
+    overwrite: bool = False,
+    no_prefect: bool = False,
+    where: Where = Where(),  # noqa: B008
+) -> int:
+    """Solve and validate a study into a store, and write its report. A rerun resumes.
+
+    Parameters
+    ----------
+    study
+        The study file, or its folder.
+    out
+        The store: a folder, or s3://bucket/key. By default beside the study: results.zarr for
+        study.toml, and NAME.zarr for NAME.toml.
+    overwrite
+        Replace a store that this program wrote, instead of resuming it.
+    no_prefect
+        Run the same stages without Prefect, which saves starting its server.
+    """
+    began = time.monotonic()
+    study = study_file(study)
+    store = out or default_store(study)
+    job = None
+    with stop_on_signals():
+        try:
+            from flows.job import Job
+            from flows.parameters import placement_of, refuse_credentials
+
+            refuse_credentials(study=study, out=store, scheduler=where.scheduler)
+            with Job(study, store, placement_of(**asdict(where)), overwrite) as job:
+                job.start()
+                summary = _plainly(job) if no_prefect else _as_flow(job, study, overwrite, where)
+        except Stopped as stop:
+            # Once the old store has been replaced, --overwrite would throw the new one away.
+            begun = job is not None and job.is_prepared
+            flags = {"overwrite": overwrite and not begun, "no-prefect": no_prefect}
+            command = _command(study, {"out": store} | asdict(where) | flags)
+            say(f"Stopped. Finished blocks are kept. To resume: {command}")
+            return stop.exit_status
+    show("\n".join(describe_summary(summary, time.monotonic() - began)))
+    show(f"{job.answer}\nReport: {job.report_path}")
+    for breach in summary.breaches:
+        say(breach)
+    return _PAST_MAX_DEVIATION if summary.breaches else 0
+
+
+def _plainly(job: "Job") -> "Summary":
+    job.evaluate()
+    summary = job.summarise()
+    job.report()
+    return summary
+
+
+def _as_flow(job: "Job", study: Path, overwrite: bool, where: Where) -> "Summary":
+    # Prefect's log still goes to its server. Here it would repeat each error with a traceback.
+    os.environ.setdefault("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", "CRITICAL")
+    from flows.evaluation import evaluate_study, under_way
+    from flows.tasks import MaxDeviationError
+
+    try:
+        with under_way(job):
+            return evaluate_study(study, job.store, overwrite=overwrite, **asdict(where))
+    except MaxDeviationError as error:
+        return error.summary
+
+
+def _command(study: Path, options: dict[str, object]) -> str:
+    words = ["sbc", "run", str(study)]
+    for name, value in options.items():
+        if value:
+            words += [f"--{name}"] if value is True else [f"--{name}", str(value)]
+    return shlex.join(words)

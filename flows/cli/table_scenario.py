@@ -1,0 +1,105 @@
+"""From a table and flags to a scenario."""
+
+from dataclasses import asdict
+from typing import Any
+
+from flows.cli.flags import ScenarioFlags, TableFlags
+from flows.display.terminal import say
+from pipeline.errors import StudyError
+from pipeline.tables.messages import listed, quoted
+from pipeline.tables.plausibility import load_warning
+from pipeline.tables.reading import load_table, make_spec
+from pipeline.tables.table import Table
+from sbc_engine import Scenario
+
+
+def read_scenario(
+    path: str | None, table_flags: TableFlags, flags: ScenarioFlags, **fields: Any
+) -> tuple[Scenario, Table | None]:
+    """The scenario, having said how its table was read.
+
+    `fields` override the table as flags do; `servers=None` leaves its staffing unread.
+    """
+    given = _fields(flags) | fields
+    settings = _settings(table_flags)
+    if path is None:
+        if settings or not {"arrivals", "interval"} <= set(given):
+            raise StudyError("Name a table to read, or else give --arrivals and --interval.")
+        table, fields = None, given
+    else:
+        table = load_table(make_spec(path, settings), given=given)
+        say(f"{table.source}: {table.rows:,} rows")
+        for reading in table.readings:
+            say(f"  {reading}")
+        for notice in table.notices:
+            say(f"Note: {notice}")
+        fields = table.fields | given
+    if "service_time" not in fields:
+        raise missing("service_time", "--service-time 3min", table)
+    scenario = Scenario(**fields)
+    warning = load_warning(scenario)
+    if warning and not (table and warning in table.notices):
+        say(f"Note: {warning}")
+    return scenario, table
+
+
+def missing(field: str, flags: str, table: Table | None) -> StudyError:
+    """The error for a field that neither the table nor a flag supplies."""
+    words = field.replace("_", " ")
+    if table is None:
+        return StudyError(f"Give the {words}, as in {flags}.")
+    message = f"{table.source} gives no {words}. Add a flag, as in {flags}"
+    if table.unused:
+        unused = listed(map(quoted, table.unused), 12)
+        message += f"; or --column {field}=HEADER if it is among {unused}"
+    return StudyError(f"{message}.")
+
+
+def numbers(text: str, flag: str) -> float | list[float]:
+    """One number, or several with commas between."""
+    try:
+        values = [float(part) for part in text.split(",")]
+    except ValueError:
+        raise StudyError(
+            f"{flag}: {quoted(text)} is not a number. Give one, or one an interval as in 6,10,8."
+        ) from None
+    return values if len(values) > 1 else values[0]
+
+
+def share(text: str, flag: str) -> float:
+    """0.8 from "0.8" or "80%"."""
+    try:
+        return float(text[:-1]) / 100 if text.endswith("%") else float(text)
+    except ValueError:
+        raise StudyError(f"{flag}: {quoted(text)} is not a share. Write 0.8 or 80%.") from None
+
+
+def _fields(flags: ScenarioFlags) -> dict[str, Any]:
+    fields = {name: value for name, value in asdict(flags).items() if value is not None}
+    if flags.arrivals is not None:
+        fields["arrivals"] = numbers(flags.arrivals, "--arrivals")
+    if "," in fields.get("service_time", ""):
+        fields["service_time"] = fields["service_time"].split(",")
+    if fields.get("patience", "").lower() == "none":
+        fields["patience"] = None
+    return fields
+
+
+def _settings(flags: TableFlags) -> dict[str, Any]:
+    settings = {name: value for name, value in asdict(flags).items() if value is not None}
+    for pair in settings.pop("column", ()):
+        field, header = _pair(pair, "--column", "arrivals=Offered")
+        field = field.replace("-", "_")
+        if settings.setdefault("columns", {}).setdefault(field, header) != header:
+            raise StudyError(f'--column names {field} twice. For a sum write "{field}=A + B".')
+    for pair in settings.pop("where", ()):
+        header, value = _pair(pair, "--where", "Queue=Sales")
+        settings.setdefault("where", {}).setdefault(header, []).append(value)
+    return settings
+
+
+def _pair(text: str, flag: str, example: str) -> tuple[str, str]:
+    name, equals, value = text.partition("=")
+    if not (equals and name.strip()):
+        raise StudyError(f"{flag}: {quoted(text)} is not a pair. Write one like {example}.")
+    return name.strip(), value.strip()

@@ -1,0 +1,1 @@
+"""What a run says and shows on a terminal, from a flow and from a command alike."""

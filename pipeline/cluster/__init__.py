@@ -1,0 +1,1 @@
+"""Where blocks run: getting a Dask client, and checking that its cluster can do the work."""

@@ -1,0 +1,104 @@
+"""The report's last section: what the study was given."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pipeline.report.findings import Findings
+from pipeline.report.parts import Section
+from pipeline.results.clock import clock_texts
+from pipeline.results.dataset import sweep_dims
+from pipeline.results.wording import (
+    capital,
+    dimension_name,
+    duration_text,
+    label_text,
+    method_name,
+)
+from pipeline.text import counted, printable
+
+_RULES = {
+    "erlang_c": "By Erlang C, for a service level of {:.4g}% in each interval",
+    "occupancy": "For servers to be busy at most {:.4g}% of each interval",
+    "service_level": "For a service level of {:.4g}% in each interval, with the queue carried over",
+}
+_END_OF_SHIFT = {
+    "preemptive": "A server who leaves hands the customer back to the head of the queue",
+    "exhaustive": "A server who leaves first finishes with the customer in hand",
+}
+_MOST_LISTED = 8
+
+
+def inputs_section(found: Findings) -> Section:
+    section = Section("The inputs", [dict(_scenario(found))])
+    if swept := dict(_sweep(found)):
+        section.parts.insert(0, "For the scenario at the top of the page.")
+        section.parts.append(Section("What was varied", [swept]))
+    section.parts.append(Section("The run", [dict(_run(found))]))
+    return section
+
+
+def _scenario(found: Findings) -> Iterator[tuple[str, str]]:
+    study, scenario, day = found.study, found.scenario, found.day
+    if study.table:
+        yield "Forecast", f"{printable(study.table.source)}, {counted(study.table.rows, 'row')}"
+    intervals = round(len(day.times) * day.step / scenario.interval)
+    start = clock_texts(day.times[:1])[0]
+    if isinstance(first := day.times[0], pd.Timestamp):
+        start += f" on {label_text('day', first)}" + (f" ({first.tz})" if first.tz else "")
+    length = duration_text(scenario.interval)
+    yield "Period", f"{counted(intervals, 'interval')} of {length}, from {start}"
+    if study.rule and "plan" not in study.sizes:
+        key = next(key for key in _RULES if key in study.rule)
+        yield "The plan", _RULES[key].format(study.rule[key] * 100)
+    yield "Servers on duty", _span(day.servers, "{:,}".format)
+    times = np.asarray(scenario.service_time)
+    service = f"{_span(np.where(times < 10, times, times.round()), duration_text)} on average"
+    yield (
+        "Service time",
+        f"{service}, with a standard deviation of {scenario.service_cv:.0%} of that",
+    )
+    if day.impatient:
+        yield "Patience", f"Customers give up after {duration_text(scenario.patience)} on average"
+    else:
+        yield "Patience", "Customers never give up"
+    yield "End of a shift", _END_OF_SHIFT[scenario.end_of_shift]
+    if scenario.initial_in_system:
+        yield "At the start", f"{counted(int(scenario.initial_in_system), 'customer')} present"
+
+
+def _sweep(found: Findings) -> Iterator[tuple[str, str]]:
+    for dim in sweep_dims(found.everything):
+        labels = found.everything[dim].values
+        if dim == "draw":
+            yield "Forecast error", counted(len(labels), "random draw")
+            continue
+        if len(labels) <= _MOST_LISTED:
+            text = ", ".join(label_text(dim, label) for label in labels)
+        else:
+            ends = (label_text(dim, label) for label in labels[[0, -1]])
+            text = f"{len(labels):,} values, from {' to '.join(ends)}"
+        if len(labels) < found.study.sizes[dim]:
+            text += f" (selected from {found.study.sizes[dim]:,})"
+        if dim == "extra_servers":
+            text += ", in every interval that is staffed"
+        yield capital(dimension_name(dim)), text
+
+
+def _run(found: Findings) -> Iterator[tuple[str, str]]:
+    study, attrs = found.study, found.everything.attrs
+    solving = [name for name in study.methods if name != study.validator]
+    yield "Solved by", capital(", ".join(map(method_name, solving)))
+    if study.validator:
+        runs = f", {study.settings['validate']['replications']:,} runs each"
+        text = f"{counted(study.validated_count, 'scenario')} by {study.validator}"
+        yield "Validated", text + runs * (study.validator == "simulation")
+    yield "Finished", f"{pd.Timestamp(attrs['finished']):%Y-%m-%d %H:%M} UTC"
+    yield "Program", f"sbc-pipeline {attrs['package_version']}"
+    yield "Study’s fingerprint", attrs["fingerprint"][:16]
+
+
+def _span(values: Any, spell: Any) -> str:
+    return " to ".join(dict.fromkeys(spell(end(np.asarray(values))) for end in (np.min, np.max)))

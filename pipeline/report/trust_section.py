@@ -1,0 +1,157 @@
+"""The report's section on how far to trust the figures, from one pass over every scenario."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
+import xarray as xr
+
+from pipeline.report.findings import Findings
+from pipeline.report.parts import Cell, Section, Table
+from pipeline.results.dataset import by_method, slabs, sweep_dims
+from pipeline.results.targets import meets
+from pipeline.results.wording import capital, figure_text, measure_name, source_name, units_of
+from pipeline.text import counted
+
+SLAB_SCENARIOS = 2**20
+
+_SOURCES = {
+    "exact": "the exact solution of the queueing model",
+    "simulation": "simulating each scenario {replications:,} times",
+    "sbc": "SBC, a fast approximation that carries the queue from one period into the next",
+}
+
+
+@dataclass
+class Gaps:
+    """One method's deviations from the validator. The arrays run over measures."""
+
+    total: np.ndarray
+    count: np.ndarray
+    worst: np.ndarray
+    past_limit: np.ndarray
+    unanswered: int = 0
+    too_hopeful: int = 0  # Scenarios that meet the target by this method alone
+    too_wary: int = 0
+
+
+@dataclass
+class Census:
+    met: int = 0
+    validated: int = 0
+    gaps: dict[str, Gaps] = field(default_factory=dict)
+
+
+def census(found: Findings) -> Census:
+    study, everything, counts = found.study, found.everything, Census()
+    limits = [study.settings["validate"]["max_deviation"].get(m, np.nan) for m in study.measures]
+    if study.validator:
+        for method in study.methods[:-1]:
+            counts.gaps[method] = Gaps(*np.zeros((4, len(study.measures))))
+    sizes = {dim: everything.sizes[dim] for dim in sweep_dims(everything)}
+    for box in slabs(sizes, SLAB_SCENARIOS):
+        slab = everything.isel(box)
+        met = {name: meets(by_method(slab, name), found.target) for name in study.methods}
+        counts.met += int(met[found.method].sum())
+        validated = slab["validated"].compute()
+        counts.validated += int(validated.sum())
+        if study.validator is None or not validated.any():
+            continue
+        # The validator's own deviation is NaN where a measure has no meaning all day.
+        defined = ~np.isnan(_deviations(slab, study.validator, validated))
+        for method, gaps in counts.gaps.items():
+            values = _deviations(slab, method, validated)
+            gaps.total += np.nansum(values, axis=0, dtype=float)
+            gaps.count += (~np.isnan(values)).sum(axis=0)
+            gaps.worst = np.fmax(gaps.worst, np.fmax.reduce(values, axis=0))
+            gaps.past_limit += (defined & ~np.isnan(limits) & ~(values <= limits)).sum(axis=0)
+            gaps.unanswered += int((defined & np.isnan(values)).any(axis=1).sum())
+            gaps.too_hopeful += int((validated & met[method] & ~met[study.validator]).sum())
+            gaps.too_wary += int((~met[method] & met[study.validator]).sum())
+    return counts
+
+
+def breaches(found: Findings, counts: Census) -> Iterator[str]:
+    for method, gaps in counts.gaps.items():
+        for measure, past in zip(found.study.measures, gaps.past_limit, strict=True):
+            if past:
+                limit = found.study.settings["validate"]["max_deviation"][measure]
+                yield (
+                    f"On {measure_name(measure)}, {source_name(method)} strays from its check by "
+                    f"more than the study allows ({_gap_text(measure, limit)}) in "
+                    f"{int(past):,} of {counted(counts.validated, 'checked scenario')}."
+                )
+
+
+def trust_section(found: Findings, counts: Census) -> Section:
+    study, total = found.study, found.results["done"].size
+    source = _SOURCES.get(found.method, f"{source_name(found.method)}, an approximation")
+    text = f"The figures above come from {source.format(**study.settings['validate'])}."
+    if found.method == "simulation":
+        text += " They carry some sampling noise, which the shaded band in the first plot shows."
+    section = Section("How far to trust the figures", [text])
+    if not counts.validated and found.method not in ("exact", "simulation"):
+        section.parts.append("None of these scenarios was validated by a second method in the run.")
+    for method, gaps in counts.gaps.items() if counts.validated else ():
+        section.parts.extend(_comparison(found, method, gaps, counts.validated, total))
+    section.parts.append(
+        "Every method takes the inputs below as true, with customers arriving at random and served "
+        "in order of arrival by servers who are all alike. Figures are averages over many such "
+        "days; any single day will be better or worse."
+    )
+    return section
+
+
+def _comparison(
+    found: Findings, method: str, gaps: Gaps, validated: int, total: int
+) -> Iterator[str | Table]:
+    name, validator = source_name(method), source_name(str(found.study.validator))
+    scope = f"{validated:,} of the {total:,} scenarios"
+    scope = scope if validated < total else "every scenario" if total > 1 else "this scenario"
+    text = f"{capital(name)} was compared with {validator} in {scope}."
+    if found.target and not gaps.too_hopeful + gaps.too_wary:
+        they = "In those they" if validated < total else "They"
+        text += f" {they} agree on whether the target is met."
+    elif found.target:
+        text += (
+            f" They agree on whether the target is met in "
+            f"{validated - gaps.too_hopeful - gaps.too_wary:,}; {name} is too hopeful in "
+            f"{gaps.too_hopeful:,} and too cautious in {gaps.too_wary:,}."
+        )
+    if gaps.unanswered:
+        text += (
+            f" In {counted(gaps.unanswered, 'scenario')} {name} has no answer for some overloaded "
+            "step; those are left out below."
+        )
+    yield text
+    rows = [
+        [
+            Cell(capital(measure_name(measure))),
+            Cell(_gap_text(measure, summed / count)),
+            Cell(_gap_text(measure, worst)),
+        ]
+        for measure, summed, count, worst in zip(
+            found.study.measures, gaps.total, gaps.count, gaps.worst, strict=True
+        )
+        if count and (worst or measure != "abandonment")
+    ]
+    if rows:
+        caption = f"The gap between {name} and {validator}, averaged over the steps"
+        if validated > 1:
+            yield Table(caption, ["Measure", "On average", "At worst"], rows)
+        else:
+            yield Table(caption, ["Measure", "Gap"], [row[:2] for row in rows])
+
+
+def _deviations(slab: xr.Dataset, method: str, validated: xr.DataArray) -> np.ndarray:
+    values = slab["deviation"].sel({"method": method}).transpose(*validated.dims, "measure").values
+    return values.reshape(validated.size, -1)[validated.values.ravel()]
+
+
+def _gap_text(measure: str, gap: float) -> str:
+    if math.isinf(gap):
+        return "unlimited"
+    if units_of(measure) == "1":
+        return f"{gap * 100:.1f} points"
+    return figure_text(measure, gap) + " customers" * (units_of(measure) == "customers")

@@ -1,0 +1,215 @@
+"""`Dataset.sbc`: the questions about a study's results that plain xarray makes awkward."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import xarray as xr
+
+from pipeline.errors import StudyError
+from pipeline.results import choices, targets
+from pipeline.results.dataset import (
+    by_method,
+    chosen_dims,
+    fixed_labels,
+    narrowed,
+    overall_name,
+    require,
+    scenario_of,
+    settings_of,
+    study_of,
+    sweep_dims,
+)
+from pipeline.results.day import stored_day
+from pipeline.results.strays import strays
+from pipeline.results.wording import capital, labels_text
+from pipeline.study.schema import check_keys
+from sbc_engine import Scenario
+from sbc_engine.internal import MEASURES
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+Dims = str | Sequence[str] | None
+
+
+@xr.register_dataset_accessor("sbc")
+class Accessor:
+    """Works on what `pipeline.open_results` returns, and on any selection from it.
+
+    A target is any of `service_level` (at least), `mean_wait` and `abandonment` (at most), over
+    the whole horizon. With none given it is the study's. `method` defaults to the most faithful
+    one that solved every scenario: exact, else simulation, else the first. `over` defaults to
+    the staffing dimensions: plan, server_scale and extra_servers.
+    """
+
+    def __init__(self, results: xr.Dataset) -> None:
+        self._results = results
+
+    def cheapest(
+        self,
+        over: Dims = None,
+        *,
+        service_level: float | None = None,
+        mean_wait: Any = None,
+        abandonment: float | None = None,
+        risk: float | None = None,
+        method: str | None = None,
+    ) -> xr.Dataset:
+        """The option along `over` with the fewest server hours that meets the target.
+
+        There is an answer for each label of the other dimensions: the option's labels, its
+        overall figures, and `met`, which is false where no option will do and the rest is NaN.
+        With `risk`, an option may miss in at most that share of the draws.
+        """
+        results = by_method(self._results, method)
+        target = targets.target_from(
+            results, service_level=service_level, mean_wait=mean_wait, abandonment=abandonment
+        )
+        risk = None if risk is None else targets.share("risk", risk)
+        return choices.cheapest(results, chosen_dims(results, over), target, risk)
+
+    def frontier(
+        self, over: Dims = None, *, measure: str = "service_level", method: str | None = None
+    ) -> xr.Dataset:
+        """The options along `over` that none beats for their cost, cheapest first along `point`.
+
+        Each label of the other dimensions has its own frontier; shorter ones end in NaN.
+        """
+        results = by_method(self._results, method)
+        return choices.frontier(results, chosen_dims(results, over), overall_name(results, measure))
+
+    def chance_of_missing(
+        self,
+        *,
+        service_level: float | None = None,
+        mean_wait: Any = None,
+        abandonment: float | None = None,
+        method: str | None = None,
+    ) -> xr.DataArray:
+        """The share of the draws in which the target is missed."""
+        results = by_method(self._results, method)
+        target = targets.target_from(
+            results, service_level=service_level, mean_wait=mean_wait, abandonment=abandonment
+        )
+        return targets.chance_of_missing(results, target).assign_coords(method=results["method"])
+
+    def strays(
+        self, measure: str = "service_level", *, count: int = 10, method: str | None = None
+    ) -> xr.Dataset:
+        """The scenarios where a method is furthest from the validator, worst first along `rank`.
+
+        `beyond_noise` is the mean over time of the gap less three standard errors. Scenarios
+        with `unanswered_steps` come first, and those within the noise are left out. `method`
+        defaults to the first.
+        """
+        return strays(self._results, measure, method, count)
+
+    def scenario(self, /, **labels: Any) -> Scenario:
+        """The scenario at these labels and those selected. Other dimensions make a batch."""
+        return scenario_of(self._results, labels)
+
+    def plot_day(
+        self, measures: Dims = None, *, axes: "Sequence[Axes] | None" = None
+    ) -> "Sequence[Axes]":
+        """One scenario's load and staffing, and below them each measure by every method.
+
+        `axes` has one for the staffing and one for each measure. The simulator's band is its
+        95% confidence interval.
+        """
+        from pipeline.results.plots.day_plot import draw_day, figure_size
+
+        day = stored_day(self._results)
+        names = day.measures(measures)
+        if axes is None:
+            axes = _new_axes(narrowed(self._results, (), ""), 1 + len(names), figure_size(names))
+        panels = list(np.ravel(np.array(axes, dtype=object)))
+        if len(panels) != 1 + len(names):
+            raise StudyError(
+                f"axes: got {len(panels)}, but the staffing and {', '.join(names)} need "
+                f"{1 + len(names)}. Give that many, or name other measures."
+            )
+        draw_day(panels, day, names, targets.study_target(self._results))
+        return axes
+
+    def plot_heatmap(
+        self,
+        x: str | None = None,
+        y: str | None = None,
+        *,
+        measure: str = "service_level",
+        method: str | None = None,
+        ax: "Axes | None" = None,
+    ) -> "Axes":
+        """An overall figure over two dimensions, with the edge of the study's target."""
+        from pipeline.results.plots.sweep_plots import draw_heatmap
+
+        results = by_method(self._results, method)
+        name, dims = overall_name(results, measure), sweep_dims(results)
+        check_keys([dim for dim in (x, y) if dim], dims, "x and y")
+        spare = [dim for dim in dims if dim not in (x, y)]
+        spare.sort(key=lambda dim: results.sizes[dim] == 1)
+        x, y = (dim or (spare.pop(0) if spare else None) for dim in (x, y))
+        if x is None or y is None or x == y:
+            raise StudyError(
+                f"A heat map needs two dimensions, from these: {', '.join(dims) or 'none'}."
+            )
+        results = narrowed(results, (x, y), f"A heat map over {x} and {y}")
+        target = targets.study_target(results)
+        target = target if all(f"overall_{key}" in results for key in target) else {}
+        ax = ax or _new_axes(results)[0]
+        draw_heatmap(ax, results, x, y, name, target)
+        return ax
+
+    def plot_frontier(
+        self,
+        over: Dims = None,
+        *,
+        measure: str = "service_level",
+        method: str | None = None,
+        ax: "Axes | None" = None,
+    ) -> "Axes":
+        """Server hours against an overall figure; a curve a label, for one other dimension."""
+        from pipeline.results.plots.sweep_plots import MOST_CURVES, draw_frontier
+
+        results = by_method(self._results, method)
+        name, over = overall_name(results, measure), chosen_dims(results, over)
+        others = [dim for dim in sweep_dims(results) if dim not in over]
+        curves = [dim for dim in others if 1 < results.sizes[dim] <= MOST_CURVES][:1]
+        results = narrowed(results, over + curves, "The plot of a frontier")
+        ax = ax or _new_axes(results)[0]
+        limit = targets.study_target(results).get(name.removeprefix("overall_"))
+        draw_frontier(ax, results, over, name, limit)
+        return ax
+
+    def plot_fan(
+        self, measure: str = "service_level", *, method: str | None = None, ax: "Axes | None" = None
+    ) -> "Axes":
+        """A measure through time: its median over the draws, and where half and 90% of them lie."""
+        from pipeline.results.plots.sweep_plots import draw_fan
+
+        results = by_method(self._results, method)
+        check_keys([measure], MEASURES, "measure")
+        require(results, measure)
+        targets.require_draws(results)
+        results = narrowed(results, ["draw"], "A fan")
+        step = settings_of(results)["solve"]["step"] or study_of(results).base["interval"]
+        ax = ax or _new_axes(results)[0]
+        draw_fan(ax, results, measure, step, targets.study_target(results).get(measure))
+        return ax
+
+
+def _new_axes(
+    results: xr.Dataset, rows: int = 1, size: tuple[float, float] = (8, 4.5)
+) -> "Sequence[Axes]":
+    """In a figure of pyplot's, so that a notebook shows it, titled with the selected labels."""
+    from matplotlib import pyplot
+
+    from pipeline.results.plots.style import shortened
+
+    figure, axes = pyplot.subplots(
+        rows, figsize=size, sharex=True, squeeze=False, layout="constrained"
+    )
+    if title := labels_text(fixed_labels(results)):
+        figure.suptitle(shortened(capital(title), 100), fontsize="medium")
+    return list(axes[:, 0])

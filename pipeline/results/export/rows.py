@@ -1,0 +1,108 @@
+"""A store as tidy rows, by method, labels and time, a bounded slab at a time."""
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.typing import NDArray
+
+from pipeline.errors import StudyError
+from pipeline.results.clock import local_times
+from pipeline.results.dataset import (
+    OVERALL,
+    by_method,
+    methods_of,
+    require,
+    slabs,
+    solved,
+    sweep_dims,
+)
+from pipeline.results.export.writers import check_table_path, write_table
+from pipeline.results.saving import Destination
+from pipeline.study.schema import check_keys
+from sbc_engine.internal import MEASURES
+
+# Slabs cut across chunks, so larger ones read less twice. Frames are what a writer gets.
+SLAB_ROWS = 2**20
+FRAME_ROWS = 2**17
+
+
+def export(
+    results: xr.Dataset, out: Destination, *, overall: bool = False, measures: Sequence[str] = ()
+) -> int:
+    """Write the scenarios that each method has solved, and return the number of rows."""
+    names = _variables(results, overall, measures)
+    steps = 1 if overall else results.sizes["time"]
+    sizes = {dim: results.sizes[dim] for dim in sweep_dims(results)}
+    methods = [by_method(results, method) for method in methods_of(results)]
+    masks = [solved(one).variable.set_dims(sizes).values for one in methods]
+    rows = steps * sum(int(mask.sum()) for mask in masks)
+    if not rows:
+        raise StudyError(
+            f"None of these scenarios has been solved by {' or '.join(methods_of(results))}, so "
+            "there is nothing to write. Select others, or another method."
+        )
+    check_table_path(out, rows, f", or take fewer with --select{' or --overall' * (not overall)}")
+    frames = (
+        frame
+        for one, mask in zip(methods, masks, strict=True)
+        for slab in slabs(sizes, max(1, SLAB_ROWS // steps))
+        if (kept := mask[tuple(slab.values())]).any()
+        for frame in _frames(one[names].isel(slab), list(sizes), kept, overall)
+    )
+    return write_table(frames, out)
+
+
+def _variables(results: xr.Dataset, overall: bool, measures: Sequence[str]) -> list[str]:
+    check_keys(measures, MEASURES, "--measures")
+    for measure in measures:
+        require(results, measure)
+    wanted = list(dict.fromkeys(measures)) or [name for name in MEASURES if name in results]
+    if not overall:
+        errors = [f"{name}_se" for name in wanted if "simulation" in methods_of(results)]
+        return ["arrivals", "servers", *wanted, *errors]
+    summed = {name.partition("_")[2]: name for name in OVERALL}
+    for measure in measures:
+        if measure not in summed:
+            raise StudyError(
+                f"--measures: {measure} has no overall figure. Choose from {', '.join(summed)}, "
+                "or leave --overall out."
+            )
+    return ["arrivals", "server_hours", *(summed[name] for name in wanted if name in summed)]
+
+
+def _frames(
+    slab: xr.Dataset, dims: list[str], kept: NDArray[np.bool_], overall: bool
+) -> Iterator[pd.DataFrame]:
+    (method,) = methods_of(slab)
+    if overall:
+        slab = slab.assign(arrivals=slab["arrivals"].sum("time")).drop_dims("time")
+    unused = [name for name in slab if str(name).endswith("_se") and method != "simulation"]
+    slab = slab.assign(dict.fromkeys(unused, np.float32("nan"))).compute()
+    time = {} if overall else {"time": slab.sizes["time"]}
+    sizes = dict(zip(dims, kept.shape, strict=True)) | time
+    steps = math.prod(time.values())
+    arrays = {str(name): array.variable.set_dims(sizes).values for name, array in slab.items()}
+    numbers = np.flatnonzero(kept)
+    for part in np.array_split(numbers, min(len(numbers), 1 + len(numbers) * steps // FRAME_ROWS)):
+        places = np.unravel_index(part, kept.shape) if dims else ()
+        columns = {"method": _coded(np.array([method]), np.zeros(len(part) * steps, np.int8))}
+        for dim, place in zip(dims, places, strict=True):
+            for name in (dim, "draw_factor") if dim == "draw" else (dim,):
+                columns[name] = _coded(slab[name].values, place.repeat(steps))
+        if time:
+            codes = np.tile(np.arange(steps), len(part))
+            columns["time"] = pd.Categorical.from_codes(codes, local_times(slab["time"]))
+        columns |= {name: np.ravel(array[places]) for name, array in arrays.items()}
+        yield pd.DataFrame(columns, copy=False)
+
+
+def _coded(labels: NDArray[Any], codes: NDArray[Any]) -> Any:
+    """Text and dates stay as codes, so that each label is formatted once."""
+    if labels.dtype.kind in "if":
+        return labels[codes]
+    labels = labels.astype("datetime64[D]") if labels.dtype.kind == "M" else labels
+    return pd.Categorical.from_codes(codes, labels.tolist())

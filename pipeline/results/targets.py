@@ -1,0 +1,93 @@
+"""What counts as good enough, and which scenarios are."""
+
+import numbers
+from typing import Any
+
+import xarray as xr
+
+from pipeline.errors import StudyError
+from pipeline.results.dataset import require, settings_of, solved
+from sbc_engine.internal import MEASURES, shown, to_seconds
+
+USUAL_SERVICE_LEVEL = 0.8
+
+# A limit by measure, over the whole horizon: at least for service_level, at most for the others.
+Target = dict[str, float]
+
+
+def stated_target(results: xr.Dataset) -> Target:
+    """The study's `[target]`, else the service level that its rule staffs for, else nothing."""
+    settings = settings_of(results)
+    if given := settings.get("target"):
+        return {name: given[name] for name in MEASURES if name in given}
+    rule = settings["scenario"].get("servers")
+    level = rule.get("erlang_c", rule.get("service_level")) if isinstance(rule, dict) else None
+    return {} if level is None else {"service_level": level}
+
+
+def study_target(results: xr.Dataset) -> Target:
+    return stated_target(results) or {"service_level": USUAL_SERVICE_LEVEL}
+
+
+def target_from(results: xr.Dataset, **limits: Any) -> Target:
+    """The limits that are given, checked; the study's if none is."""
+    given = {name: _limit(name, value) for name, value in limits.items() if value is not None}
+    target = given or study_target(results)
+    for name in target:
+        require(results, f"overall_{name}")
+    return target
+
+
+def badness(figure: xr.DataArray) -> xr.DataArray:
+    """Lower is better."""
+    return -figure if str(figure.name).endswith("service_level") else figure
+
+
+def within(name: str, value: Any, limit: float) -> Any:
+    return value >= limit if name == "service_level" else value <= limit
+
+
+def meets(results: xr.Dataset, target: Target) -> xr.DataArray:
+    """For one method. No answer is a miss, but with no arrivals nobody is let down."""
+    known = met = solved(results)
+    for name, limit in target.items():
+        figure = results[f"overall_{name}"].reset_coords(drop=True).compute()
+        good = within(name, figure, limit)
+        if "arrivals" in results and (figure.isnull() & known).any():
+            good |= results["arrivals"].sum("time").reset_coords(drop=True).compute() == 0
+        met = good & met
+    return met.rename("met").drop_attrs(deep=False)
+
+
+def require_draws(results: xr.Dataset) -> None:
+    if "draw" not in results.dims:
+        raise StudyError(
+            "This needs the dimension `draw`. Select no single draw, or add one to [sweep]: "
+            "draw = { count = 200, cv = 0.1 }."
+        )
+
+
+def chance_of_missing(results: xr.Dataset, target: Target) -> xr.DataArray:
+    """Among the draws that this method has solved."""
+    require_draws(results)
+    met = meets(results, target)
+    draws = solved(results).broadcast_like(met).sum("draw")
+    chance = (draws - met.sum("draw")) / draws.where(draws > 0)
+    chance.attrs = {"long_name": "chance of missing the target", "units": "1"}
+    return chance.rename("chance_of_missing")
+
+
+def share(name: str, value: Any) -> float:
+    is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
+    if not (is_number and 0 <= value <= 1):
+        raise StudyError(f"{name}: {shown(value)} is not a share. Give 0 to 1, as 0.8 for 80%.")
+    return float(value)
+
+
+def _limit(name: str, value: Any) -> float:
+    if MEASURES[name].units == "1":
+        return share(name, value)
+    seconds = to_seconds(value, name)
+    if not 0 <= seconds < float("inf"):
+        raise StudyError(f'{name}: {shown(value)} can\'t be a limit. Give one such as "30s".')
+    return seconds

@@ -1,0 +1,142 @@
+"""Names, labels and figures as a planner would say them."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pipeline.results.dataset import STAFFING, UNCHANGED
+from pipeline.text import counted, printable
+from sbc_engine.internal import MEASURES
+
+NO_FIGURE = "–"
+DURATIONS = ("service_time", "patience", "answer_within")
+_SCALES = ("arrival_scale", "service_time_scale", "server_scale")
+_DIMENSIONS = {
+    "arrival_scale": "demand against forecast",
+    "service_time_scale": "service time against forecast",
+    "server_scale": "staffing against plan",
+    "extra_servers": "extra servers",
+    "service_time": "service time",
+    "answer_within": "time to answer",
+    "service_cv": "variation of service time",
+    "end_of_shift": "end of shift",
+    "initial_in_system": "customers at the start",
+}
+_SPELLED_OUT = ("exact", "simulation", "fluid", "lagged", "max")
+
+
+def capital(text: str) -> str:
+    return text[:1].upper() + text[1:]
+
+
+def joined(parts: list[str]) -> str:
+    """Such as "a, b and c"."""
+    return " and ".join(filter(None, [", ".join(parts[:-1]), *parts[-1:]]))
+
+
+def dimension_name(dim: str) -> str:
+    return _DIMENSIONS.get(dim, printable(dim))
+
+
+def method_name(method: str) -> str:
+    return " ".join(word if word in _SPELLED_OUT else word.upper() for word in method.split("_"))
+
+
+def source_name(method: str) -> str:
+    """A method's name where a sentence needs a noun."""
+    return {"exact": "the exact solution", "fluid": "the fluid model"}.get(
+        method, method_name(method)
+    )
+
+
+def measure_name(variable: str) -> str:
+    """For a measure, or a figure for the whole horizon."""
+    measure = MEASURES.get(variable.removeprefix("overall_"))
+    return measure.long_name if measure else variable.replace("_", " ")
+
+
+def units_of(variable: str) -> str:
+    measure = MEASURES.get(variable.removeprefix("overall_").removeprefix("peak_"))
+    return measure.units if measure else ""
+
+
+def label_text(dim: str, label: Any) -> str:
+    """A label without its dimension: "+10%", "4 min", "Mon 6 Mar 2023"."""
+    if isinstance(label, np.datetime64 | pd.Timestamp):
+        day = pd.Timestamp(label)
+        return f"{day:%a} {day.day} {day:%b %Y}"
+    if isinstance(label, str):
+        return printable(label)
+    if dim in _SCALES:
+        return f"{_signed(round((label - 1) * 100, 8))}%"
+    if dim == "extra_servers":
+        return _signed(label)
+    if dim == "shrinkage":
+        return f"{label * 100:.8g}%"
+    return duration_text(label) if dim in DURATIONS else f"{label:.10g}"
+
+
+def labels_text(labels: Mapping[str, Any]) -> str:
+    """Such as "demand +10%, 2 extra servers"."""
+    return ", ".join(_phrase(dim, label) for dim, label in labels.items())
+
+
+def staffing_text(labels: Mapping[str, Any]) -> str:
+    """Only what differs from the plan, in the order in which it is applied."""
+    changed = [dim for dim in STAFFING if labels.get(dim, UNCHANGED.get(dim)) != UNCHANGED.get(dim)]
+    return joined([_phrase(dim, labels[dim]) for dim in changed]) or "the plan as it stands"
+
+
+def duration_text(seconds: float) -> str:
+    """A setting, unrounded: "20 s", "4 min", "3 min 5 s"."""
+    if math.isinf(seconds):
+        return "unlimited"
+    if seconds < 120 and seconds != 60:
+        return f"{seconds:.4g} s"
+    minutes, rest = divmod(round(seconds, 1), 60)
+    hours, minutes = divmod(minutes, 60) if minutes >= 120 or minutes == 60 else (0, minutes)
+    parts = ((hours, "h"), (minutes, "min"), (rest, "s"))
+    return " ".join(f"{amount:.6g} {unit}" for amount, unit in parts if amount)
+
+
+def figure_text(variable: str, value: float) -> str:
+    """A result, rounded for reading."""
+    if math.isnan(value):
+        return NO_FIGURE
+    if math.isinf(value):
+        return "for ever"
+    units = units_of(variable)
+    if units == "1":
+        return f"{value:.1%}"
+    if units == "s":
+        unit, size = time_unit(value)
+        return f"{value / size:,.{0 if unit == 's' and value >= 9.95 else 1}f} {unit}"
+    return f"{value:,.1f}" if abs(value) < 1000 else f"{value:,.0f}"
+
+
+def time_unit(seconds: float) -> tuple[str, float]:
+    """The unit in which to show waits of up to this length, and its seconds."""
+    return ("s", 1) if seconds < 120 else ("min", 60) if seconds < 3 * 3600 else ("h", 3600)
+
+
+def _signed(number: float) -> str:
+    return f"{number:+.8g}".replace("-", "−") if number else "0"
+
+
+def _phrase(dim: str, label: Any) -> str:
+    text = label_text(dim, label)
+    if dim == "day":
+        return text
+    if isinstance(label, str) and dim != "end_of_shift":
+        return f"{dimension_name(dim)} “{text}”"
+    if dim == "extra_servers":
+        noun = "fewer server" if label < 0 else "extra server"
+        return counted(int(abs(label)), noun) if label else "no extra servers"
+    if dim in _SCALES:
+        subject, _, base = _DIMENSIONS[dim].partition(" against ")
+        unchanged = "as planned" if base == "plan" else "as forecast"
+        return f"{subject} {unchanged if label == 1 else text}"
+    return f"{dimension_name(dim)} {text}"

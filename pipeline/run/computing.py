@@ -1,0 +1,127 @@
+"""Solving one block: from its place in the plan to its encoded chunks."""
+
+import dataclasses
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from pipeline.store import chunks
+from pipeline.store.arrays import block_arrays, chunk_key, chunk_shape
+from pipeline.study import Study
+from pipeline.study.blocks import BlockPlan
+from pipeline.study.checks import extremes
+from pipeline.study.model import ROW
+from sbc_engine import deviation, solve
+from sbc_engine.internal import Integers, inputs_by_step, overall
+
+# An array's name, its method's place, and its values in the shape of the block's box.
+Piece = tuple[str, int, NDArray[Any]]
+
+
+def block_chunks(study: Study, plan: BlockPlan, block: int) -> dict[str, bytes]:
+    """Every chunk that the block owns, by key. A piece is encoded as soon as it is known."""
+    arrays, position, contents = block_arrays(study), plan.position(block), {}
+    for name, method, values in _pieces(study, plan, plan.box(block)):
+        array = arrays[name]
+        values = values[None] if "method" in array.dims else values
+        content = chunks.encode(values, chunk_shape(array.dims, study, plan), array.dtype)
+        contents[chunk_key(name, array.dims, position, method)] = content
+    return contents
+
+
+def solve_scenarios(study: Study, method: str, numbers: Integers) -> xr.Dataset:
+    """The measures and overall figures of these scenarios, along `ROW`."""
+    results, places = [], []
+    arguments = study.solve_arguments(method)
+    for rows, scenario in study.batches(numbers):
+        # Without the labels of `time`, no operation has to align them.
+        result = solve(scenario, method, **arguments).drop_vars("time")
+        arrivals = inputs_by_step(scenario, arguments["step"])["arrivals"].drop_vars("time")
+        result = result.assign(overall(result, arrivals))
+        results.append(result if ROW in result.dims else result.expand_dims(ROW))
+        places.append(np.arange(len(numbers))[rows])
+    if len(results) == 1 and results[0].sizes[ROW] == len(numbers):
+        return results[0]
+    # Scenarios that differ in nothing but a label were solved once.
+    results = [
+        result.isel({ROW: np.arange(len(rows)) % result.sizes[ROW]})
+        for result, rows in zip(results, places, strict=True)
+    ]
+    return xr.concat(results, ROW).isel({ROW: np.argsort(np.concatenate(places))})
+
+
+def _pieces(study: Study, plan: BlockPlan, box: dict[str, range]) -> Iterator[Piece]:
+    numbers = plan.numbers(box)
+    shape, numbers = numbers.shape, numbers.reshape(-1)
+    validated = study.is_validated(numbers)
+    rows = slice(None) if validated.all() else np.flatnonzero(validated)
+
+    def boxed(dataset: xr.Dataset, method: int, rows: Any) -> Iterator[Piece]:
+        for name, array in dataset.data_vars.items():
+            values = array.variable.transpose(ROW, ...).values
+            if not isinstance(rows, slice):
+                sparse, values = values, np.full((len(numbers), *values.shape[1:]), np.nan, "f4")
+                values[rows] = sparse
+            yield (
+                str(name),
+                method,
+                values.reshape(*shape, *values.shape[1:]) if shape else values[0],
+            )
+
+    reference = None
+    if study.validator and validated.any():
+        reference = solve_scenarios(study, study.validator, numbers[rows])
+    for place, method in enumerate(study.methods):
+        if method != study.validator:
+            result = solve_scenarios(study, method, numbers)
+            yield from boxed(result, place, slice(None))
+            result = result.isel({ROW: rows})
+        elif reference is not None:
+            result = reference
+            yield from boxed(result, place, rows)
+        if reference is not None:
+            compared = deviation(result, reference).sel(measure=list(study.measures))
+            yield from boxed(compared, place, rows)
+    yield from input_pieces(study, box)
+    yield "validated", 0, validated.reshape(shape)
+    yield "done", 0, np.ones(shape, bool)
+
+
+def input_pieces(study: Study, box: dict[str, range]) -> Iterator[Piece]:
+    """Blocks that share these chunks each write them, so that a done block is whole by itself."""
+    for name in ("arrivals", "servers"):
+        dims = study.dims_of(name)
+        own = {dim: xr.Variable(dim, np.array(box[dim])) for dim in dims}
+        scenario = study.at(dict.fromkeys(study.sizes, 0) | own)
+        by_step = inputs_by_step(scenario, study.settings["solve"]["step"])[name]
+        values = by_step.transpose(*dims, "time").values
+        yield name, 0, values
+        if name == "servers":
+            step = study.settings["solve"]["step"] or scenario.interval
+            yield "server_hours", 0, np.asarray(values.sum(axis=-1) * step / 3600)
+
+
+def warm(study: Study) -> None:
+    """Compile the study's kernels, or load them: once here, and not in each local worker."""
+    for _, scenario in study.batches(extremes(study)):
+        # Which kernels run depends on the features in use, not on the size of the queue.
+        patient = np.unique(np.isinf(np.inf if scenario.patience is None else scenario.patience))
+        least, most = float(np.min(scenario.service_cv)), float(np.max(scenario.service_cv))
+        cvs = np.unique([least, min(max(1.0, least), most), most])
+        small = dataclasses.replace(
+            scenario,
+            arrivals=[1, 1],
+            servers=[3, 2],
+            service_time=scenario.interval,
+            patience=xr.DataArray(np.where(patient, np.inf, scenario.interval), dims="patient"),
+            service_cv=xr.DataArray(cvs, dims="cv"),
+            answer_within=0,
+            initial_in_system=0,
+        )
+        for method in study.methods:
+            arguments = study.solve_arguments(method)
+            arguments["replications"] = 2
+            solve(small, method, **arguments)

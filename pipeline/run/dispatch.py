@@ -1,0 +1,110 @@
+"""Running numbered tasks as plain Dask futures, with only a few in flight."""
+
+import queue
+import time
+import uuid
+from collections import deque
+from collections.abc import Generator, Iterable
+from concurrent.futures import CancelledError
+from contextlib import suppress
+
+from distributed import Client, Future, KilledWorker
+
+from pipeline.errors import RunError
+from pipeline.run.worker import Receipt, Target, Task, attempt
+
+TICK_SECONDS = 0.5
+# Enough that workers never wait for the driver, and that an adaptive cluster sees cause to grow.
+IN_FLIGHT_A_THREAD = 3
+LEAST_IN_FLIGHT = 16
+
+_RESUME = "What is done is kept: start the same run again to resume."
+
+
+def dispatch(
+    client: Client, task: Task, target: Target, numbers: Iterable[int], worker_timeout: float
+) -> Generator[tuple[int, Receipt] | None]:
+    """Yield each number with its receipt, and None when a tick passes without one.
+
+    Closing the iterator cancels what is in flight.
+    """
+    waiting, suspects, prefix = deque(numbers), deque[int](), uuid.uuid4().hex
+    flying: dict[Future, tuple[int, bool]] = {}
+    landed: queue.SimpleQueue[Future] = queue.SimpleQueue()
+    workers = _Workers(client, worker_timeout)
+
+    def submit(number: int, alone: bool) -> None:
+        key = (f"{task.__name__}-{prefix}", number, int(alone))
+        future = client.submit(attempt, task, target, number, key=key)
+        flying[future] = number, alone
+        future.add_done_callback(landed.put)
+
+    try:
+        while waiting or suspects or flying:
+            room = max(LEAST_IN_FLIGHT, IN_FLIGHT_A_THREAD * workers.threads())
+            while waiting and len(flying) < room:
+                submit(waiting.popleft(), alone=False)
+            if not flying:
+                submit(suspects.popleft(), alone=True)
+            try:
+                future = landed.get(timeout=TICK_SECONDS)
+            except queue.Empty:
+                yield None
+                continue
+            if future.status in ("pending", "lost"):  # Its worker died holding the receipt.
+                yield None
+                landed.put(future)
+                time.sleep(TICK_SECONDS / 10)
+                continue
+            number, alone = flying.pop(future)
+            receipt = _receipt(future)
+            if receipt is None and not alone:
+                # Dask blames every task that a dying worker held. Alone, only the culprit fails.
+                suspects.append(number)
+            else:
+                yield number, receipt or Receipt("Its worker died each time; memory may be short.")
+    finally:
+        with suppress(Exception):  # The scheduler may be gone.
+            for future in flying:
+                future.release()
+
+
+def _receipt(future: Future) -> Receipt | None:
+    """None where the task went down with its workers."""
+    try:
+        return future.result(timeout=60)
+    except (KilledWorker, TimeoutError):
+        return None
+    except CancelledError:
+        raise RunError(f"The scheduler was lost, or cancelled the work. {_RESUME}") from None
+    except Exception as error:
+        raise RunError(
+            f"A worker could not run this package's tasks ({type(error).__name__}: {error}). "
+            "Install the same version of sbc-pipeline on the scheduler and every worker."
+        ) from None
+    finally:
+        future.release()  # Or Dask would run it again when its worker dies.
+
+
+class _Workers:
+    """The cluster's size, asked for once a tick, and how long it has been empty."""
+
+    def __init__(self, client: Client, timeout: float) -> None:
+        self.client, self.timeout = client, timeout
+        self.count, self.asked, self.seen = 0, -TICK_SECONDS, time.monotonic()
+
+    def threads(self) -> int:
+        if time.monotonic() - self.asked < TICK_SECONDS:
+            return self.count
+        try:
+            if self.client.status != "running":
+                raise OSError(f"the client is {self.client.status}")
+            self.count = sum(self.client.nthreads(callback_timeout=60).values())
+        except (OSError, CancelledError) as error:
+            raise RunError(f"The scheduler was lost ({error}). {_RESUME}") from None
+        self.asked = time.monotonic()
+        if self.count:
+            self.seen = self.asked
+        elif self.asked - self.seen > self.timeout:
+            raise RunError(f"The cluster has had no worker for {self.timeout:g} s. {_RESUME}")
+        return self.count

@@ -1,0 +1,152 @@
+"""How far each method lay from the validator, gathered block by block in bounded memory."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from pipeline.errors import RunError
+from pipeline.store import chunks
+from pipeline.store.arrays import chunk_key, chunk_shape
+from pipeline.store.files import Files, retried
+from pipeline.study import Study, describe_labels
+from pipeline.study.blocks import BlockPlan
+from sbc_engine.internal import Floats, Integers
+
+
+@dataclass(frozen=True)
+class Deviation:
+    """One method and measure, over the validated scenarios. Figures are NaN if none has one."""
+
+    method: str
+    measure: str
+    mean: float
+    worst: float
+    mean_relative: float | None
+    worst_labels: dict[str, Any]
+    limit: float | None
+    past_limit: int  # Those in `undefined` included
+    undefined: int = 0  # Scenarios in which the method has no answer for some step.
+
+
+@dataclass(frozen=True)
+class Summary:
+    name: str
+    store: str
+    scenarios: int
+    validated: int
+    validator: str | None
+    started: str
+    finished: str
+    deviations: tuple[Deviation, ...]
+
+    @property
+    def breaches(self) -> tuple[str, ...]:
+        """A sentence for each limit of `max_deviation` that some scenario passed."""
+        return tuple(self._breach(found) for found in self.deviations if found.past_limit)
+
+    @property
+    def headline(self) -> Deviation | None:
+        """The figure to show if there is room for one."""
+        return min(
+            self.deviations,
+            key=lambda found: (not found.past_limit, found.measure != "service_level"),
+            default=None,
+        )
+
+    def _breach(self, found: Deviation) -> str:
+        text = (
+            f"{found.method}'s {found.measure} is further than {found.limit:g} from "
+            f"{self.validator} in {found.past_limit:,} of {self.validated:,} validated scenarios"
+        )
+        if found.past_limit > found.undefined:
+            text += f"; the worst is {found.worst:.3g} at {describe_labels(found.worst_labels)}"
+        if found.undefined:
+            text += f"; in {found.undefined:,} it has no answer for some step"
+        return f"{text}."
+
+
+@dataclass
+class _Tally:
+    limit: float | None
+    count: int = 0
+    total: float = 0.0
+    relative_count: int = 0
+    relative_total: float = 0.0
+    worst: float = -math.inf
+    worst_number: int = 0
+    past_limit: int = 0
+    undefined: int = 0
+
+    def add(self, numbers: Integers, absolute: Floats, relative: Floats) -> None:
+        known, finite = ~np.isnan(absolute), np.isfinite(relative)
+        self.undefined += int((~known).sum())
+        self.count += int(known.sum())
+        self.total += float(absolute[known].sum())
+        self.relative_count += int(finite.sum())
+        self.relative_total += float(relative[finite].sum())
+        if self.limit is not None:
+            self.past_limit += int((~(absolute <= self.limit)).sum())
+        if known.any() and absolute[known].max() > self.worst:
+            place = np.nanargmax(absolute)
+            self.worst, self.worst_number = float(absolute[place]), int(numbers[place])
+
+    def result(self, study: Study, method: str, measure: str) -> Deviation:
+        relative = self.relative_total / self.relative_count if self.relative_count else None
+        return Deviation(
+            method=method,
+            measure=measure,
+            mean=self.total / self.count if self.count else math.nan,
+            worst=self.worst if self.count else math.nan,
+            mean_relative=relative,
+            worst_labels=study.labels_of(self.worst_number) if self.count else {},
+            limit=self.limit,
+            past_limit=self.past_limit,
+            undefined=self.undefined,
+        )
+
+
+def deviations(files: Files, study: Study, plan: BlockPlan) -> tuple[Deviation, ...]:
+    if study.validator is None:
+        return ()
+    limits, solving = study.settings["validate"]["max_deviation"], study.methods[:-1]
+    tallies = {
+        (method, measure): _Tally(limits.get(measure))
+        for method in solving
+        for measure in study.measures
+    }
+    for block in range(plan.count):
+        numbers = plan.numbers(plan.box(block)).reshape(-1)
+        validated = study.is_validated(numbers)
+        if not validated.any():
+            continue
+        absolute, relative = _read_block(files, study, plan, block, validated)
+        for (method, measure), tally in tallies.items():
+            row, column = solving.index(method), study.measures.index(measure)
+            # The validator's own row is NaN where the measure is undefined all day.
+            kept = ~np.isnan(absolute[-1, :, column])
+            tally.add(
+                numbers[validated][kept], absolute[row, kept, column], relative[row, kept, column]
+            )
+    return tuple(tally.result(study, *key) for key, tally in tallies.items())
+
+
+def _read_block(files: Files, study: Study, plan: BlockPlan, block: int, rows: Any) -> Floats:
+    """Absolute and relative deviations, each as (method, validated scenario, measure)."""
+    dims = ("method", *study.sizes, "measure")
+    keys = [
+        chunk_key(name, dims, plan.position(block), method)
+        for name in ("deviation", "relative_deviation")
+        for method in range(len(study.methods))
+    ]
+    inside: Any = (0, *(slice(len(span)) for span in plan.box(block).values()))
+    found = []
+    for key, content in zip(keys, retried(lambda: files.read(keys)), strict=True):
+        if content is None or chunks.fault(content):
+            raise RunError(
+                f"{files.url}: {key} is {chunks.fault(content)}. Run the study again to mend it."
+            )
+        values = chunks.decode(content, chunk_shape(dims, study, plan), "<f4")[inside]
+        found.append(values.reshape(-1, len(study.measures))[rows])
+    return np.array(found, np.float64).reshape(2, len(study.methods), -1, len(study.measures))

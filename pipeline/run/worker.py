@@ -1,0 +1,118 @@
+"""The tasks that Dask workers run. Each takes a store and a number, and returns a small receipt.
+
+A worker learns the study from the store, so it needs neither the study file nor the table.
+"""
+
+import ctypes
+import os
+import platform
+import socket
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import cache, lru_cache
+
+from pipeline.run.computing import block_chunks
+from pipeline.store.files import Files, files_at, retried
+from pipeline.store.inputs import staffing_chunk, staffing_rows, stored_study
+from pipeline.store.integrity import block_faults, done_key
+from pipeline.store.record import Record, find_record
+from pipeline.study import Study
+from pipeline.study.staffing import staff_rows
+
+LONGEST_REASON = 500
+
+
+@dataclass(frozen=True)
+class Target:
+    url: str
+    store_id: str
+
+
+@dataclass(frozen=True)
+class Receipt:
+    error: str | None = None
+    store_unseen: bool = False  # No other task would fare better on this worker.
+
+
+class _StoreUnseenError(Exception):
+    pass
+
+
+Task = Callable[[Target, int], None]
+
+
+def attempt(task: Task, target: Target, number: int) -> Receipt:
+    """Errors return as text, so that no traceback or pickled exception has to travel."""
+    try:
+        task(target, number)
+    except _StoreUnseenError as error:
+        return Receipt(f"a worker on {socket.gethostname()} {error}", store_unseen=True)
+    except OSError as error:
+        return Receipt(f"Can't write or read the store: {error.strerror or error}"[:LONGEST_REASON])
+    except Exception as error:
+        return Receipt(f"{type(error).__name__}: {error}"[:LONGEST_REASON])
+    return Receipt()
+
+
+def solve_block(target: Target, block: int) -> None:
+    _reuse_freed_memory()
+    files, record = _open(target)
+    study = _study(target)
+    if study.provisional:  # Read before the staffing was whole.
+        _study.cache_clear()
+        study = _study(target)
+    contents = block_chunks(study, record.plan, block)
+    done = done_key(record, block)
+    mark = {done: contents.pop(done)}
+    _write(files, target, contents)
+    _write(files, target, mark)
+
+
+def check_block(target: Target, block: int) -> None:
+    files, record = _open(target)
+    for key, fault in retried(lambda: block_faults(files, record, block)).items():
+        raise ValueError(f"{key} is {fault}")
+
+
+def staff_part(target: Target, part: int) -> None:
+    study = _study(target)
+    servers = staff_rows(study, staffing_rows(study, part))
+    _write(_open(target)[0], target, staffing_chunk(study, part, servers))
+
+
+@cache
+def _reuse_freed_memory() -> None:
+    """Dask has glibc hand back every freed array, and faulting it in again doubles SBC's cost."""
+    if os.environ.get("MALLOC_TRIM_THRESHOLD_") == "65536" and platform.libc_ver()[0] == "glibc":
+        trim_threshold, mmap_threshold, mallopt = -1, -3, ctypes.CDLL(None).mallopt
+        mallopt(trim_threshold, 128 * 2**20)
+        mallopt(mmap_threshold, 16 * 2**20)
+
+
+@lru_cache(maxsize=2)
+def _open(target: Target) -> tuple[Files, Record]:
+    try:
+        files = files_at(target.url)
+        return files, retried(lambda: _own_record(files, target))
+    except (OSError, ValueError) as error:
+        raise _StoreUnseenError(f"can't read it ({error})") from None
+
+
+@lru_cache(maxsize=2)
+def _study(target: Target) -> Study:
+    return retried(lambda: stored_study(*_open(target)))
+
+
+def _write(files: Files, target: Target, contents: Mapping[str, bytes]) -> None:
+    def write() -> None:
+        _own_record(files, target)  # Never into a store that has been replaced meanwhile.
+        files.write(contents)
+
+    retried(write)
+
+
+def _own_record(files: Files, target: Target) -> Record:
+    record = find_record(files)
+    if record is None or record.id != target.store_id:
+        raise _StoreUnseenError("finds no store there" if record is None else "finds another store")
+    return record

@@ -1,0 +1,24 @@
+"""Small pieces of text that every stage needs. It stays light, because `sbc --help` loads it."""
+
+import re
+
+# Control codes, the marks that reverse the direction of text, and what XML forbids.
+_CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def printable(text: str, *, keep: str = "") -> str:
+    """Spell out the characters that a terminal would obey or a file refuse, except `keep`."""
+    return _CONTROL.sub(lambda match: match[0] if match[0] in keep else _spelled(match[0]), text)
+
+
+def revealed(text: str) -> str:
+    """For quoting a value in an error: what can't be seen, such as a no-break space, shows too."""
+    return "".join(each if each.isprintable() else _spelled(each) for each in text)
+
+
+def _spelled(character: str) -> str:
+    return ascii(character)[1:-1]
