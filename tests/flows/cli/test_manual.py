@@ -12,7 +12,7 @@ from sbc_engine.methods.table import METHODS
 from sbc_engine.model.measures import MEASURES
 
 ROOT = Path(__file__).parents[3]
-COMMANDS = [path.stem for path in (ROOT / "flows" / "commands").glob("[a-z]*.py")]
+COMMANDS = [path.stem for path in (ROOT / "flows/cli/commands").glob("[a-z]*.py")]
 
 
 @pytest.mark.parametrize(
