@@ -2,9 +2,15 @@
 
 import re
 from pathlib import Path
+from typing import TYPE_CHECKING
 
+from flows.display.progress import ProgressDisplay
 from pipeline.cluster.placement import Placement
 from pipeline.errors import StudyError
+from pipeline.run.driver import Run
+
+if TYPE_CHECKING:
+    from pipeline.study import Study
 
 _SECRET_IN_URL = re.compile(r"://[^/]*@|://.*\?")
 
@@ -29,3 +35,10 @@ def placement_of(
 
         seconds = to_seconds(wait, "wait")
     return Placement(workers, scheduler, None if cluster is None else Path(cluster), seconds)
+
+
+def new_run(
+    study: "Study | Path", store: str | Path, placement: Placement, overwrite: bool = False
+) -> Run:
+    """A run that shows its progress on standard error."""
+    return Run(study, store, placement, overwrite=overwrite, display=ProgressDisplay())

@@ -11,11 +11,10 @@ from prefect.runtime import flow_run
 from prefect.schedules import Cron, Schedule
 from prefect.types.entrypoint import EntrypointType
 
+from flows import tasks
 from flows.display.terminal import say
-from flows.job import Job
-from flows.parameters import placement_of, refuse_credentials
+from flows.parameters import new_run, placement_of, refuse_credentials
 from flows.server.configured import check_server, configured_server
-from flows.tasks import message_only, name_run, run_stages
 from pipeline import load_study
 from pipeline.errors import StudyError
 from pipeline.results.scheduled_runs import run_store, runs_folder
@@ -42,8 +41,8 @@ def scheduled_study(
         cluster: A cluster file.
         wait: How long the run may be without any worker.
     """
-    name_run(Path(study).name)
-    with message_only():
+    tasks.name_run(Path(study).name)
+    with tasks.message_only():
         refuse_credentials(study=study, out=out, scheduler=scheduler)
         placement = placement_of(workers, scheduler, cluster, wait)
         loaded = load_study(study)
@@ -52,8 +51,13 @@ def scheduled_study(
         with suppress(StudyError):  # The first try didn't get as far as a store.
             loaded = read_study(store)
             get_run_logger().info("Resuming, on the forecast that the first try read.")
-    with Job(loaded, store, placement) as job:
-        return run_stages(job, retries=2)
+    with new_run(loaded, store, placement) as run:
+        tasks.prepare(run)
+        tasks.with_retries(tasks.evaluate, 2)(run)
+        summary = tasks.summarise(run)
+        tasks.report(run)
+    tasks.fail_past_limits(summary)
+    return summary
 
 
 def schedule_of(cron: str, timezone: str | None) -> Schedule:
@@ -73,9 +77,9 @@ def schedule_of(cron: str, timezone: str | None) -> Schedule:
         ) from None
 
 
-def serve_study(schedule: Schedule, **parameters: Any) -> None:
+def serve_study(schedule: Schedule, study: str, out: str, **where: object) -> None:
     """Deploy the flow, and run it on schedule until stopped."""
-    name = load_study(parameters["study"]).name
+    name = load_study(study).name
     if configured_server() is None:
         raise StudyError(
             "A schedule needs a Prefect server, and none is configured. Start one and name it:\n"
@@ -83,6 +87,7 @@ def serve_study(schedule: Schedule, **parameters: Any) -> None:
             "  export PREFECT_API_URL=http://127.0.0.1:4200/api"
         )
     check_server()
+    parameters = {"study": study, "out": out} | where
     deployment: Any = scheduled_study.to_deployment(
         re.sub(r"[^\w -]+", "-", name),
         schedule=schedule,
@@ -92,6 +97,6 @@ def serve_study(schedule: Schedule, **parameters: Any) -> None:
     )
     say(
         f'Serving {name} at "{schedule.cron}" ({schedule.timezone}) on {configured_server()}.\n'
-        f"Runs go to {runs_folder(parameters['out'], name)}. Ctrl-C stops, and pauses the schedule."
+        f"Runs go to {runs_folder(out, name)}. Ctrl-C stops, and pauses the schedule."
     )
     serve(deployment, print_starting_message=False)

@@ -1,27 +1,31 @@
-"""The stages as Prefect tasks, in their order. Both flows run them."""
+"""The stages of a run as Prefect tasks, which both flows call."""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import TypeVar
 
-from prefect import Task, get_client, get_run_logger, task
+from prefect import Task, get_client, get_run_logger
 from prefect.cache_policies import NO_CACHE
+from prefect.client.schemas.objects import State, TaskRun
 from prefect.runtime import flow_run
 
 from flows.artifacts import ProgressArtifact, publish_summary
 from flows.display.wording import describe_progress, describe_validation
-from flows.job import Job
 from pipeline.errors import RunError, StudyError
+from pipeline.run.driver import Run
 from pipeline.run.summary import Summary
 from pipeline.text import counted
 from sbc_engine import ScenarioError
 
 RETRY_SECONDS = 30
 
+Result = TypeVar("Result")
 
-def _stage(function: Callable[..., Any]) -> Task:
+
+def _stage(function: Callable[[Run], Result]) -> Task[[Run], Result]:
+    """A task that is never cached, since the store already knows what is done."""
     name = function.__name__
-    return task(task_run_name=name, cache_policy=NO_CACHE, persist_result=False)(function)
+    return Task(function, task_run_name=name, cache_policy=NO_CACHE, persist_result=False)
 
 
 class MaxDeviationError(RunError):
@@ -30,22 +34,22 @@ class MaxDeviationError(RunError):
     summary: Summary
 
 
-def run_stages(job: Job, retries: int = 0) -> Summary:
-    prepare(job)
-    evaluate.with_options(
-        retries=retries, retry_delay_seconds=RETRY_SECONDS, retry_condition_fn=_may_pass_next_time
-    )(job)
-    summary = summarise(job)
-    report(job)
+def fail_past_limits(summary: Summary) -> None:
     if summary.breaches:
         error = MaxDeviationError(" ".join(summary.breaches))
         error.summary = summary
         raise error
-    return summary
+
+
+def with_retries(stage: Task[[Run], Result], retries: int) -> Task[[Run], Result]:
+    """For an unattended run, which should outlast a cluster's or a store's bad minute."""
+    return stage.with_options(
+        retries=retries, retry_delay_seconds=RETRY_SECONDS, retry_condition_fn=_may_pass_next_time
+    )
 
 
 def name_run(label: str) -> None:
-    """Prefect would call it something like "daring-yak"."""
+    """Name the flow run after its study and time, in place of Prefect's random words."""
     when = flow_run.scheduled_start_time.astimezone()
     get_client(sync_client=True).update_flow_run(flow_run.id, name=f"{label} {when:%F %H:%M %Z}")
 
@@ -60,45 +64,45 @@ def message_only() -> Iterator[None]:
 
 
 @_stage
-def prepare(job: Job) -> None:
+def prepare(run: Run) -> None:
     """Read the study and its table, and create or resume the store."""
     with message_only():
-        status = job.prepare()
+        status = run.prepare()
     name_run(status.name)
     scenarios, blocks = counted(status.scenarios, "scenario"), counted(status.blocks, "block")
     get_run_logger().info(
-        "%s: %s in %s, %d done already.", job.store, scenarios, blocks, status.blocks_done
+        "%s: %s in %s, %d done already.", run.store, scenarios, blocks, status.blocks_done
     )
 
 
 @_stage
-def evaluate(job: Job) -> None:
+def evaluate(run: Run) -> None:
     """Fan the blocks out as plain Dask futures, so that workers need no Prefect."""
-    get_run_logger().info("Running on %s.", job.placement.describe())
-    bar = ProgressArtifact(job.study.name)
+    get_run_logger().info("Running on %s.", run.placement.describe())
+    bar = ProgressArtifact(run.study.name)
     with message_only():
-        progress = job.evaluate(bar.update_if_due)
+        progress = run.evaluate(bar.update_if_due)
     bar.update(progress)
     get_run_logger().info("%s.", describe_progress(progress))
 
 
 @_stage
-def summarise(job: Job) -> Summary:
+def summarise(run: Run) -> Summary:
     """Mark the store finished, and publish how far the methods are from the validator."""
     with message_only():
-        summary = job.summarise()
+        summary = run.summarise()
     publish_summary(summary)
     get_run_logger().info("Finished, %s.", describe_validation(summary))
     return summary
 
 
 @_stage
-def report(job: Job) -> None:
+def report(run: Run) -> None:
     """Write the report beside the store."""
     with message_only():
-        answer = job.report()
-    get_run_logger().info("%s Report: %s", answer, job.report_path)
+        answer = run.report()
+    get_run_logger().info("%s Report: %s", answer, run.report_path)
 
 
-def _may_pass_next_time(task: Any, task_run: Any, state: Any) -> bool:
+def _may_pass_next_time(task: Task, task_run: TaskRun, state: State) -> bool:
     return not isinstance(state.result(raise_on_failure=False), StudyError | ScenarioError)

@@ -8,7 +8,7 @@ from pipeline.errors import RunError, StudyError
 if TYPE_CHECKING:
     from pipeline.results.opening import open_results
     from pipeline.results.scheduled_runs import open_runs
-    from pipeline.run.stages import run_study
+    from pipeline.run.driver import run_study
     from pipeline.study.loading import load_study
     from pipeline.tables.reading import read_table
 
@@ -28,7 +28,7 @@ _HOMES = {
     "open_results": "pipeline.results.opening",
     "open_runs": "pipeline.results.scheduled_runs",
     "read_table": "pipeline.tables.reading",
-    "run_study": "pipeline.run.stages",
+    "run_study": "pipeline.run.driver",
 }
 
 

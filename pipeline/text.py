@@ -10,6 +10,19 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
+def rough_time(seconds: float) -> str:
+    if seconds < 100:
+        return f"{max(seconds, 1):.0f} s"
+    return f"{seconds / 60:.0f} min" if seconds < 6000 else f"{seconds / 3600:,.1f} h"
+
+
+def rough_size(size: float) -> str:
+    for unit, factor in (("TB", 1e12), ("GB", 1e9), ("MB", 1e6)):
+        if size >= factor:
+            return f"{size / factor:,.1f} {unit}"
+    return f"{max(size / 1e3, 1):.0f} kB"
+
+
 def printable(text: str, *, keep: str = "") -> str:
     """Spell out the characters that a terminal would obey or a file refuse, except `keep`."""
     return _CONTROL.sub(lambda match: match[0] if match[0] in keep else _spelled(match[0]), text)

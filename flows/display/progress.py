@@ -12,6 +12,7 @@ from rich.console import Console
 
 from flows.display.terminal import plain, say
 from flows.display.wording import describe_progress
+from pipeline.run.driver import Display
 
 if TYPE_CHECKING:
     from pipeline.run.stages import Progress
@@ -20,7 +21,7 @@ _SECONDS_BETWEEN_LINES = 10
 _SLOW = 3
 
 
-class ProgressDisplay:
+class ProgressDisplay(Display):
     """Safe to use from several threads."""
 
     def __init__(self) -> None:

@@ -3,24 +3,11 @@
 import math
 from typing import TYPE_CHECKING
 
-from pipeline.text import counted
+from pipeline.text import counted, rough_time
 
 if TYPE_CHECKING:
     from pipeline.run.stages import Progress
     from pipeline.run.summary import Deviation, Summary
-
-
-def rough_time(seconds: float) -> str:
-    if seconds < 100:
-        return f"{max(seconds, 1):.0f} s"
-    return f"{seconds / 60:.0f} min" if seconds < 6000 else f"{seconds / 3600:,.1f} h"
-
-
-def rough_size(size: float) -> str:
-    for unit, factor in (("TB", 1e12), ("GB", 1e9), ("MB", 1e6)):
-        if size >= factor:
-            return f"{size / factor:,.1f} {unit}"
-    return f"{max(size / 1e3, 1):.0f} kB"
 
 
 def describe_progress(progress: "Progress") -> str:

@@ -11,12 +11,10 @@ from pipeline.errors import RunError
 _PACKAGE = "sbc-pipeline"
 
 
-def check_workers(
-    client: Client, timeout: float = 60, while_waiting: Callable[[], None] = lambda: None
-) -> set[str]:
-    """Wait for a worker, and refuse a cluster with another version. Returns the workers seen."""
+def check_workers(client: Client, timeout: float, while_waiting: Callable[[], None]) -> None:
+    """Wait for a worker, and refuse a cluster with another version."""
     # The scheduler unpickles every task, so it needs the package too. `version` is from the
-    # standard library, so it can be asked of a process that lacks us.
+    # standard library, so it can be run in a process that lacks the package.
     try:
         found = client.run_on_scheduler(version, _PACKAGE)
     except ImportError as error:
@@ -24,7 +22,7 @@ def check_workers(
     _refuse_other_versions({"the scheduler": found})
 
     deadline = time.monotonic() + timeout
-    while not (seen := check_new_workers(client, ())):
+    while not (workers := client.nthreads()):
         if time.monotonic() > deadline:
             raise RunError(
                 f"The scheduler at {client.scheduler.address} has had no worker for {timeout:g} s. "
@@ -32,16 +30,23 @@ def check_workers(
             )
         while_waiting()
         time.sleep(0.1)
-    return seen
+    check_new_workers(client, workers)
 
 
-def check_new_workers(client: Client, known: Collection[str]) -> set[str]:
-    """Check the workers that aren't among those known, and return all that are there now."""
-    present = set(client.nthreads())
-    if new := sorted(present.difference(known)):
-        answers = client.run(version, _PACKAGE, workers=new, on_error="return")
+def check_new_workers(client: Client, addresses: Collection[str]) -> None:
+    """Refuse a cluster in which any of these workers lacks the package or has another version."""
+    if addresses:
+        answers = client.run(version, _PACKAGE, workers=sorted(addresses), on_error="return")
         _refuse_other_versions({f"the worker at {name}": found for name, found in answers.items()})
-    return present
+
+
+def other_versions(faults: list[str]) -> RunError:
+    """The error for findings such as "the scheduler has 0.0.1"."""
+    others = f", and {len(faults) - 3} more" if len(faults) > 3 else ""
+    return RunError(
+        f"This is {_PACKAGE} {version(_PACKAGE)}, but {', '.join(faults[:3])}{others}. "
+        "Install the same version on the scheduler and every worker, and restart them."
+    )
 
 
 def _refuse_other_versions(answers: dict[str, object]) -> None:
@@ -53,8 +58,4 @@ def _refuse_other_versions(answers: dict[str, object]) -> None:
         if isinstance(found, ImportError | str) and found != ours
     ]
     if faults:
-        others = f", and {len(faults) - 3} more" if len(faults) > 3 else ""
-        raise RunError(
-            f"This is {_PACKAGE} {ours}, but {', '.join(faults[:3])}{others}. "
-            "Install the same version on the scheduler and every worker, and restart them."
-        )
+        raise other_versions(faults)

@@ -10,7 +10,6 @@ from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from multiprocessing import resource_tracker
 from pathlib import Path
-from typing import Any
 
 import dask
 from dask.system import CPU_COUNT
@@ -19,9 +18,11 @@ from distributed import Client, LocalCluster
 
 from pipeline.cluster.cluster_file import read_cluster_file
 from pipeline.errors import RunError, StudyError
+from pipeline.text import counted
 
 _WAIT_FOR_WORKERS = 60.0
 _WAIT_FOR_LOCAL_WORKERS = 300.0  # They are sure to come, but a busy machine may be slow.
+_OUTAGE_ON_A_CLIENT = 600.0  # `run_study` has no `wait`, and a job queue may be slow to refill.
 _LOCAL_SETTINGS = {
     # After 15 s Dask would give up for good on a dead worker that a busy machine is restarting.
     "distributed.deploy.lost-worker-timeout": "600s",
@@ -33,15 +34,16 @@ _LOCAL_SETTINGS = {
 
 @dataclass(frozen=True)
 class Placement:
-    """Where blocks run: at most one of the first three, and by default on every local core."""
+    """Where blocks run. With no `workers`, `scheduler`, `cluster` or `client`: on every core."""
 
     workers: int | None = None
     scheduler: str | None = None
     cluster: Path | None = None
     wait: float | None = None  # Seconds that the run may be without any worker.
+    client: Client | None = None  # The caller's own, which stays open.
 
     def __post_init__(self) -> None:
-        names = ("workers", "scheduler", "cluster")
+        names = ("workers", "scheduler", "cluster", "client")
         given = [name for name in names if getattr(self, name) is not None]
         if len(given) > 1:
             raise StudyError(f"{' and '.join(given)} each say where to run. Give one of them.")
@@ -52,28 +54,37 @@ class Placement:
 
     @property
     def is_local(self) -> bool:
-        return self.scheduler is None and self.cluster is None
+        return self.scheduler is None and self.cluster is None and self.client is None
 
     @property
     def worker_timeout(self) -> float:
+        """Seconds to wait for the first worker."""
         if self.wait is not None:
             return self.wait
         if self.cluster is not None:
             return read_cluster_file(self.cluster).wait
         return _WAIT_FOR_LOCAL_WORKERS if self.is_local else _WAIT_FOR_WORKERS
 
+    @property
+    def outage_timeout(self) -> float:
+        """Seconds to wait when every worker has gone in the middle of a run."""
+        return self.worker_timeout if self.client is None else _OUTAGE_ON_A_CLIENT
+
     def describe(self) -> str:
+        if self.client is not None:
+            return "the given client"
         if self.scheduler is not None:
             return f"the scheduler at {self.scheduler}"
         if self.cluster is not None:
             return f"the cluster in {self.cluster}"
-        workers = self.workers or CPU_COUNT
-        return f"{workers} local worker{'s' * (workers != 1)}"
+        return counted(self.workers or CPU_COUNT, "local worker")
 
     @contextmanager
     def connect(self) -> Iterator[Client]:
         """A client, perhaps before any worker has come. A cluster started here is closed here."""
-        if self.scheduler is not None:
+        if self.client is not None:
+            yield self.client
+        elif self.scheduler is not None:
             with _reach(self.scheduler) as client:
                 yield client
         elif self.cluster is not None:
@@ -135,11 +146,11 @@ def _empty_local_cluster() -> LocalCluster:
         )
 
 
-async def _dismiss_workers(cluster: Any) -> None:
-    """A gentle close waits seconds for a busy kernel, and a block cut short does no harm."""
+async def _dismiss_workers(cluster: LocalCluster) -> None:
+    """Kill them: a polite close waits seconds for a busy kernel, and a cut block is redone."""
     for nanny in list(cluster.workers.values()):
-        nanny.close_gracefully()  # Or it would start another.
-        with suppress(AttributeError, ValueError):  # Gone already.
+        nanny.close_gracefully()  # Tells the nanny not to restart the worker that it loses.
+        with suppress(AttributeError, ValueError):  # The process has ended already.
             await nanny.process.process.kill()
 
 
@@ -149,7 +160,7 @@ def _deaf_to_ctrl_c() -> Iterator[None]:
     if not hasattr(signal, "pthread_sigmask"):
         yield
         return
-    _start_resource_tracker()  # Left to the first worker, its start would clear the mask.
+    _start_resource_tracker()  # Starting it unblocks SIGINT, so it must come before the mask.
     before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
     try:
         yield
@@ -158,7 +169,7 @@ def _deaf_to_ctrl_c() -> Iterator[None]:
 
 
 def _start_resource_tracker() -> None:
-    """It tidies up after killed workers, and would warn the user that it had."""
+    """Start multiprocessing's clean-up process, without its warning about killed workers."""
     sys.warnoptions.append("ignore:resource_tracker")
     try:
         resource_tracker.ensure_running()

@@ -10,6 +10,7 @@ from contextlib import suppress
 
 from distributed import Client, Future, KilledWorker
 
+from pipeline.cluster.checks import check_new_workers
 from pipeline.errors import RunError
 from pipeline.run.worker import Receipt, Target, Task, attempt
 
@@ -51,7 +52,7 @@ def dispatch(
             except queue.Empty:
                 yield None
                 continue
-            if future.status in ("pending", "lost"):  # Its worker died holding the receipt.
+            if future.status in ("pending", "lost"):  # Its worker died, so Dask is rerunning it.
                 yield None
                 landed.put(future)
                 time.sleep(TICK_SECONDS / 10)
@@ -59,7 +60,8 @@ def dispatch(
             number, alone = flying.pop(future)
             receipt = _receipt(future)
             if receipt is None and not alone:
-                # Dask blames every task that a dying worker held. Alone, only the culprit fails.
+                # Dask fails every task that a dying worker held. Each is tried again by itself at
+                # the end, where only the one that kills workers will fail.
                 suspects.append(number)
             else:
                 yield number, receipt or Receipt("Its worker died each time; memory may be short.")
@@ -83,15 +85,16 @@ def _receipt(future: Future) -> Receipt | None:
             "Install the same version of sbc-pipeline on the scheduler and every worker."
         ) from None
     finally:
-        future.release()  # Or Dask would run it again when its worker dies.
+        future.release()  # Dask reruns a finished task that is still held when its worker dies.
 
 
 class _Workers:
-    """The cluster's size, asked for once a tick, and how long it has been empty."""
+    """Watches the cluster once a tick: its size, who has joined, and how long it is empty."""
 
     def __init__(self, client: Client, timeout: float) -> None:
         self.client, self.timeout = client, timeout
         self.count, self.asked, self.seen = 0, -TICK_SECONDS, time.monotonic()
+        self.checked: set[str] = set()
 
     def threads(self) -> int:
         if time.monotonic() - self.asked < TICK_SECONDS:
@@ -99,7 +102,9 @@ class _Workers:
         try:
             if self.client.status != "running":
                 raise OSError(f"the client is {self.client.status}")
-            self.count = sum(self.client.nthreads(callback_timeout=60).values())
+            present = self.client.nthreads(callback_timeout=60)
+            check_new_workers(self.client, present.keys() - self.checked)
+            self.count, self.checked = sum(present.values()), set(present)
         except (OSError, CancelledError) as error:
             raise RunError(f"The scheduler was lost ({error}). {_RESUME}") from None
         self.asked = time.monotonic()

@@ -1,76 +1,46 @@
-"""The stages of a run. `run_study` and the Prefect flow call the same ones.
+"""The stages of a run: prepare, evaluate and summarise. `driver` takes a study through them.
 
 Each can be repeated, and the store is all that passes between them.
 """
 
-import multiprocessing
-from collections.abc import Callable
+import time
+from collections.abc import Callable, Generator, Iterable
+from contextlib import closing
+from dataclasses import dataclass
 
 from distributed import Client
 
-from pipeline.cluster.checks import check_workers
-from pipeline.cluster.placement import Placement, local_cluster
+from pipeline.cluster.checks import other_versions
 from pipeline.errors import RunError, StudyError
-from pipeline.run.computing import warm as warm
+from pipeline.run import worker
+from pipeline.run.dispatch import dispatch
 from pipeline.run.estimate import check_disk
-from pipeline.run.phases import Evaluation
-from pipeline.run.phases import Progress as Progress
 from pipeline.run.summary import Summary, deviations
+from pipeline.store import failures
 from pipeline.store.creating import create_or_resume
-from pipeline.store.files import Location, failing_as, files_at, retried
-from pipeline.store.inputs import stored_study
-from pipeline.store.integrity import done_blocks
-from pipeline.store.record import ACCESS, ROOT, now, read_created_record
-from pipeline.store.status import Status, read_status
+from pipeline.store.files import Files, Location, failing_as, files_at, retried
+from pipeline.store.inputs import STAFFED, staffing_rows, stored_study
+from pipeline.store.integrity import done_blocks, done_key, fixed_faults
+from pipeline.store.record import ACCESS, ROOT, find_record, now, read_created_record
+from pipeline.store.status import Status, describe_block, read_status
 from pipeline.study import Study
-from pipeline.study.loading import load_study
+from pipeline.study.labels import describe_span
 
-_GUARD = 'A script must call run_study under `if __name__ == "__main__":`.'
 _RESUME = "What is done is kept: remove the cause and start the same run again."
 
 
-def run_study(
-    study: Study | Location,
-    store: Location,
-    client: Client | None = None,
-    *,
-    overwrite: bool = False,
-) -> Summary:
-    """Solve a study into a store, or finish one that was begun.
-
-    Args:
-        study: From `load_study`, or the path of a study file.
-        store: A folder or an s3:// URL that the workers can reach.
-        client: Any Dask client. None starts a local cluster, whose workers are spawned: a script
-            needs the `if __name__ == "__main__":` guard.
-        overwrite: Replace the store if this program wrote it.
-
-    Returns:
-        The validation figures. Its `breaches` says where `max_deviation` was passed.
-
-    Raises:
-        StudyError: For bad input, or a store that holds another study.
-        RunError: If the run could not finish. Calling again resumes it.
-    """
-    if getattr(multiprocessing.current_process(), "_inheriting", False):
-        raise SystemExit(_GUARD)  # A new worker is importing the script: it must touch no store.
-    study = study if isinstance(study, Study) else load_study(study)
-    prepare(study, store, overwrite=overwrite)
-    if client is not None:
-        check_workers(client)
-        evaluate(store, client)
-    else:
-        with local_cluster(wait=False) as local:
-            warm(study)  # While the workers start
-            check_workers(local, Placement().worker_timeout, lambda: _check_starting(local))
-            evaluate(store, local)
-    return summarise(store)
-
-
-def _check_starting(local: Client) -> None:
-    states = {nanny.status.name for nanny in list(local.cluster.workers.values())}
-    if states and "running" not in states:
-        raise RunError(f"The local workers stopped as they started. {_GUARD}")
+@dataclass(frozen=True)
+class Progress:
+    phase: str  # "staffing", "checking" or "solving"
+    blocks: int
+    blocks_done: int
+    blocks_failed: int
+    scenarios: int
+    scenarios_done: int
+    scenarios_resumed: int  # Of those done, the ones that an earlier run finished.
+    seconds: float
+    rate: float | None  # Scenarios a second in this run
+    seconds_left: float | None
 
 
 def prepare(study: Study, store: Location, *, overwrite: bool = False) -> Status:
@@ -95,7 +65,7 @@ def evaluate(
     """
     files = files_at(store)
     with failing_as(RunError, files, _RESUME):
-        return Evaluation(files, client, on_progress, worker_timeout).run()
+        return _Evaluation(files, client, on_progress, worker_timeout).run()
 
 
 def summarise(store: Location) -> Summary:
@@ -124,3 +94,151 @@ def summarise(store: Location) -> Summary:
         finished=record.attrs["finished"],
         deviations=figures,
     )
+
+
+class _Evaluation:
+    """Staff if the study's rule needs it, check what earlier runs did, and solve the rest."""
+
+    def __init__(
+        self,
+        files: Files,
+        client: Client,
+        on_progress: Callable[[Progress], None] | None,
+        worker_timeout: float,
+    ) -> None:
+        self.files, self.client, self.worker_timeout = files, client, worker_timeout
+        self.on_progress = on_progress
+        self.record = read_created_record(files)
+        self.plan = self.record.plan
+        self.study = retried(lambda: stored_study(files, self.record))
+        self.done = retried(lambda: done_blocks(files, self.record))
+        self.failed: dict[int, str] = {}
+        self.resumed, self.solved = self.plan.scenarios(self.done), 0
+        self.phase = "solving"
+        self.began = self.phase_began = time.monotonic()
+
+    def run(self) -> Progress:
+        failures.start_run(self.files, self.plan.count)
+        try:
+            if self.study.provisional:
+                self._staff()
+            if self.done:
+                self._check()
+            self._solve()
+        finally:
+            failures.end_run(self.files, self.failed)
+        self._check_outcome()
+        return self.progress()
+
+    def progress(self) -> Progress:
+        now, done = time.monotonic(), self.resumed + self.solved
+        rate = self.solved / (now - self.phase_began) if self.solved else None
+        return Progress(
+            phase=self.phase,
+            blocks=self.plan.count,
+            blocks_done=len(self.done),
+            blocks_failed=len(self.failed),
+            scenarios=self.study.count,
+            scenarios_done=done,
+            scenarios_resumed=self.resumed,
+            seconds=now - self.began,
+            rate=rate,
+            seconds_left=(self.study.count - done) / rate if rate else None,
+        )
+
+    def _staff(self) -> None:
+        faults = retried(lambda: fixed_faults(self.files, self.record))
+        keys = self.record.chunk_keys(STAFFED)
+        parts = [part for part, key in enumerate(keys) if key in faults]
+        with closing(self._each("staffing", worker.staff_part, parts)) as outcomes:
+            errors = {part: error for part, error in outcomes if error}
+        if errors:
+            part, where = min(errors), ""
+            if split := self.study.split:
+                labels = self.study.labels[split][staffing_rows(self.study, part)]
+                where = f" at {split}={describe_span(split, labels)}"
+            self.failed[failures.STAFFING] = f"Staffing failed{where}: {errors[part]}"
+            raise RunError(self.failed[failures.STAFFING])
+
+    def _check(self) -> None:
+        with closing(self._each("checking", worker.check_block, sorted(self.done))) as outcomes:
+            for block, error in outcomes:
+                if error:
+                    self._reopen()
+                    retried(lambda: self.files.delete(done_key(self.record, block)))  # noqa: B023
+                    self.done.remove(block)
+                    self.resumed -= self.plan.scenarios([block])
+
+    def _solve(self) -> None:
+        blocks = [block for block in range(self.plan.count) if block not in self.done]
+        if blocks:
+            self._reopen()
+        noted = 0.0
+        with closing(self._each("solving", worker.solve_block, blocks)) as outcomes:
+            for block, error in outcomes:
+                if error is None:
+                    self.done.add(block)
+                    self.solved += self.plan.scenarios([block])
+                    continue
+                self.failed[block] = error
+                if time.monotonic() > noted + 2:
+                    failures.note_failures(self.files, self.failed)
+                    noted = time.monotonic()
+
+    def _each(
+        self, phase: str, task: worker.Task, numbers: Iterable[int]
+    ) -> Generator[tuple[int, str | None]]:
+        """Each number with its error, if any. Progress is reported once the caller has it."""
+        self.phase, self.phase_began = phase, time.monotonic()
+        target = worker.Target(self.files.url, self.record.id)
+        self._report()
+        with closing(dispatch(self.client, task, target, numbers, self.worker_timeout)) as events:
+            for event in events:
+                if event is not None:
+                    number, receipt = event
+                    if receipt.store_unseen:
+                        raise self._unseen(receipt.error)
+                    if receipt.other_version:
+                        raise other_versions([str(receipt.error)])
+                    yield number, receipt.error
+                self._report()
+
+    def _report(self) -> None:
+        if self.on_progress:
+            self.on_progress(self.progress())
+
+    def _reopen(self) -> None:
+        """Take back the mark `finished` before blocks are solved again, so no reader trusts it."""
+        if self.record.finished:
+            self._check_not_replaced()
+            self.record = self.record.changed(finished=None)
+            retried(lambda: self.files.write({ROOT: self.record.content()}))
+
+    def _check_outcome(self) -> None:
+        self._check_not_replaced()
+        written = retried(lambda: done_blocks(self.files, self.record))
+        # A second run on this store may have done what failed here.
+        if failed := sorted(self.failed.keys() - written):
+            raise RunError(
+                f"{len(failed):,} of {self.plan.count:,} blocks failed. The first is "
+                f"{describe_block(self.study.labels, self.plan, failed[0])}: "
+                f"{self.failed[failed[0]].rstrip('.')}. `sbc status {self.files.url}` lists them. "
+                "The other blocks are kept: remove the cause and start the same run again."
+            )
+        if len(written) < self.plan.count:
+            raise self._unseen("workers wrote blocks that don't show here")
+
+    def _check_not_replaced(self) -> None:
+        latest = retried(lambda: find_record(self.files))
+        if latest is None or latest.id != self.record.id:
+            raise RunError(
+                f"{self.files.url} was removed or replaced during the run, which has stopped "
+                "writing to it. Start the run again with a path of its own."
+            )
+
+    def _unseen(self, finding: str | None) -> RunError:
+        self._check_not_replaced()
+        return RunError(
+            f"The workers can't see the store {self.files.url}: {finding}. Use a path on a file "
+            "system that every worker mounts, or s3:// with credentials on every worker."
+        )

@@ -10,31 +10,45 @@ import socket
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cache, lru_cache
+from importlib import metadata
+
+from distributed import get_worker
 
 from pipeline.run.computing import block_chunks
 from pipeline.store.files import Files, files_at, retried
 from pipeline.store.inputs import staffing_chunk, staffing_rows, stored_study
 from pipeline.store.integrity import block_faults, done_key
-from pipeline.store.record import Record, find_record
+from pipeline.store.record import PROGRAM, Record, find_record
 from pipeline.study import Study
 from pipeline.study.staffing import staff_rows
 
 LONGEST_REASON = 500
+# Read once, so that it is the version of the code in this process even after an upgrade on disk.
+_VERSION = metadata.version(PROGRAM)
 
 
 @dataclass(frozen=True)
 class Target:
+    """The store that a task works on."""
+
     url: str
     store_id: str
 
 
 @dataclass(frozen=True)
 class Receipt:
+    """How a task went. Either flag ends the run, since no task could succeed on that worker."""
+
     error: str | None = None
-    store_unseen: bool = False  # No other task would fare better on this worker.
+    store_unseen: bool = False
+    other_version: bool = False
 
 
 class _StoreUnseenError(Exception):
+    pass
+
+
+class _OtherVersionError(Exception):
     pass
 
 
@@ -47,6 +61,8 @@ def attempt(task: Task, target: Target, number: int) -> Receipt:
         task(target, number)
     except _StoreUnseenError as error:
         return Receipt(f"a worker on {socket.gethostname()} {error}", store_unseen=True)
+    except _OtherVersionError:
+        return Receipt(f"the worker at {get_worker().address} has {_VERSION}", other_version=True)
     except OSError as error:
         return Receipt(f"Can't write or read the store: {error.strerror or error}"[:LONGEST_REASON])
     except Exception as error:
@@ -58,14 +74,14 @@ def solve_block(target: Target, block: int) -> None:
     _reuse_freed_memory()
     files, record = _open(target)
     study = _study(target)
-    if study.provisional:  # Read before the staffing was whole.
+    if study.provisional:  # This worker cached the study before the staffing was all written.
         _study.cache_clear()
         study = _study(target)
     contents = block_chunks(study, record.plan, block)
     done = done_key(record, block)
     mark = {done: contents.pop(done)}
     _write(files, target, contents)
-    _write(files, target, mark)
+    _write(files, target, mark)  # Last, so that a block marked done is whole.
 
 
 def check_block(target: Target, block: int) -> None:
@@ -82,7 +98,10 @@ def staff_part(target: Target, part: int) -> None:
 
 @cache
 def _reuse_freed_memory() -> None:
-    """Dask has glibc hand back every freed array, and faulting it in again doubles SBC's cost."""
+    """Undo the Dask setting that makes glibc return each freed array to the system.
+
+    Getting those pages back for the next array doubles SBC's cost.
+    """
     if os.environ.get("MALLOC_TRIM_THRESHOLD_") == "65536" and platform.libc_ver()[0] == "glibc":
         trim_threshold, mmap_threshold, mallopt = -1, -3, ctypes.CDLL(None).mallopt
         mallopt(trim_threshold, 128 * 2**20)
@@ -91,11 +110,15 @@ def _reuse_freed_memory() -> None:
 
 @lru_cache(maxsize=2)
 def _open(target: Target) -> tuple[Files, Record]:
+    """Every task starts here, so a worker of another version never writes to the store."""
     try:
         files = files_at(target.url)
-        return files, retried(lambda: _own_record(files, target))
+        record = retried(lambda: _own_record(files, target))
     except (OSError, ValueError) as error:
         raise _StoreUnseenError(f"can't read it ({error})") from None
+    if record.attrs["package_version"] != _VERSION:
+        raise _OtherVersionError
+    return files, record
 
 
 @lru_cache(maxsize=2)

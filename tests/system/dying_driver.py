@@ -34,11 +34,11 @@ def command(store, count, *arguments):
 
 def each(study_file, template, folder):
     from pipeline import load_study
-    from pipeline.run import stages
+    from pipeline.run.computing import warm
     from tests.pipeline.studies import run_here
 
     study = load_study(study_file)
-    stages.warm(study)
+    warm(study)
 
     # Removing a staged file that has already been renamed changes nothing.
     def counts(event, paths):

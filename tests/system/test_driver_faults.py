@@ -7,7 +7,7 @@ import sys
 import pytest
 
 from pipeline import StudyError, open_results
-from pipeline.run import stages
+from pipeline.run.computing import warm
 from pipeline.store.files import files_at
 from pipeline.store.record import read_record
 from pipeline.store.status import read_status
@@ -112,7 +112,7 @@ def test_two_runs_on_one_store_do_no_harm(unbroken, tmp_path):
 
 def test_a_run_stops_when_another_replaces_its_store(unbroken, tmp_path):
     store, other = tmp_path / "out.zarr", study_of(tmp_path, MORNING + UNVALIDATED)
-    stages.warm(other)
+    warm(other)
     with started(run_command(unbroken[0], store, "--workers", 1), stderr=subprocess.PIPE) as run:
         wait_until(lambda: list(store.glob("done/c.*")))
         run_here(other, store, overwrite=True)

@@ -1,13 +1,15 @@
-"""`sbc run --scheduler`, against real Dask processes that are in order and that are not."""
+"""Runs on a given scheduler, against real Dask processes that are in order and that are not."""
 
 import json
 import sys
 from contextlib import ExitStack, contextmanager
 
 import pytest
+from distributed import Client
 
-from pipeline import open_results
-from tests.pipeline.studies import MORNING, SWEEP, UNVALIDATED, write_study
+from pipeline import RunError, open_results
+from pipeline.run import dispatch, stages
+from tests.pipeline.studies import MORNING, SWEEP, UNVALIDATED, contents, study_of, write_study
 from tests.system.daemons import (
     ENDLESS,
     NO_DASHBOARD,
@@ -17,9 +19,20 @@ from tests.system.daemons import (
     free_port,
     tls_settings,
 )
-from tests.system.runs import finish, run_command, wait_until
+from tests.system.runs import SBC, finish, run_command, wait_until
 
 QUICK = {"DASK_DISTRIBUTED__COMM__TIMEOUTS__CONNECT": "2s"}
+_RUN_STUDY = """
+import distributed, pipeline
+pipeline.run_study("study.toml", "out.zarr", distributed.Client(scheduler_file="scheduler.json"))
+"""
+_FLOW = "import flows; flows.evaluate_study('study.toml', 'out.zarr', 'scheduler.json')"
+WAYS_IN = {
+    "sbc run": [SBC, "run", "--scheduler", "scheduler.json"],
+    "sbc run --no-prefect": [SBC, "run", "--scheduler", "scheduler.json", "--no-prefect"],
+    "python run_study": [sys.executable, "-c", _RUN_STUDY],
+    "python flow": [sys.executable, "-c", _FLOW],
+}
 
 
 @contextmanager
@@ -98,14 +111,37 @@ def test_a_scheduler_without_the_package(tmp_path, bare_python):
         assert_fails(run(tmp_path, tmp_path / "scheduler.json"), "the scheduler lacks it")
 
 
-def test_another_version_that_joins_later(folder, tmp_path, old_version):
-    study, log = write_study(tmp_path, ENDLESS), tmp_path / "log"
-    command = run_command(study, tmp_path / "out.zarr", "--scheduler", folder / "scheduler.json")
-    with dask("worker", folder), daemon(command, log) as driver:
-        wait_until(lambda: "0 of 501" in log.read_text())
-        with dask("worker", folder, **old_version):
-            assert driver.wait(60) == 1
-    assert "has 0.0.1" in log.read_text() and "Traceback" not in log.read_text()
+@pytest.mark.parametrize("way", WAYS_IN)
+def test_another_version_that_joins_later(tmp_path, old_version, way):
+    write_study(tmp_path, ENDLESS)
+    log, options = tmp_path / "log", {"env": environment(tmp_path), "cwd": tmp_path}
+    with (
+        dask("scheduler", tmp_path),
+        dask("worker", tmp_path),
+        daemon(WAYS_IN[way], log, **options) as driver,
+        Client(scheduler_file=tmp_path / "scheduler.json", set_as_default=False) as client,
+    ):
+        wait_until(lambda: any(client.processing().values()))
+        with dask("worker", tmp_path, **old_version):
+            assert driver.wait(120) == 1
+    assert "has 0.0.1" in log.read_text()
+    assert way.startswith("python") or "Traceback" not in log.read_text()
+
+
+def test_another_version_writes_nothing_though_the_driver_has_not_noticed_it(
+    folder, tmp_path, old_version, monkeypatch
+):
+    monkeypatch.setattr(dispatch, "check_new_workers", lambda client, addresses: None)
+    store = tmp_path / "out.zarr"
+    stages.prepare(study_of(tmp_path, MORNING + SWEEP + UNVALIDATED), store)
+    before = contents(store)
+    with (
+        dask("worker", folder, **old_version),
+        Client(scheduler_file=folder / "scheduler.json", set_as_default=False) as client,
+        pytest.raises(RunError, match=r"the worker at tcp://\S+ has 0\.0\.1"),
+    ):
+        stages.evaluate(store, client)
+    assert [key for key in contents(store) if key not in before and "progress" not in key] == []
 
 
 def test_tls_admits_only_the_clusters_own_certificate(tmp_path):

@@ -2,9 +2,8 @@ from pathlib import Path
 
 from flows.cli.study_flags import DEFAULT_STUDY, study_file
 from flows.display.terminal import show
-from flows.display.wording import rough_size, rough_time
 from pipeline.errors import StudyError
-from pipeline.text import counted
+from pipeline.text import counted, rough_size, rough_time
 
 
 def check(study: Path = DEFAULT_STUDY, /, *, workers: int | None = None) -> None:

@@ -1,3 +1,5 @@
+"""`sbc run`: a study into a store, with its report."""
+
 import os
 import shlex
 import time
@@ -11,7 +13,7 @@ from flows.display.terminal import say, show
 from flows.display.wording import describe_summary
 
 if TYPE_CHECKING:
-    from flows.job import Job
+    from pipeline.run.driver import Run
     from pipeline.run.summary import Summary
 
 _PAST_MAX_DEVIATION = 3
@@ -43,46 +45,42 @@ def run(
     began = time.monotonic()
     study = study_file(study)
     store = out or default_store(study)
-    job = None
+    driver = None
     with stop_on_signals():
         try:
-            from flows.job import Job
-            from flows.parameters import placement_of, refuse_credentials
+            from flows.parameters import new_run, placement_of, refuse_credentials
 
             refuse_credentials(study=study, out=store, scheduler=where.scheduler)
-            with Job(study, store, placement_of(**asdict(where)), overwrite) as job:
-                job.start()
-                summary = _plainly(job) if no_prefect else _as_flow(job, study, overwrite, where)
+            with new_run(study, store, placement_of(**asdict(where)), overwrite) as driver:
+                driver.start()  # Blocks run while Prefect is imported and its server starts.
+                if no_prefect:
+                    summary = driver.finish()
+                else:
+                    summary = _as_flow(driver, study, overwrite, where)
         except Stopped as stop:
             # Once the old store has been replaced, --overwrite would throw the new one away.
-            begun = job is not None and job.is_prepared
+            begun = driver is not None and driver.is_prepared
             flags = {"overwrite": overwrite and not begun, "no-prefect": no_prefect}
             command = _command(study, {"out": store} | asdict(where) | flags)
             say(f"Stopped. Finished blocks are kept. To resume: {command}")
             return stop.exit_status
     show("\n".join(describe_summary(summary, time.monotonic() - began)))
-    show(f"{job.answer}\nReport: {job.report_path}")
+    show(f"{driver.answer}\nReport: {driver.report_path}")
     for breach in summary.breaches:
         say(breach)
     return _PAST_MAX_DEVIATION if summary.breaches else 0
 
 
-def _plainly(job: "Job") -> "Summary":
-    job.evaluate()
-    summary = job.summarise()
-    job.report()
-    return summary
-
-
-def _as_flow(job: "Job", study: Path, overwrite: bool, where: Where) -> "Summary":
+def _as_flow(driver: "Run", study: Path, overwrite: bool, where: Where) -> "Summary":
     # Prefect's log still goes to its server. Here it would repeat each error with a traceback.
     os.environ.setdefault("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", "CRITICAL")
-    from flows.evaluation import evaluate_study, under_way
+    from flows.evaluation import evaluate_study
+    from flows.launching import under_way
     from flows.tasks import MaxDeviationError
 
     try:
-        with under_way(job):
-            return evaluate_study(study, job.store, overwrite=overwrite, **asdict(where))
+        with under_way(driver):
+            return evaluate_study(study, driver.store, overwrite=overwrite, **asdict(where))
     except MaxDeviationError as error:
         return error.summary
 

@@ -10,6 +10,7 @@ import sbc_engine
 from pipeline import RunError, StudyError, open_results, run_study
 from pipeline.cluster.placement import local_cluster
 from pipeline.run import stages
+from pipeline.run.computing import warm
 from pipeline.store import read_study
 from pipeline.store.status import read_status
 from sbc_engine import Scenario, solve
@@ -46,7 +47,7 @@ def assert_holds(stored, result):
 def sampled(tmp_path_factory, client):
     folder = tmp_path_factory.mktemp("sampled")
     study = study_of(folder, SAMPLED)
-    stages.warm(study)
+    warm(study)
     return folder / "out.zarr", run_study(study, folder / "out.zarr", client)
 
 
@@ -196,7 +197,7 @@ def test_every_sweep_key_reaches_the_store(tmp_path):
         [validate]
         replications = 50"""
     study = study_of(tmp_path, MORNING + text)
-    stages.warm(study)
+    warm(study)
     run_here(study, tmp_path / "out.zarr")
     results = loaded(tmp_path / "out.zarr").squeeze()
     assert "utilization" not in results and "draw_factor" in results.coords
