@@ -157,7 +157,7 @@ async def _submit_jobs(cluster: Any, workers: int) -> None:
 def read_cluster_file(path: Path) -> ClusterFile:
     """Read and check the file, starting nothing."""
     # Not at the top, where they would delay the start of local workers.
-    from pipeline.tables.text import decode
+    from pipeline.tables.files.decoding import decode
     from sbc_engine.internal import to_seconds
 
     try:

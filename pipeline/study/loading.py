@@ -22,10 +22,10 @@ from pipeline.study.schema import (
     parse,
 )
 from pipeline.study.staffing import with_quick_staffing
+from pipeline.tables.files.decoding import decode
 from pipeline.tables.reading import load_table
 from pipeline.tables.spec import TableSpec
 from pipeline.tables.table import Table
-from pipeline.tables.text import decode
 from sbc_engine import Scenario, ScenarioError
 from sbc_engine.internal import (
     CHOICES,

@@ -1,8 +1,8 @@
-"""From the files that planners have to the fields of a scenario.
+"""From the files that planners have to the fields of a scenario, or to shifts.
 
-A table passes through `sources` (bytes to cells), `layout` (the header and the rows that count),
-`columns` (which column means what), `times` and `values` (cells to numbers), and `intervals` or
-`calls` (rows onto the `axis`). `reading` ties these together.
+A table passes through `files` (bytes to rows of text), `sheets` (the header, and which column means
+what), `timeline` (each row's place in time) and `fields` (counts and estimates). `spelling` knows
+how headers, times and dates are written. `reading` and `shift_file` are the two ways in.
 """
 
 __all__: list[str] = []

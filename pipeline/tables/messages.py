@@ -3,18 +3,15 @@
 import shlex
 from collections.abc import Iterable
 
+from pipeline.text import revealed
+
 _LONGEST_QUOTE = 60
-
-
-def printable(text: str) -> str:
-    """Users' text with its control characters spelled out, so that no terminal obeys them."""
-    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
 
 
 def quoted(text: str) -> str:
     if len(text) > _LONGEST_QUOTE:
         text = text[: _LONGEST_QUOTE - 1] + "…"
-    return f'"{printable(text)}"'
+    return f'"{revealed(text)}"'
 
 
 def listed(items: Iterable[object], most: int = 5) -> str:
@@ -43,4 +40,4 @@ def pair_setting(key: str, name: str, value: str) -> str:
 
 
 def _shell_word(text: str) -> str:
-    return shlex.quote(printable(text[: 2 * _LONGEST_QUOTE]))
+    return shlex.quote(revealed(text[: 2 * _LONGEST_QUOTE]))

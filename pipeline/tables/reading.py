@@ -1,36 +1,41 @@
 """Read a table, from the file to the fields of a scenario."""
 
-import difflib
 import os
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 import pandas as pd
 from pydantic import ValidationError
 
 from pipeline.errors import StudyError
-from pipeline.tables import calls, columns, selection
-from pipeline.tables.axis import Rows, split_by_day
-from pipeline.tables.cells import Cells
-from pipeline.tables.intervals import read_intervals
-from pipeline.tables.layout import Sheet, drop_summaries, find_table
-from pipeline.tables.messages import printable, quoted
-from pipeline.tables.midnight import unwind
+from pipeline.tables.fields import calls
+from pipeline.tables.fields.intervals import read_intervals
+from pipeline.tables.files.sources import frame_cells, read_cells
+from pipeline.tables.files.text_rows import TextRows
+from pipeline.tables.messages import quoted
 from pipeline.tables.plausibility import proportion_warning
-from pipeline.tables.sources import frame_cells, read_cells
-from pipeline.tables.spec import TableSpec
+from pipeline.tables.sheets import columns
+from pipeline.tables.sheets.finding import drop_summaries, find_table
+from pipeline.tables.sheets.sheet import Sheet
+from pipeline.tables.sheets.values import BLANKS
+from pipeline.tables.spec import Settings, TableSpec
 from pipeline.tables.table import Table
-from pipeline.tables.times import Times, consecutive, read_times, with_ends
-from pipeline.tables.values import BLANKS
-from pipeline.tables.zones import localise
+from pipeline.tables.timeline import row_filters
+from pipeline.tables.timeline.axis import Rows, split_by_day
+from pipeline.tables.timeline.midnight import unwind
+from pipeline.tables.timeline.times import Times, consecutive, read_times, with_ends
+from pipeline.tables.timeline.zones import localise
+from pipeline.text import revealed
 from sbc_engine import ScenarioError
-from sbc_engine.internal import Integers, to_length
+from sbc_engine.internal import Integers, did_you_mean, to_length
 
 
-def read_table(source: str | os.PathLike[str] | pd.DataFrame, **settings: Any) -> Table:
+def read_table(
+    source: str | os.PathLike[str] | pd.DataFrame, **settings: Unpack[Settings]
+) -> Table:
     """Read a forecast, a staffing plan or a log of calls.
 
     `source` is a path, a URL or a DataFrame, and `settings` are the keys of a study's `[table]`.
@@ -43,17 +48,17 @@ def read_table(source: str | os.PathLike[str] | pd.DataFrame, **settings: Any) -
     return load_table(make_spec(os.fspath(source), settings))
 
 
-def make_spec(path: str, settings: Mapping[str, Any]) -> TableSpec:
+def make_spec(path: str, settings: Mapping[str, object]) -> TableSpec:
     try:
         return TableSpec.model_validate({**settings, "path": path})
     except ValidationError as errors:
         error = errors.errors()[0]
     name = str(error["loc"][0])
     if error["type"] == "extra_forbidden":
-        near = difflib.get_close_matches(name, TableSpec.model_fields, n=1, cutoff=0)
-        raise StudyError(f"{quoted(name)} is not a table setting. Did you mean {quoted(near[0])}?")
+        hint = did_you_mean(name, TableSpec.model_fields, likeness=0)
+        raise StudyError(f"{quoted(name)} is not a table setting.{hint}")
     if error["type"] == "value_error":
-        raise StudyError(printable(f"{name}: {error['ctx']['error']}"))
+        raise StudyError(revealed(f"{name}: {error['ctx']['error']}"))
     raise StudyError(f"{name}: {quoted(str(error['input']))} won't do. {error['msg']}.")
 
 
@@ -66,20 +71,20 @@ def load_table(
     return _read(cells, spec, given or {})
 
 
-def _read(cells: Cells, spec: TableSpec, given: Mapping[str, Any]) -> Table:
+def _read(cells: TextRows, spec: TableSpec, given: Mapping[str, Any]) -> Table:
     interval = _interval(spec, given)
     sheet = find_table(cells, columns.mentioned(spec))
     times = _times(sheet, spec, interval)
     is_log = calls.is_log(sheet, spec, times)
-    times = _keep(sheet, times, selection.matching(sheet, spec))
+    times = _keep(sheet, times, row_filters.matching(sheet, spec))
     if is_log:
         times = _keep(sheet, times, calls.real_calls(sheet, spec, times))
-    split = selection.split_column(sheet, spec, times)
+    split = row_filters.split_column(sheet, spec, times)
 
     def groups() -> tuple[Integers, Any]:
         if split is None:
             return np.zeros(len(sheet.rows), np.int64), None
-        return selection.grouped(sheet, split)
+        return row_filters.grouped(sheet, split)
 
     if times.column is None and interval:
         turns = pd.Series(0, groups()[0]).groupby(level=0).cumcount().to_numpy()
@@ -87,7 +92,7 @@ def _read(cells: Cells, spec: TableSpec, given: Mapping[str, Any]) -> Table:
     elif not is_log:
         times = unwind(sheet, with_ends(sheet, times), groups()[0])
     times, zone = localise(sheet, times, groups()[0], spec.zone or cells.zone)
-    times = _keep(sheet, times, selection.within(sheet, spec, times))
+    times = _keep(sheet, times, row_filters.within(sheet, spec, times))
     if spec.zone:
         times = _keep(sheet, times, _existing(sheet, spec, times, is_log))
 
@@ -135,7 +140,7 @@ def _times(sheet: Sheet, spec: TableSpec, interval: float | None) -> Times:
     return read_times(sheet, date, time, unit, spec.date_order, interval)
 
 
-def _keep(sheet: Sheet, times: Times, wanted: selection.Mask) -> Times:
+def _keep(sheet: Sheet, times: Times, wanted: row_filters.Mask) -> Times:
     if wanted.all():
         return times
     if not wanted.any():
@@ -144,11 +149,11 @@ def _keep(sheet: Sheet, times: Times, wanted: selection.Mask) -> Times:
     return times.take(wanted)
 
 
-def _existing(sheet: Sheet, spec: TableSpec, times: Times, is_log: bool) -> selection.Mask:
+def _existing(sheet: Sheet, spec: TableSpec, times: Times, is_log: bool) -> row_filters.Mask:
     """Some exports fill the hour that the clock skips with empty rows."""
     skipped = np.isnan(times.offset)
     if skipped.any() and times.column is not None:
-        # On a copy, so that whatever it has to say is said once, by the reading proper.
+        # Choosing the column may add a notice. The copy keeps it from being given twice.
         formula = None if is_log else columns.arrivals_formula(replace(sheet, notices=[]), spec)
         for row in np.flatnonzero(skipped).tolist():
             counts = (

@@ -1,13 +1,15 @@
 """The settings that say how to read a table: a study file's `[table]`."""
 
 import codecs
-import difflib
 import re
+from collections.abc import Mapping, Sequence
 from datetime import date, datetime, timedelta
-from typing import Any, Literal
+from typing import Any, Literal, TypedDict
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError, available_timezones
 
 from pydantic import BaseModel, ConfigDict, StrictInt, field_validator
+
+from sbc_engine.internal import did_you_mean, nearest
 
 FIELDS = (
     "time",
@@ -23,6 +25,24 @@ FIELDS = (
 
 Column = StrictInt | str | list[StrictInt | str]
 Value = StrictInt | float | str
+
+
+class Settings(TypedDict, total=False):
+    """The keywords of `read_table`, as a caller may write them. `TableSpec` checks them."""
+
+    sheet: int | str | None
+    columns: Mapping[str, int | str | Sequence[int | str]]
+    where: Mapping[str, float | str | Sequence[float | str]]
+    first: datetime | date | str | None
+    last: datetime | date | str | None
+    split: str | None
+    interval: float | str | timedelta | None
+    zone: str | None
+    date_order: str | None
+    decimal: str | None
+    separator: str | None
+    encoding: str | None
+    abandoned: str | Sequence[str] | None
 
 
 class TableSpec(BaseModel):
@@ -50,9 +70,8 @@ class TableSpec(BaseModel):
     def _known_fields(cls, columns: dict[str, Column]) -> dict[str, Column]:
         for name in columns:
             if name not in FIELDS:
-                near = difflib.get_close_matches(name, FIELDS, n=1)
-                hint = f'Did you mean "{near[0]}"?' if near else f"Use {', '.join(FIELDS)}."
-                raise ValueError(f'"{name}" is not a field that a column can supply. {hint}')
+                hint = did_you_mean(name, FIELDS) or f" Use {', '.join(FIELDS)}."
+                raise ValueError(f'"{name}" is not a field that a column can supply.{hint}')
         return columns
 
     @field_validator("first", "last", mode="before")
@@ -93,8 +112,7 @@ class TableSpec(BaseModel):
         except (ZoneInfoNotFoundError, ValueError, OSError):
             names = sorted(available_timezones())
             near = [name for name in names if name.lower().endswith(zone.lower())]
-            near += difflib.get_close_matches(zone, names, n=1)
-            example = near[0] if near else "Europe/Berlin"
+            example = near[0] if near else nearest(zone, names) or "Europe/Berlin"
             raise ValueError(f'"{zone}" is not a time zone. Write one like "{example}".') from None
         return zone
 

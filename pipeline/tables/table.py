@@ -34,16 +34,16 @@ class Table:
     start: datetime | float  # A datetime, aware if there is a zone, or seconds since midnight.
     zone: str | None
     # Axes: `split` if there is one, then time for the fields that change by interval.
-    values: dict[str, NDArray[Any]]
+    values: dict[str, NDArray[np.float64 | np.int64]]
     split: str | None = None
-    labels: NDArray[Any] | None = None
+    labels: NDArray[np.datetime64 | np.object_] | None = None
     readings: tuple[Reading, ...] = ()
     notices: tuple[str, ...] = ()
     unused: tuple[str, ...] = ()  # The headers of the columns that were not read.
 
     @property
     def fields(self) -> dict[str, Any]:
-        """Keyword arguments for `sbc_engine.Scenario`."""
+        """Keyword arguments for `sbc_engine.Scenario`, each of the type that it takes there."""
         fields: dict[str, Any] = {"interval": self.interval, "start": self.start}
         coords = {self.split: self.labels} if self.split else {}
         for name, values in self.values.items():

@@ -100,7 +100,7 @@ def staff(
     from pipeline.results.export.plan_tables import shifts_frame, steps_frame
     from pipeline.results.export.writers import write_table
     from pipeline.results.plots.picture import check_picture_path, save_day
-    from pipeline.shifts import read_shifts
+    from pipeline.tables.shift_file import read_shifts
     from sbc_engine.internal import make_plan
 
     _check_outputs([out, rostering.shifts_out], inputs=[table, rostering.shifts])

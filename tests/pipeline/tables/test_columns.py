@@ -1,10 +1,10 @@
 import pytest
 
-from pipeline.tables import names
-from pipeline.tables.headers import meaning
 from pipeline.tables.plausibility import load_warning
 from pipeline.tables.reading import load_table
 from pipeline.tables.spec import TableSpec
+from pipeline.tables.spelling import names
+from pipeline.tables.spelling.headers import meaning
 from sbc_engine import Scenario
 from tests.pipeline.tables.looking import arrivals, lists, noticed
 

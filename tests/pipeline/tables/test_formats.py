@@ -9,10 +9,10 @@ import pytest
 
 from pipeline.errors import StudyError
 from pipeline.tables import limits
+from pipeline.tables.files.decoding import decode
+from pipeline.tables.files.sources import read_cells
 from pipeline.tables.reading import load_table, read_table
-from pipeline.tables.sources import read_cells
 from pipeline.tables.spec import TableSpec
-from pipeline.tables.text import decode
 from tests.pipeline.tables.looking import arrivals, lists, noticed
 
 PLAIN = "time,calls\n08:00,1\n08:30,2\n"

@@ -14,7 +14,7 @@ _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060"))
 
 
 @dataclass
-class Cells:
+class TextRows:
     """Trimmed text in rows of equal length. Empty rows are left out."""
 
     name: str
@@ -41,8 +41,8 @@ class _Trimmed(dict[str, str]):
         return text
 
 
-def collect(name: str, numbered_rows: Iterable[tuple[int, Iterable[str]]]) -> Cells:
-    cells = Cells(name, [], [], [])
+def collect(name: str, numbered_rows: Iterable[tuple[int, Iterable[str]]]) -> TextRows:
+    cells = TextRows(name, [], [], [])
     trim = _Trimmed().__getitem__
     width = 0
     for count, (number, raw) in enumerate(numbered_rows, 1):

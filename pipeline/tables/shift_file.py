@@ -1,6 +1,5 @@
 """The shift file: a table with a row for each shift, or for each rule that makes several."""
 
-import difflib
 import math
 import re
 from dataclasses import replace
@@ -8,15 +7,15 @@ from pathlib import Path
 from typing import Any
 
 from pipeline.errors import StudyError
-from pipeline.tables.cells import Cells
-from pipeline.tables.clocks import DAY, read_clock
-from pipeline.tables.headers import SECONDS, UNIT_OF, key, words
-from pipeline.tables.layout import Sheet
+from pipeline.tables.files.sources import read_cells
+from pipeline.tables.files.text_rows import TextRows
 from pipeline.tables.messages import listed, quoted
-from pipeline.tables.sources import read_cells
-from pipeline.tables.values import BLANKS, Values
+from pipeline.tables.sheets.sheet import Sheet
+from pipeline.tables.sheets.values import BLANKS, Values
+from pipeline.tables.spelling.clocks import DAY, read_clock
+from pipeline.tables.spelling.headers import SECONDS, UNIT_OF, key, words
 from sbc_engine import ScenarioError, Shift
-from sbc_engine.internal import clock_text, parse_shift, to_seconds
+from sbc_engine.internal import clock_text, nearest, parse_shift, to_seconds
 
 _HEADERS = {
     "name": "name, shift, shift name, label, id",
@@ -79,7 +78,7 @@ def read_shifts(
     return shifts, sheet.notices
 
 
-def _read_lines(cells: Cells) -> list[Shift]:
+def _read_lines(cells: TextRows) -> list[Shift]:
     """A file with no header may hold a shift in words on each line."""
     shifts = []
     for number, row in zip(cells.numbers, cells.rows, strict=True):
@@ -151,7 +150,7 @@ def _refuse_if_meant(sheet: Sheet, column: int) -> None:
             f"{place}: every shift recurs each day. Remove the column, and schedule days with "
             "other shifts apart, with --first and --last."
         )
-    near = difflib.get_close_matches(key(header), _FIELD_OF, n=1, cutoff=0.8)
+    near = list(filter(None, [nearest(key(header), _FIELD_OF, likeness=0.8)]))
     near += [word for word in words(header) if word in ("break", "breaks", "cost", "min", "max")]
     if near:
         raise StudyError(

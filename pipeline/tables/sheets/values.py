@@ -6,10 +6,10 @@ from collections.abc import Callable, Iterable
 
 import numpy as np
 
-from pipeline.tables.columns import Formula
-from pipeline.tables.headers import SECONDS, TIME_KINDS, UNIT_OF, key, meaning
-from pipeline.tables.layout import Sheet
 from pipeline.tables.messages import quoted, setting
+from pipeline.tables.sheets.columns import Formula
+from pipeline.tables.sheets.sheet import Sheet
+from pipeline.tables.spelling.headers import SECONDS, TIME_KINDS, UNIT_OF, key, meaning
 from sbc_engine.internal import Floats
 
 BLANKS = frozenset(["", "-", "--", "---", "–", "—", ".", "null", "nan", "none"])

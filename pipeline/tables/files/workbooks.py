@@ -12,15 +12,16 @@ import openpyxl
 
 from pipeline.errors import StudyError
 from pipeline.tables import limits
-from pipeline.tables.cells import Cells, as_text, collect
-from pipeline.tables.headers import recognised_count
-from pipeline.tables.messages import listed, printable, quoted, setting
+from pipeline.tables.files.text_rows import TextRows, as_text, collect
+from pipeline.tables.messages import listed, quoted, setting
+from pipeline.tables.spelling.headers import recognised_count
+from pipeline.text import revealed
 
 _ROWS_TO_JUDGE_A_SHEET = 50
 _DAY_ZERO = datetime(1899, 12, 31)
 
 
-def read_workbook(data: bytes, name: str, sheet: int | str | None) -> Cells:
+def read_workbook(data: bytes, name: str, sheet: int | str | None) -> TextRows:
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
             unpacked = sum(member.file_size for member in archive.infolist())
@@ -36,7 +37,7 @@ def read_workbook(data: bytes, name: str, sheet: int | str | None) -> Cells:
         raise
     except Exception as error:  # A damaged workbook can fail anywhere in zip, XML or openpyxl.
         raise StudyError(
-            f"{name} can't be opened as an XLSX workbook ({printable(str(error))}). "
+            f"{name} can't be opened as an XLSX workbook ({revealed(str(error))}). "
             "Save it again as XLSX or CSV."
         ) from None
 

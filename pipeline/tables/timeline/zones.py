@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 from pipeline.errors import StudyError
-from pipeline.tables.clocks import DAY
-from pipeline.tables.layout import Sheet
 from pipeline.tables.messages import setting
-from pipeline.tables.times import Times
+from pipeline.tables.sheets.sheet import Sheet
+from pipeline.tables.spelling.clocks import DAY
+from pipeline.tables.timeline.times import Times
 from pipeline.text import counted
 from sbc_engine.internal import Floats, Integers
 
@@ -40,7 +40,7 @@ def localise(
     first, second = np.maximum(summer, winter), np.minimum(summer, winter)
     (twice,) = np.nonzero(first > second)
     if len(twice):
-        # The repeated hour begins where the clock stops advancing, whichever way the file runs.
+        # Of two rows with one time the earlier comes first, or last if the file runs backwards.
         backwards = wall[-1] < wall[0]
         seen: set[tuple[int, float]] = set()
         for row in twice[::-1] if backwards else twice:

@@ -10,9 +10,9 @@ import pandas as pd
 
 from pipeline.errors import StudyError
 from pipeline.tables import limits
-from pipeline.tables.cells import Cells, as_text, collect
-from pipeline.tables.delimited import read_delimited
-from pipeline.tables.messages import printable
+from pipeline.tables.files.delimited import read_delimited
+from pipeline.tables.files.text_rows import TextRows, as_text, collect
+from pipeline.text import revealed
 
 _OTHER_FORMATS = {
     b"\xd0\xcf\x11\xe0": "an old or password-protected Excel workbook",
@@ -27,11 +27,11 @@ def read_cells(
     sheet: int | str | None = None,
     separator: str | None = None,
     encoding: str | None = None,
-) -> Cells:
+) -> TextRows:
     """The cells of a text file, a workbook or a Parquet file, at a path or a URL."""
     name, data = _fetch(str(path))
     if data.startswith(b"PK\x03\x04"):
-        from pipeline.tables.workbooks import read_workbook
+        from pipeline.tables.files.workbooks import read_workbook
 
         return read_workbook(data, name, sheet)
     for mark, kind in _OTHER_FORMATS.items():
@@ -44,7 +44,7 @@ def read_cells(
     return read_delimited(data, name, separator, encoding)
 
 
-def frame_cells(frame: pd.DataFrame, name: str) -> Cells:
+def frame_cells(frame: pd.DataFrame, name: str) -> TextRows:
     """A DataFrame's cells. Its index counts as a column if it has a name or holds times."""
     limits.check_shape(name, *frame.shape)
     if any(frame.index.names) or not pd.api.types.is_integer_dtype(frame.index):
@@ -87,14 +87,14 @@ def _read_parquet(data: bytes, name: str) -> pd.DataFrame:
         return file.read().to_pandas()
     except (pyarrow.ArrowException, OSError) as error:
         raise StudyError(
-            f"{name} can't be opened as Parquet ({printable(str(error))}). Export it again."
+            f"{name} can't be opened as Parquet ({revealed(str(error))}). Export it again."
         ) from None
 
 
 def _fetch(path: str) -> tuple[str, bytes]:
     remote = "://" in path
     # A URL may carry a password or a token, which messages and stores must not repeat.
-    name = printable(Path(urlsplit(path).path if remote else path).name) or "The table"
+    name = revealed(Path(urlsplit(path).path if remote else path).name) or "The table"
     try:
         if remote:
             import fsspec
@@ -110,12 +110,12 @@ def _fetch(path: str) -> tuple[str, bytes]:
     except StudyError:
         raise
     except FileNotFoundError:
-        place = name if remote else printable(path)
+        place = name if remote else revealed(path)
         raise StudyError(f"{place} doesn't exist. Check the table's path.") from None
     except Exception as error:  # Each of fsspec's file systems has exceptions of its own.
         reason = getattr(error, "strerror", None) or str(error).replace(path, name)
         raise StudyError(
-            f"{name} can't be read: {printable(reason).rstrip('.')}. Check the table's path."
+            f"{name} can't be read: {revealed(reason).rstrip('.')}. Check the table's path."
         ) from None
     limits.check_bytes(name, len(data))
     return name, data

@@ -3,8 +3,8 @@
 import re
 from typing import NamedTuple
 
-from pipeline.tables import names
-from pipeline.tables.headers import folded
+from pipeline.tables.spelling import names
+from pipeline.tables.spelling.headers import folded
 
 DAY = 86_400
 MONTH_NAMES = {folded(name) for month in names.MONTHS for name in month}

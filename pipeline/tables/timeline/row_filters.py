@@ -8,13 +8,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pipeline.errors import StudyError
-from pipeline.tables.clocks import DAY
-from pipeline.tables.dates import EPOCH
-from pipeline.tables.headers import folded
-from pipeline.tables.layout import Sheet
 from pipeline.tables.messages import listed, quoted
+from pipeline.tables.sheets.sheet import Sheet
 from pipeline.tables.spec import TableSpec
-from pipeline.tables.times import Times
+from pipeline.tables.spelling.clocks import DAY
+from pipeline.tables.spelling.dates import EPOCH
+from pipeline.tables.spelling.headers import folded
+from pipeline.tables.timeline.times import Times
 from sbc_engine.internal import Integers
 
 Mask = NDArray[np.bool_]

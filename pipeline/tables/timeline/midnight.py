@@ -5,10 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from pipeline.tables.clocks import DAY
-from pipeline.tables.headers import meaning
-from pipeline.tables.layout import Sheet
-from pipeline.tables.times import Times
+from pipeline.tables.sheets.sheet import Sheet
+from pipeline.tables.spelling.clocks import DAY
+from pipeline.tables.spelling.headers import meaning
+from pipeline.tables.timeline.times import Times
 from sbc_engine.internal import Floats, Integers
 
 _NOON, _HOUR = DAY // 2, 3600
@@ -73,7 +73,7 @@ def _past_midnight(clock: Floats, dated: bool) -> np.ndarray | None:
     turn = _turn(clock)
     if turn and clock[-1] < clock[0] and overnight <= clock[0] - clock[-1]:
         return np.arange(len(clock)) >= turn
-    # In any order, rows that meet at midnight begin after their longest gap.
+    # Unsorted rows that run on through midnight: the night begins after their longest gap.
     if not dated and overnight <= gaps.min() and overnight < gaps.max():
         return clock <= ordered[gaps.argmax()]
     return None

@@ -1,17 +1,15 @@
 """Find the table among a file's cells: its header, and the rows that hold data."""
 
-import difflib
 import re
 from collections.abc import Iterable
-from dataclasses import dataclass, field
 
 from pipeline.errors import StudyError
-from pipeline.tables import names
-from pipeline.tables.cells import Cells
-from pipeline.tables.clocks import looks_like_time
-from pipeline.tables.headers import TIME_KINDS, key, meaning, recognised_count, words
-from pipeline.tables.messages import listed, quoted, rows_named, setting
-from pipeline.tables.table import Reading
+from pipeline.tables.files.text_rows import TextRows
+from pipeline.tables.messages import quoted, rows_named, setting
+from pipeline.tables.sheets.sheet import Sheet
+from pipeline.tables.spelling import names
+from pipeline.tables.spelling.clocks import looks_like_time
+from pipeline.tables.spelling.headers import TIME_KINDS, key, meaning, recognised_count, words
 from pipeline.text import counted
 
 _ROWS_ABOVE_A_HEADER = 100
@@ -19,89 +17,7 @@ _VALUE = re.compile(r"[-+:]?\d[\d\s.,:/+TZ'-]*(?:[ap]\.?m\.?)?", re.IGNORECASE)
 _SUMMARIES = set(map(key, names.SUMMARIES))
 
 
-@dataclass
-class Sheet:
-    """The data rows under their header, and the account of how they are being read."""
-
-    name: str
-    header: list[str]  # Empty strings where the file has none.
-    rows: list[list[str]]
-    numbers: list[int]
-    separator: str | None
-    notices: list[str]
-    readings: list[Reading] = field(default_factory=list)
-    used: set[int] = field(default_factory=set)
-
-    def __post_init__(self) -> None:
-        self.all_rows = (
-            self.rows
-        )  # Rows that a filter leaves out still show how numbers are written.
-
-    @property
-    def is_ours(self) -> bool:
-        """Whether `sbc` wrote the table, so that these columns mean just what they say."""
-        return {"time", "arrivals", "servers"} <= set(self.header)
-
-    def texts(self, column: int) -> list[str]:
-        return [row[column] for row in self.rows]
-
-    def label(self, column: int) -> str:
-        """The column as messages name it."""
-        header = self.header[column]
-        unique = header and self.header.count(header) == 1
-        return quoted(header) if unique else f"column {column + 1}"
-
-    def reference(self, column: int) -> str:
-        """The column as a setting names it."""
-        return str(column + 1) if self.label(column).startswith("column") else self.header[column]
-
-    def error(self, row: int, column: int, problem: str) -> StudyError:
-        """An error about one cell; `problem` carries on from the cell's value."""
-        place = f"row {self.numbers[row]}, column {self.label(column).removeprefix('column ')}"
-        return StudyError(f"{self.name}, {place}: {quoted(self.rows[row][column])} {problem}")
-
-    def keep(self, rows: Iterable[int]) -> None:
-        rows = list(rows)
-        self.rows = [self.rows[row] for row in rows]
-        self.numbers = [self.numbers[row] for row in rows]
-
-    def of_kind(self, kind: str) -> list[int]:
-        return [at for at, header in enumerate(self.header) if meaning(header).kind == kind]
-
-    def matches(self, name: int | str) -> list[int]:
-        """The columns with this header, spelled exactly or loosely, or else at this position."""
-        if isinstance(name, str):
-            name = " ".join(name.split())
-            for spelling in (str, key):
-                wanted = spelling(name)
-                found = [at for at, h in enumerate(self.header) if wanted and spelling(h) == wanted]
-                if found:
-                    return found
-        if str(name).isdecimal() and 1 <= int(name) <= len(self.header):
-            return [int(name) - 1]
-        return []
-
-    def find(self, name: int | str, purpose: str) -> int:
-        found = self.matches(name)
-        if len(found) > 1:
-            raise StudyError(
-                f"{self.name}: columns {listed(at + 1 for at in found)} are all headed "
-                f"{quoted(str(name))}. Give a position for {purpose}."
-            )
-        if not found:
-            near = difflib.get_close_matches(str(name), self.header, n=1)
-            hint = f"Did you mean {quoted(near[0])}?" if near else self.contents()
-            raise StudyError(f"{self.name} has no column {quoted(str(name))} for {purpose}. {hint}")
-        return found[0]
-
-    def contents(self) -> str:
-        if any(self.header):
-            return f"Its columns are {listed(map(quoted, filter(None, self.header)), 20)}."
-        cells = (f"{at} = {quoted(text)}" for at, text in enumerate(self.rows[0], 1))
-        return f"It has no header, so give positions: {listed(cells, 20)}."
-
-
-def find_table(cells: Cells, named: Iterable[str]) -> Sheet:
+def find_table(cells: TextRows, named: Iterable[str]) -> Sheet:
     """`named` are the headers that the settings mention, which help to find their row."""
     if not cells.rows:
         raise StudyError(f"{cells.name} is empty. It needs a row for each interval or each call.")
@@ -142,7 +58,7 @@ def _first_row(rows: list[list[str]], named: set[str]) -> tuple[int, bool]:
         known = recognised_count(row) + sum(
             key(text) in named and not meaning(text).kind for text in row if text[:1].isalpha()
         )
-        # A title such as "Date:, 2023-03-01" names things too, but beside a value or alone.
+        # A title such as "Date:, 2023-03-01" has known words too, but beside a value or alone.
         if (values[at] and known <= values[at]) or filled[at] == 1 < max(filled):
             known = 0
         timed = any(meaning(text).kind in TIME_KINDS for text in row)
@@ -210,7 +126,7 @@ def _lacks_time(texts: list[str], time_columns: list[int]) -> bool:
     *others, time = (texts[column] for column in time_columns)
     if others and others[0][:1].isalpha() and _sums_up(others[0]):
         return True
-    # Most rows are settled by their first character.
+    # A shortcut for speed: a cell that begins with a digit is taken for a time.
     if time[:1].isdigit() and texts.count("") < len(texts) - 1:
         return False
     return not (looks_like_time(time) or _VALUE.fullmatch(time))

@@ -4,11 +4,11 @@ import re
 from dataclasses import dataclass
 
 from pipeline.errors import StudyError
-from pipeline.tables.clocks import looks_like_time, split_date
-from pipeline.tables.headers import TIME_KINDS, UNIT_OF, key, meaning
-from pipeline.tables.layout import Sheet
 from pipeline.tables.messages import listed, pair_setting, quoted
+from pipeline.tables.sheets.sheet import Sheet
 from pipeline.tables.spec import Column, TableSpec
+from pipeline.tables.spelling.clocks import looks_like_time, split_date
+from pipeline.tables.spelling.headers import TIME_KINDS, UNIT_OF, key, meaning
 
 _SAMPLE_ROWS = 50
 _UNIT = re.compile(r"(.+?) (in|per) ([^\W\d]+)")

@@ -9,16 +9,16 @@ from itertools import islice
 
 from pipeline.errors import StudyError
 from pipeline.tables import limits
-from pipeline.tables.cells import Cells, collect
+from pipeline.tables.files.decoding import decode, detect_encoding
+from pipeline.tables.files.text_rows import TextRows, collect
 from pipeline.tables.messages import setting
-from pipeline.tables.text import decode, detect_encoding
 
-# The comma is last, so it loses a tie: it also turns up inside numbers.
+# The first of these wins a tie. The comma is last because numbers contain commas too.
 _SEPARATORS = "\t;|,"
 _SAMPLE_LINES = 200
 
 
-def read_delimited(data: bytes, name: str, separator: str | None, encoding: str | None) -> Cells:
+def read_delimited(data: bytes, name: str, separator: str | None, encoding: str | None) -> TextRows:
     limits.check_shape(name, max(data.count(b"\n"), data.count(b"\r")))
     detected = encoding or detect_encoding(data)
     text = decode(data, name, detected)

@@ -7,16 +7,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pipeline.errors import StudyError
-from pipeline.tables import columns
-from pipeline.tables.axis import Axis, Rows, lay_out, row_length
-from pipeline.tables.clocks import DAY
-from pipeline.tables.columns import Formula
-from pipeline.tables.headers import SECONDS, meaning
-from pipeline.tables.layout import Sheet
 from pipeline.tables.messages import pair_setting, rows_named
+from pipeline.tables.sheets import columns
+from pipeline.tables.sheets.columns import Formula
+from pipeline.tables.sheets.sheet import Sheet
+from pipeline.tables.sheets.values import UNIT_NAMES, Values
 from pipeline.tables.spec import TableSpec
+from pipeline.tables.spelling.clocks import DAY
+from pipeline.tables.spelling.headers import SECONDS, meaning
 from pipeline.tables.table import Reading
-from pipeline.tables.values import UNIT_NAMES, Values
+from pipeline.tables.timeline.axis import Axis, Rows, lay_out, row_length
 from pipeline.text import counted
 from sbc_engine.internal import Floats, format_duration
 

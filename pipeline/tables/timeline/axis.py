@@ -9,11 +9,11 @@ from numpy.typing import NDArray
 
 from pipeline.errors import StudyError
 from pipeline.tables import limits
-from pipeline.tables.clocks import DAY
-from pipeline.tables.layout import Sheet
 from pipeline.tables.messages import listed, pair_setting, quoted, rows_named, setting
-from pipeline.tables.selection import day_of
-from pipeline.tables.times import Times
+from pipeline.tables.sheets.sheet import Sheet
+from pipeline.tables.spelling.clocks import DAY
+from pipeline.tables.timeline.row_filters import day_of
+from pipeline.tables.timeline.times import Times
 from pipeline.text import counted
 from sbc_engine.internal import Floats, Integers, format_duration
 
@@ -94,7 +94,7 @@ def row_length(sheet: Sheet, rows: Rows, interval: float | None) -> float:
     sizes, counts = np.unique(gaps[same_group], return_counts=True)
     length = _range_length(sheet, rows.times)
     if length is None and interval and len(sizes):
-        # The setting may be a multiple of the rows' length, or settle it where many are missing.
+        # `interval` is the rows' own length only if their gaps fit it and show no other.
         sparse = sizes[0] == interval or (sizes[0] > interval and counts.max() == 1)
         length = interval if sparse or np.gcd.reduce(sizes.astype(int)) == interval else None
     if length is None:

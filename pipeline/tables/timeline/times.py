@@ -4,16 +4,17 @@ import re
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pipeline.errors import StudyError
-from pipeline.tables.clocks import DAY, Clock, read_clock, split_date
-from pipeline.tables.dates import EPOCH, EXCEL_DAYS, EXCEL_EPOCH, read_dates
-from pipeline.tables.headers import SECONDS, meaning, words
-from pipeline.tables.layout import Sheet
 from pipeline.tables.messages import pair_setting, setting
+from pipeline.tables.sheets.sheet import Sheet
+from pipeline.tables.spelling.clocks import DAY, Clock, read_clock, split_date
+from pipeline.tables.spelling.dates import EPOCH, EXCEL_DAYS, EXCEL_EPOCH, read_dates
+from pipeline.tables.spelling.headers import SECONDS, meaning, words
 from pipeline.tables.table import Reading
 from sbc_engine.internal import Floats, Integers
 
@@ -43,7 +44,7 @@ class Times:
         """Seconds on a clock that never changes: UTC, where the offset is known."""
         return self.wall - np.nan_to_num(self.offset)
 
-    def take(self, rows: Any) -> Self:
+    def take(self, rows: NDArray[np.bool_]) -> Self:
         arrays = {name: getattr(self, name)[rows] for name in ("day", "clock", "offset", "length")}
         return replace(self, **arrays)
 
@@ -186,7 +187,8 @@ def _read_clocks(texts: list[str], dated: bool, error: Errors) -> tuple[dict[str
             raise error(text, "is not a time. Write one like 08:30 or 2023-03-31 08:30.")
         clocks[text] = clock
     if dated and all(clock.length for clock in clocks.values()):
-        # The ends of ranges move with their starts; an offset stays put.
+        # 08:00-05:00 is a range or a time with an offset. Down a column, the ends of ranges
+        # vary with their starts, while an offset takes at most two values.
         shifted = {text: read_clock(text, minus_is_offset=True) for text in clocks}
         offsets = {text: clock for text, clock in shifted.items() if clock and clock.offset}
         lengths = {clock.length or 0 for clock in clocks.values()}

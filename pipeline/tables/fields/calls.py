@@ -7,17 +7,18 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pipeline.tables import columns, names
-from pipeline.tables.axis import Axis, Rows, lay_out
-from pipeline.tables.columns import Formula
-from pipeline.tables.headers import key
-from pipeline.tables.layout import Sheet
 from pipeline.tables.messages import listed, quoted, rows_named, setting
-from pipeline.tables.selection import Mask
+from pipeline.tables.sheets import columns
+from pipeline.tables.sheets.columns import Formula
+from pipeline.tables.sheets.sheet import Sheet
+from pipeline.tables.sheets.values import Values
 from pipeline.tables.spec import TableSpec
+from pipeline.tables.spelling import names
+from pipeline.tables.spelling.headers import key
 from pipeline.tables.table import Reading
-from pipeline.tables.times import Times
-from pipeline.tables.values import Values
+from pipeline.tables.timeline.axis import Axis, Rows, lay_out
+from pipeline.tables.timeline.row_filters import Mask
+from pipeline.tables.timeline.times import Times
 from pipeline.text import counted
 from sbc_engine.internal import Floats, format_duration
 
@@ -186,7 +187,7 @@ def _service(
 def _patience(
     sheet: Sheet, rows: Rows, wait: Floats, abandoned: Mask, formula: Formula, unit: str
 ) -> dict[str, Floats]:
-    """Total wait over abandonments, the likeliest mean of a patience that service cuts short."""
+    """Total wait over abandonments: the maximum-likelihood mean of an exponential patience."""
     if not abandoned.any() or not wait.any():
         sheet.notices.append("Nobody waited and then left, so the log gives no patience.")
         return {}

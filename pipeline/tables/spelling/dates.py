@@ -7,10 +7,10 @@ from datetime import date, datetime
 from dateutil import parser
 
 from pipeline.errors import StudyError
-from pipeline.tables import names
-from pipeline.tables.clocks import MONTH_NAMES
-from pipeline.tables.headers import folded
 from pipeline.tables.messages import setting
+from pipeline.tables.spelling import names
+from pipeline.tables.spelling.clocks import MONTH_NAMES
+from pipeline.tables.spelling.headers import folded
 
 EPOCH = date(1970, 1, 1)
 EXCEL_EPOCH = date(1899, 12, 30)

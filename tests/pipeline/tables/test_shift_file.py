@@ -4,7 +4,7 @@ import pytest
 from openpyxl import Workbook
 
 from pipeline import StudyError
-from pipeline.shifts import read_shifts
+from pipeline.tables.shift_file import read_shifts
 from sbc_engine import Shift
 
 SHIFTS = [

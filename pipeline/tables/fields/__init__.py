@@ -1,0 +1,1 @@
+"""From rows on a time axis to the fields of a scenario."""

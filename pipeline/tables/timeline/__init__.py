@@ -1,0 +1,1 @@
+"""When each row is, and where that puts it on an even time axis."""
