@@ -10,32 +10,45 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+from numpy.typing import ArrayLike, NDArray
 
 from sbc_engine.compiling import kernel
 from sbc_engine.errors import ScenarioError
-from sbc_engine.model.batch import Floats
+from sbc_engine.model.batch import Floats, Integers
 from sbc_engine.model.fields import FIELDS
-from sbc_engine.model.measures import DELAY_PROBABILITY, MEASURE_COUNT
+from sbc_engine.model.figures import (
+    FIGURE_COUNT,
+    Figures,
+)
+
+# One number, or an array of them, which may have labels.
+Numbers = float | NDArray[np.float64] | xr.DataArray
 
 _NEGLIGIBLE = 1e-17
+_UNSTABLE = Figures(*[math.nan] * FIGURE_COUNT)
 
 
-def erlang_b(load: Any, servers: Any) -> Any:
+def erlang_b(load: ArrayLike, servers: ArrayLike) -> Numbers:
     """The share of arrivals that an M/M/c/c loss system turns away. Arguments broadcast."""
     return _elementwise(_blocking_of_each, load=load, servers=servers)
 
 
-def erlang_c(load: Any, servers: Any) -> Any:
+def erlang_c(load: ArrayLike, servers: ArrayLike) -> Numbers:
     """The probability of waiting in M/M/c; 1 where `load` reaches `servers`."""
     return erlang_a(load, servers, math.inf)
 
 
-def erlang_a(load: Any, servers: Any, patience: Any) -> Any:
+def erlang_a(load: ArrayLike, servers: ArrayLike, patience: ArrayLike) -> Numbers:
     """The probability of waiting in M/M/c+M, with `patience` in mean service times.
 
     For the model's other measures, use `solve` with the method "sipp".
     """
     return _elementwise(_delay_of_each, load=load, servers=servers, patience=patience)
+
+
+def terms_to_expect(servers: Integers) -> Floats:
+    """For estimates of cost: about how many terms a model's sums take before they stop."""
+    return np.minimum(servers, 14 * np.sqrt(servers))
 
 
 _RULES = {
@@ -85,7 +98,7 @@ def _delay_of_each(load: Floats, servers: Floats, patience: Floats) -> Floats:
     for i in range(len(load)):
         spare = servers[i] - load[i]
         measures = stationary(load[i], servers[i], spare, 1.0, patience[i], 0.0, 1.0)
-        delay[i] = 1.0 if math.isnan(measures[DELAY_PROBABILITY]) else measures[DELAY_PROBABILITY]
+        delay[i] = 1.0 if math.isnan(measures.delay_probability) else measures.delay_probability
     return delay
 
 
@@ -99,7 +112,7 @@ def stationary_of_each(
     variability: Floats,
 ) -> Floats:
     """`stationary` as (measure, scenario, point). The last three hold one value a scenario."""
-    out = np.empty((MEASURE_COUNT, *load.shape))
+    out = np.empty((FIGURE_COUNT, *load.shape))
     for row in range(load.shape[0]):
         for point in range(load.shape[1]):
             spare = servers[row, point] - load[row, point]
@@ -112,7 +125,7 @@ def stationary_of_each(
                 answer_within[row],
                 variability[row],
             )
-            for measure in range(MEASURE_COUNT):
+            for measure in range(FIGURE_COUNT):
                 out[measure, row, point] = measures[measure]
     return out
 
@@ -126,15 +139,23 @@ def stationary(
     patience: float,
     answer_within: float,
     variability: float,
-) -> tuple[float, float, float, float, float, float, float]:
-    """The measures of Erlang C or A in the registry's order; NaN where it is unstable.
+) -> Figures:
+    """The measures of Erlang C or A; NaN where it is unstable.
 
     `spare` is servers - load, from a caller that may know it to more digits. `variability` is
     (1 + cv²) / 2. It slows the clock of the waiting room and keeps the load, which gives the
     Allen-Cunneen formula for patient customers and leaves the loss and overload limits alone.
     """
     if load == 0 and servers == 0:
-        return math.nan, 0.0, 0.0, 1.0, 0.0, 0.0, 0.0
+        return Figures(
+            utilization=math.nan,
+            queue_length=0.0,
+            in_system=0.0,
+            delay_probability=1.0,
+            service_level=0.0,
+            mean_wait=0.0,
+            abandonment=0.0,
+        )
     clock = service_time * variability
     free = _weight_of_free_states(load, servers)
     if patience < math.inf:
@@ -146,12 +167,20 @@ def stationary(
         queue = delay * load / spare
         level = 1 - delay * math.exp(-spare * answer_within / clock)
     else:
-        return math.nan, math.nan, math.nan, math.nan, math.nan, math.nan, math.nan
+        return _UNSTABLE
     wait = queue * clock / load if load > 0 else 0.0
     abandonment = min(wait / patience, 1.0)
     busy = min(load * (1 - abandonment), servers)
     queue *= variability
-    return busy / servers, queue, queue + busy, delay, level, wait, abandonment
+    return Figures(
+        utilization=busy / servers,
+        queue_length=queue,
+        in_system=queue + busy,
+        delay_probability=delay,
+        service_level=level,
+        mean_wait=wait,
+        abandonment=abandonment,
+    )
 
 
 @kernel

@@ -3,13 +3,15 @@
 The import rules keep them out of the engine's folders, which are therefore free to change.
 """
 
-from sbc_engine.methods.table import METHODS
+from sbc_engine.methods.table import JUDGES, METHODS, VALIDATORS
 from sbc_engine.model.batch import Floats, Integers
-from sbc_engine.model.durations import format_duration, to_length, to_seconds, to_start
-from sbc_engine.model.fields import FIELDS, MOST_SERVERS, checked
+from sbc_engine.model.durations import Duration, format_duration, to_length, to_seconds, to_start
+from sbc_engine.model.fields import FIELDS, MOST_SERVERS, Field
+from sbc_engine.model.figures import STANDARD_MEASURES
 from sbc_engine.model.labelling import Labelling
 from sbc_engine.model.measures import MEASURES, overall
-from sbc_engine.model.scenario import CHOICES
+from sbc_engine.model.scenario import features_of
+from sbc_engine.model.values import checked
 from sbc_engine.solving import check, estimate_seconds, inputs_by_step
 from sbc_engine.staffing.classic import classic_name
 from sbc_engine.staffing.goals import described

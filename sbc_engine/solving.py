@@ -10,7 +10,8 @@ import xarray as xr
 from sbc_engine.errors import ScenarioError
 from sbc_engine.methods.table import METHODS, check_features
 from sbc_engine.model.batch import Batch, Request
-from sbc_engine.model.durations import format_duration, to_length
+from sbc_engine.model.durations import Duration, format_duration, to_length
+from sbc_engine.model.figures import STANDARD_MEASURES
 from sbc_engine.model.labelling import Labelling
 from sbc_engine.model.measures import MEASURES
 from sbc_engine.model.scenario import Scenario
@@ -24,10 +25,10 @@ def solve(
     scenario: Scenario,
     method: str = "sbc",
     *,
-    step: Any = None,
+    step: Duration | None = None,
     sample: str = "mean",
     measures: Iterable[str] | None = None,
-    period: Any = None,
+    period: Duration | None = None,
     replications: int = 1000,
     seed: int = 0,
 ) -> xr.Dataset:
@@ -38,7 +39,7 @@ def solve(
         method: "sbc", "exact", "simulation", or another of the paper's approximations.
         step: The reporting step. It defaults to the interval and must divide it.
         sample: "mean" averages the state measures over each step; "end" takes them at its end.
-        measures: The variables wanted; by default all.
+        measures: The variables wanted; by default the seven standard ones.
         period: SBC's period, SIPP's planning period or ASA's window.
         replications: For "simulation", which adds a standard error `<measure>_se` to each measure.
         seed: For "simulation".
@@ -55,7 +56,7 @@ def solve(
     for name in request.measures:
         measure = MEASURES[name]
         undefined = no_arrivals if measure.per_customer else no_servers
-        if not (measure.per_customer or name == "utilization") or not undefined.any():
+        if not (measure.per_customer or measure.per_server) or not undefined.any():
             undefined = None
         for column, attrs in ((name, measure.attrs), (f"{name}_se", measure.error_attrs)):
             if column in columns:
@@ -78,7 +79,7 @@ def estimate_seconds(scenario: Scenario, method: str = "sbc", **arguments: Any) 
     return METHODS[method].estimate_seconds(batch, request)
 
 
-def inputs_by_step(scenario: Scenario, step: Any = None) -> xr.Dataset:
+def inputs_by_step(scenario: Scenario, step: Duration | None = None) -> xr.Dataset:
     """`arrivals` and `servers` on `solve`'s time axis, each with only its own batch dimensions."""
     labels = Labelling(scenario)
     steps = steps_per_interval(labels, step)
@@ -100,7 +101,7 @@ def inputs_by_step(scenario: Scenario, step: Any = None) -> xr.Dataset:
     return xr.Dataset(inputs, coords | {"time": labels.time(steps)})
 
 
-def steps_per_interval(labels: Labelling, step: Any) -> int:
+def steps_per_interval(labels: Labelling, step: Duration | None) -> int:
     if step is None:
         return 1
     interval = labels.scenario.interval
@@ -120,10 +121,10 @@ def steps_per_interval(labels: Labelling, step: Any) -> int:
 def _prepare(
     scenario: Scenario,
     method: str,
-    step: Any = None,
+    step: Duration | None = None,
     sample: str = "mean",
     measures: Iterable[str] | None = None,
-    period: Any = None,
+    period: Duration | None = None,
     replications: int = 1000,
     seed: int = 0,
 ) -> tuple[Labelling, Batch, Request]:
@@ -139,13 +140,13 @@ def _prepare(
         seed=_whole("seed", seed, 0, 2**63 - 1),
     )
     batch = labels.batch()
-    check_features(method, batch, request)
+    check_features(method, scenario, batch, request)
     return labels, batch, request
 
 
 def _measure_names(measures: Any) -> tuple[str, ...]:
     if measures is None:
-        return tuple(MEASURES)
+        return STANDARD_MEASURES
     is_many = isinstance(measures, Iterable) and not isinstance(measures, str)
     names = list(measures) if is_many else [measures]
     if not names:

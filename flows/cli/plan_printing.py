@@ -61,7 +61,7 @@ def _total_lines(plan: Plan) -> list[str]:
             cells = (figure(name.removeprefix("lowest_"), side[name]) for side in totals.values())
             rows.append([f"  {name.replace('_', ' ')}", *cells])
     label, cell = (max(len(text) for row in rows for text in row[part]) for part in np.s_[:1, 1:])
-    within = format_duration(plan.ours.scenario.answer_within)
+    within = format_duration(float(plan.ours.scenario.answer_within))
     heading = f"Targets: {described(plan.goals)}; answered within {within}"
     if plan.shrinkage:
         heading += f"; shrinkage {plan.shrinkage * 100:.10g}%"

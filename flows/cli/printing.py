@@ -78,7 +78,7 @@ def overall_lines(scenario: Scenario, figures: pd.Series) -> list[str]:
     """One row of `overall_frame`, a figure a line."""
     names = [name.removeprefix("overall_").replace("_", " ") for name in figures.index]
     values = [figure(name, value) for name, value in figures.items()]
-    within = f" within {format_duration(scenario.answer_within)}"
+    within = f" within {format_duration(float(scenario.answer_within))}"
     return [
         f"{name}  {value}{within if name.strip() == 'service level' else ''}"
         for name, value in zip(_aligned(names, str.ljust), _aligned(values, str.rjust), strict=True)

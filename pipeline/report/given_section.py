@@ -61,7 +61,8 @@ def _scenario(found: Findings) -> Iterator[tuple[str, str]]:
         f"{service}, with a standard deviation of {scenario.service_cv:.0%} of that",
     )
     if day.impatient:
-        yield "Patience", f"Customers give up after {duration_text(scenario.patience)} on average"
+        patience = duration_text(float(scenario.patience or 0))
+        yield "Patience", f"Customers give up after {patience} on average"
     else:
         yield "Patience", "Customers never give up"
     yield "End of a shift", _END_OF_SHIFT[scenario.end_of_shift]

@@ -113,8 +113,8 @@ def warm(study: Study) -> None:
         cvs = np.unique([least, min(max(1.0, least), most), most])
         small = dataclasses.replace(
             scenario,
-            arrivals=[1, 1],
-            servers=[3, 2],
+            arrivals=xr.DataArray([1, 1], dims="time"),
+            servers=xr.DataArray([3, 2], dims="time"),
             service_time=scenario.interval,
             patience=xr.DataArray(np.where(patient, np.inf, scenario.interval), dims="patient"),
             service_cv=xr.DataArray(cvs, dims="cv"),

@@ -28,7 +28,6 @@ from pipeline.tables.spec import TableSpec
 from pipeline.tables.table import Table
 from sbc_engine import Scenario, ScenarioError
 from sbc_engine.internal import (
-    CHOICES,
     FIELDS,
     MEASURES,
     METHODS,
@@ -127,8 +126,8 @@ def _scenario_field(name: str, value: Any) -> Any:
     if name == "start":
         start = to_start(value)
         return start if isinstance(start, float) else start.isoformat()
-    if name in CHOICES:
-        check_choice(name, value, CHOICES[name])
+    if name in FIELDS and FIELDS[name].choices:
+        check_choice(name, value, FIELDS[name].choices)
         return value
     if name != "servers" or not isinstance(value, dict):
         return sweep.plain_field(name, value)

@@ -15,7 +15,6 @@ from pipeline.errors import StudyError
 from pipeline.study.schema import Draw, Range, check_keys, parse
 from sbc_engine import ScenarioError
 from sbc_engine.internal import (
-    CHOICES,
     FIELDS,
     MOST_SERVERS,
     check_choice,
@@ -49,7 +48,7 @@ def _field(name: str, value: Any) -> Any:
 
 
 def _end_of_shift(value: Any) -> str:
-    check_choice("end_of_shift", value, CHOICES["end_of_shift"])
+    check_choice("end_of_shift", value, FIELDS["end_of_shift"].choices)
     return str(value)
 
 

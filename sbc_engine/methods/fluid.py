@@ -11,10 +11,11 @@ import numpy as np
 
 from sbc_engine.compiling import kernel
 from sbc_engine.methods.unstaffed import fill_unstaffed, stay, unserved
-from sbc_engine.model.batch import Batch, Columns, Floats, Integers, Request
-from sbc_engine.model.measures import MEASURE_COUNT, MEASURES, SERVICE_LEVEL
+from sbc_engine.model.batch import Batch, Columns, Floats, Request, Sampling
+from sbc_engine.model.figures import FIGURE_COUNT, OF_STATE, Figures, columns_of
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(24)
+_STEP_SECONDS, _IMPATIENT_STEP_SECONDS = 1.3e-6, 3.5e-6  # One reporting step of one scenario.
 
 # Arrival rate, servers, service time and patience.
 Flow = tuple[float, float, float, float]
@@ -22,50 +23,29 @@ Flow = tuple[float, float, float, float]
 
 def solve(batch: Batch, request: Request) -> Columns:
     steps = batch.arrivals.shape[1] * request.steps_per_interval
-    out = np.zeros((MEASURE_COUNT, len(batch), steps))
+    out = np.zeros((FIGURE_COUNT, batch.size, steps))
     amounts = np.empty_like(batch.arrivals)
-    _flow(
-        batch.interval,
-        batch.arrivals,
-        batch.servers,
-        batch.service_time,
-        batch.patience,
-        batch.answer_within,
-        batch.initial_in_system,
-        request.steps_per_interval,
-        request.at_end,
-        amounts,
-        out,
-    )
+    _flow(batch, request.sampling, amounts, out)
     fill_unstaffed(batch, request, amounts, out)
-    return dict(zip(MEASURES, out, strict=True))
+    return columns_of(out)
 
 
 def estimate_seconds(batch: Batch, request: Request) -> float:
-    each = np.where(np.isfinite(batch.patience), 3.5e-6, 1.3e-6)
+    each = np.where(np.isfinite(batch.patience), _IMPATIENT_STEP_SECONDS, _STEP_SECONDS)
     return float(each.sum() * batch.arrivals.shape[1] * request.steps_per_interval)
 
 
 @kernel
-def _flow(
-    interval: float,
-    arrivals: Floats,
-    servers: Integers,
-    service_time: Floats,
-    patience: Floats,
-    answer_within: Floats,
-    initial_in_system: Integers,
-    steps: int,
-    at_end: bool,
-    amounts: Floats,
-    out: Floats,
-) -> None:
+def _flow(batch: Batch, sampling: Sampling, amounts: Floats, out: Floats) -> None:
+    """Add the figures to `out`, and note the amount at the start of each interval."""
+    interval, arrivals, patience = batch.interval, batch.arrivals, batch.patience
+    steps = sampling.steps
     step = interval / steps
     for row in range(len(arrivals)):
-        amount, threshold = float(initial_in_system[row]), answer_within[row]
+        amount, threshold = float(batch.initial_in_system[row]), batch.answer_within[row]
         for now in range(arrivals.shape[1]):
             amounts[row, now] = amount
-            crew, service = float(servers[row, now]), service_time[row, now]
+            crew, service = float(batch.servers[row, now]), batch.service_time[row, now]
             flow = (arrivals[row, now] / interval, crew, service, patience[row])
             in_time = crew - crew / service * stay(-threshold, patience[row])
             for j in range(now * steps, (now + 1) * steps):
@@ -77,18 +57,17 @@ def _flow(
                     for node in range(len(_NODES) if half > 0 else 0):
                         time = edges[phase] + half * (1 + _NODES[node])
                         values = _measures(advance(amount, time, flow), flow, threshold)
-                        for measure in range(MEASURE_COUNT):
+                        for measure in range(FIGURE_COUNT):
                             out[measure, row, j] += values[measure] * _WEIGHTS[node] * half / step
                 amount = advance(amount, step, flow)
                 values = _measures(amount, flow, threshold)
-                for measure in range(SERVICE_LEVEL if at_end else 0):
-                    out[measure, row, j] = values[measure]
+                for measure in range(FIGURE_COUNT):
+                    if sampling.at_end and OF_STATE[measure]:
+                        out[measure, row, j] = values[measure]
 
 
 @kernel
-def _measures(
-    amount: float, flow: Flow, threshold: float
-) -> tuple[float, float, float, float, float, float, float]:
+def _measures(amount: float, flow: Flow, threshold: float) -> Figures:
     _, servers, service_time, patience = flow
     queue = max(amount - servers, 0.0)
     offered_wait = queue * service_time / servers
@@ -96,8 +75,15 @@ def _measures(
         offered_wait = patience * math.log1p(offered_wait / patience)
     wait = stay(offered_wait, patience)
     level = 1 - wait / patience if offered_wait <= threshold else 0.0
-    delay = 1.0 if queue > 0 else 0.0
-    return min(amount / servers, 1.0), queue, amount, delay, level, wait, wait / patience
+    return Figures(
+        utilization=min(amount / servers, 1.0),
+        queue_length=queue,
+        in_system=amount,
+        delay_probability=1.0 if queue > 0 else 0.0,
+        service_level=level,
+        mean_wait=wait,
+        abandonment=wait / patience,
+    )
 
 
 @kernel

@@ -1,77 +1,178 @@
-"""The method table. A new method is a module with these three functions, and a row here."""
+"""The table of methods: what each models, and what it may be used for."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 from sbc_engine.errors import ScenarioError
 from sbc_engine.methods import exact, fluid, sbc, simulation
-from sbc_engine.methods.exact import cost
+from sbc_engine.methods.exact import cost as exact_cost
+from sbc_engine.methods.exact.stepper import ExactStepper
 from sbc_engine.methods.sbc.period import A1, A2, MAR
+from sbc_engine.methods.sbc.stepper import BacklogStepper
 from sbc_engine.methods.stationary import Approximation, arrival_rates
+from sbc_engine.methods.stationary.stepper import StationaryStepper
+from sbc_engine.methods.stepping import Stepper
 from sbc_engine.model.batch import Batch, Columns, Request
+from sbc_engine.model.fields import FIELDS
+from sbc_engine.model.figures import STANDARD_MEASURES
+from sbc_engine.model.scenario import Scenario, features_of
+from sbc_engine.wording import shown
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Method:
     solve: Callable[[Batch, Request], Columns]
-    estimate_seconds: Callable[[Batch, Request], float]
+    estimate_seconds: Callable[[Batch, Request], float]  # On one core. It sizes a study's blocks.
     check: Callable[[Batch, Request], None] | None = None  # The method's own limits.
+
+    # Any optional field in neither of these is refused, unless it is at its default.
+    models: frozenset[str]
+    indifferent_to: frozenset[str] = frozenset()  # Its model is the same at all their values.
+    measures: tuple[str, ...] = STANDARD_MEASURES
     takes_period: bool = False
-    general_service: bool = True
-    initial_customers: bool = True
+
+    validates: bool = False  # It solves the queueing model itself, so it can check the others.
+    standard_errors: bool = False  # It samples, and gives `<measure>_se` for its noise.
+    stepper: type[Stepper] | None = None  # With one it can judge staffing.
+
+    title: str  # In a legend or a list.
+    noun: str = ""  # In a sentence, where the title won't do.
+    source: str = ""  # Ends "The figures come from ...", where more than "an approximation".
+
+    def takes(self, fields: Collection[str]) -> bool:
+        return (self.models | self.indifferent_to).issuperset(fields)
 
 
-def _sbc(variant: int) -> Method:
-    return Method(partial(sbc.solve, variant), sbc.estimate_seconds, sbc.check, takes_period=True)
+_BASICS = frozenset({"servers", "patience", "answer_within", "when_closed", "start"})
+_MARKOVIAN = _BASICS | {"initial_in_system", "end_of_shift"}
+_SHIFT_RULE = frozenset({"end_of_shift"})
+_SHIFT_RULE_AND_SHAPE = _SHIFT_RULE | {"service_distribution"}
 
 
-def _stationary(model: Approximation, **traits: bool) -> Method:
-    traits = {"initial_customers": False} | traits
-    return Method(model.solve, model.estimate_seconds, model.check, **traits)
+def _sbc(title: str, queue_from: int, **traits: Any) -> Method:
+    return Method(
+        solve=partial(sbc.solve, queue_from),
+        estimate_seconds=sbc.estimate_seconds,
+        check=sbc.check,
+        models=_BASICS | {"service_cv", "initial_in_system"},
+        indifferent_to=_SHIFT_RULE_AND_SHAPE,
+        takes_period=True,
+        title=title,
+        **traits,
+    )
+
+
+def _stationary(title: str, model: Approximation, **traits: Any) -> Method:
+    usual: dict[str, Any] = {
+        "models": _BASICS | {"service_cv"},
+        "indifferent_to": _SHIFT_RULE_AND_SHAPE,
+    }
+    return Method(
+        solve=model.solve,
+        estimate_seconds=model.estimate_seconds,
+        check=model.check,
+        title=title,
+        **usual | traits,
+    )
 
 
 METHODS = {
-    "sbc": _sbc(MAR),
-    "sbc_a1": _sbc(A1),
-    "sbc_a2": _sbc(A2),
-    "sipp": _stationary(Approximation(arrival_rates.planning_period), takes_period=True),
-    "lagged_sipp": _stationary(Approximation(arrival_rates.lagged), takes_period=True),
-    "lagged_sipp_max": _stationary(Approximation(arrival_rates.lagged_max), takes_period=True),
-    "psa": _stationary(Approximation(arrival_rates.pointwise)),
-    "ssa": _stationary(Approximation(arrival_rates.whole_horizon)),
+    "sbc": _sbc(
+        "SBC",
+        MAR,
+        stepper=BacklogStepper,
+        source="SBC, a fast approximation that carries the queue from one period into the next",
+    ),
+    "sbc_a1": _sbc("SBC A1", A1),
+    "sbc_a2": _sbc("SBC A2", A2),
+    "sipp": _stationary(
+        "SIPP",
+        Approximation(arrival_rates.planning_period),
+        takes_period=True,
+        stepper=StationaryStepper,
+    ),
+    "lagged_sipp": _stationary(
+        "lagged SIPP", Approximation(arrival_rates.lagged), takes_period=True
+    ),
+    "lagged_sipp_max": _stationary(
+        "lagged SIPP max", Approximation(arrival_rates.lagged_max), takes_period=True
+    ),
+    "psa": _stationary("PSA", Approximation(arrival_rates.pointwise)),
+    "ssa": _stationary("SSA", Approximation(arrival_rates.whole_horizon)),
     "asa": _stationary(
-        Approximation(arrival_rates.trailing_window, continuous=True), takes_period=True
+        "ASA", Approximation(arrival_rates.trailing_window, continuous=True), takes_period=True
     ),
-    "ear": _stationary(Approximation(arrival_rates.effective)),
+    "ear": _stationary("EAR", Approximation(arrival_rates.effective)),
     "mol": _stationary(
+        "MOL",
         Approximation(arrival_rates.modified_offered_load, continuous=True),
-        general_service=False,
-        initial_customers=True,
+        models=_BASICS | {"initial_in_system"},
+        indifferent_to=_SHIFT_RULE,
     ),
-    "fluid": Method(fluid.solve, fluid.estimate_seconds, general_service=False),
-    "exact": Method(exact.solve, cost.estimate_seconds, cost.check, general_service=False),
-    "simulation": Method(simulation.simulate, simulation.estimate_seconds, simulation.check),
+    "fluid": Method(
+        solve=fluid.solve,
+        estimate_seconds=fluid.estimate_seconds,
+        models=_BASICS | {"initial_in_system"},
+        indifferent_to=_SHIFT_RULE,
+        title="fluid",
+        noun="the fluid model",
+    ),
+    "exact": Method(
+        solve=exact.solve,
+        estimate_seconds=exact_cost.estimate_seconds,
+        check=exact_cost.check,
+        models=_MARKOVIAN,
+        validates=True,
+        stepper=ExactStepper,
+        title="exact",
+        noun="the exact solution",
+        source="the exact solution of the queueing model",
+    ),
+    "simulation": Method(
+        solve=simulation.simulate,
+        estimate_seconds=simulation.estimate_seconds,
+        check=simulation.check,
+        models=_MARKOVIAN | {"service_cv", "service_distribution"},
+        validates=True,
+        standard_errors=True,
+        title="simulation",
+        source="simulating each scenario {replications:,} times",
+    ),
 }
 
+VALIDATORS = tuple(name for name, row in METHODS.items() if row.validates)  # The most exact first.
+JUDGES = {name: judge for name in (*VALIDATORS, *METHODS) if (judge := METHODS[name].stepper)}
 
-def check_features(name: str, batch: Batch, request: Request) -> None:
-    """Refuse what the method can't model, and name one that can."""
-    method = METHODS[name]
+
+def check_features(
+    name: str, scenario: Scenario, batch: Batch, request: Request, among: Collection[str] = METHODS
+) -> None:
+    """Refuse what the method can't model, and name one `among` these that can."""
+    method, features = METHODS[name], features_of(scenario)
     if request.period is not None and not method.takes_period:
         takers = ", ".join(other for other, row in METHODS.items() if row.takes_period)
         raise ScenarioError(f'period: "{name}" has none. Leave it out; it is for {takers}.')
-    if not method.general_service and not batch.exponential.all():
-        cv = batch.service_cv[~batch.exponential][0]
-        raise ScenarioError(
-            f'service_cv: "{name}" needs exponential service times, and these are '
-            f'{batch.service_distribution} with a cv of {cv:.3g}. Use the method "simulation", '
-            'or "sbc" for an approximation.'
-        )
-    if not method.initial_customers and batch.initial_in_system.any():
-        raise ScenarioError(
-            f'initial_in_system: "{name}" carries no queue, so it can\'t start with '
-            f'{batch.initial_in_system.max()} customers. Use the method "sbc" or "exact".'
-        )
+    able = [
+        other
+        for other in among
+        if METHODS[other].takes(features) and set(request.measures) <= set(METHODS[other].measures)
+    ]
+    for field, value in features.items():
+        if not method.takes([field]):
+            raise ScenarioError(
+                f'{field}: "{name}" {FIELDS[field].shortcoming}, so it can\'t take {shown(value)}. '
+                f"{_remedy(able)}"
+            )
+    for measure in request.measures:
+        if measure not in method.measures:
+            raise ScenarioError(f'measures: "{name}" doesn\'t give {measure}. {_remedy(able)}')
     if method.check:
         method.check(batch, request)
+
+
+def _remedy(able: list[str]) -> str:
+    right = [f'"{name}"' for name in able if METHODS[name].validates]
+    rough = [f'"{name}" for an approximation' for name in able if not METHODS[name].validates]
+    return f"Use the method {', or '.join(right[:1] + rough[:1])}." if able else "Leave it out."

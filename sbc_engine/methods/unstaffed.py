@@ -7,8 +7,8 @@ servers return and have worked off those ahead.
 import math
 
 from sbc_engine.compiling import kernel
-from sbc_engine.model.batch import Batch, Floats, Integers, Request
-from sbc_engine.model.measures import (
+from sbc_engine.model.batch import Batch, Floats, Request, Sampling
+from sbc_engine.model.figures import (
     ABANDONMENT,
     DELAY_PROBABILITY,
     IN_SYSTEM,
@@ -17,26 +17,13 @@ from sbc_engine.model.measures import (
     SERVICE_LEVEL,
 )
 
-_SLICES = 32
+_SLICES = 32  # Of a step, in each of which the wait is taken as a straight line.
 
 
 def fill_unstaffed(batch: Batch, request: Request, backlog: Floats, out: Floats) -> None:
     """Overwrite those steps of `out`, given the backlog at the start of each interval."""
-    if batch.servers.all():
-        return
-    _fill(
-        batch.interval,
-        batch.arrivals,
-        batch.servers,
-        batch.service_time,
-        batch.final_servers,
-        batch.patience,
-        batch.answer_within,
-        request.steps_per_interval,
-        request.at_end,
-        backlog,
-        out,
-    )
+    if not batch.servers.all():
+        _fill(batch, request.sampling, backlog, out)
 
 
 @kernel
@@ -54,23 +41,14 @@ def stay(offered_wait: float, patience: float) -> float:
 
 
 @kernel
-def _fill(
-    interval: float,
-    arrivals: Floats,
-    servers: Integers,
-    service_time: Floats,
-    final_servers: Integers,
-    patience: Floats,
-    answer_within: Floats,
-    steps: int,
-    at_end: bool,
-    backlog: Floats,
-    out: Floats,
-) -> None:
+def _fill(batch: Batch, sampling: Sampling, backlog: Floats, out: Floats) -> None:
+    interval, arrivals, servers = batch.interval, batch.arrivals, batch.servers
+    service_time, patience, answer_within = batch.service_time, batch.patience, batch.answer_within
+    steps, at_end = sampling
     rows, intervals = arrivals.shape
     step = interval / steps
     for row in range(rows):
-        opening, crew, service = intervals, final_servers[row], service_time[row, -1]
+        opening, crew, service = intervals, batch.final_servers[row], service_time[row, -1]
         for i in range(intervals - 1, -1, -1):
             if servers[row, i] > 0:
                 opening, crew, service = i, servers[row, i], service_time[row, i]

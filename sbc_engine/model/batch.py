@@ -1,7 +1,7 @@
 """What a method is handed: scenarios as plain arrays, and what to report about them."""
 
-from dataclasses import dataclass, fields, replace
-from typing import Any, Self
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,9 +13,11 @@ Integers = NDArray[np.int64]
 Columns = dict[str, Floats]
 
 
-@dataclass(frozen=True)
-class Batch:
-    """Checked scenarios, one a row, in writable C-ordered arrays. Durations are seconds."""
+class Batch(NamedTuple):
+    """Checked scenarios, one a row, in writable C-ordered arrays. Durations are seconds.
+
+    It is a named tuple so that a kernel can take it whole.
+    """
 
     interval: float
     # (scenario, interval)
@@ -29,24 +31,29 @@ class Batch:
     answer_within: Floats
     initial_in_system: Integers
     # The same for all
-    service_distribution: str
+    lognormal: bool
     exhaustive: bool
 
-    def __len__(self) -> int:
+    @property
+    def size(self) -> int:
         return len(self.arrivals)
 
     @property
     def exponential(self) -> NDArray[np.bool_]:
         """Which scenarios have exponential service times."""
-        return (self.service_cv == 1.0) & (self.service_distribution == "gamma")
+        return (self.service_cv == 1.0) & (not self.lognormal)
 
-    def take(self, rows: Any) -> Self:
+    def take(self, rows: Any) -> "Batch":
         """The scenarios that a slice, a mask or an array of indices selects."""
-        values = {field.name: getattr(self, field.name) for field in fields(self)}
-        taken: dict[str, Any] = {
-            name: value[rows] for name, value in values.items() if isinstance(value, np.ndarray)
-        }
-        return replace(self, **taken)
+        taken: list[Any] = [part[rows] if isinstance(part, np.ndarray) else part for part in self]
+        return Batch(*taken)
+
+
+class Sampling(NamedTuple):
+    """How a kernel reports."""
+
+    steps: int  # In one interval.
+    at_end: bool  # Whether the state is taken at each step's end, and not averaged over it.
 
 
 @dataclass(frozen=True)
@@ -59,3 +66,7 @@ class Request:
     period: float | None
     replications: int
     seed: int
+
+    @property
+    def sampling(self) -> Sampling:
+        return Sampling(self.steps_per_interval, self.at_end)

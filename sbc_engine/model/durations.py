@@ -12,6 +12,11 @@ import pandas as pd
 from sbc_engine.errors import ScenarioError
 from sbc_engine.wording import shown
 
+# Text with a unit ("90s", "4min", "0:04:00"), a timedelta, or a number of seconds.
+Duration = str | float | datetime.timedelta | np.timedelta64
+# A datetime, or a time since midnight.
+Start = Duration | datetime.date | datetime.time | np.datetime64
+
 CALENDAR_UNITS = ("Y", "M", "generic")  # NumPy's, which have no fixed length.
 _LONGEST_SPAN = 200 * 366 * 86400
 _UNITS = {

@@ -1,16 +1,18 @@
-"""The numeric fields of a scenario: what each may hold, and how a user's value becomes numbers."""
+"""The registry of a scenario's fields.
 
+It feeds the checks, what methods must refuse, the keys of a study and its sweep, the flags, the
+report's wording and the manual's tables.
+"""
+
+import dataclasses
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import MISSING, dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
-import pandas as pd
-import xarray as xr
 
-from sbc_engine.errors import ScenarioError
-from sbc_engine.model.durations import CALENDAR_UNITS, as_number, to_seconds
-from sbc_engine.wording import shown
+from sbc_engine.model.durations import to_length, to_start
 
 MOST_SERVERS = 1_000_000
 MOST_CUSTOMERS = 1_000_000_000
@@ -18,134 +20,188 @@ HIGHEST_CV = 10
 LONGEST_THRESHOLD = 366 * 86400
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Field:
-    rule: str
-    allows: Callable[[Any], Any]
-    by_interval: bool = False
-    duration: bool = False
+    """A field holds numbers, unless it has `choices` or its own way to `read` a value."""
+
+    name: str
+    long_name: str  # In a store's attributes.
+    meaning: str  # For the manual and the flag's help.
+    # As a user would write it. MISSING where a value must be given.
+    default: Any = dataclasses.field(default_factory=lambda: MISSING)
+    swept: bool = False  # Whether it is a sweep key too.
+
+    units: str | None = None  # "s" makes it a duration; "1" is a plain ratio.
+    rule: str = ""  # The remedy for a number that `allows` refuses.
+    allows: Callable[[Any], Any] = np.isfinite
+    by_interval: bool = False  # Whether it may have one value an interval.
     whole: bool = False
+    none_means: float | None = None  # The number that None stands for.
+
+    choices: Mapping[str, str] = dataclasses.field(default_factory=dict)  # Each with its sentence.
+    read: Callable[[Any], Any] | None = None
+
+    # The report's line on the field: a heading, and a sentence with a place for the value. At the
+    # default the line is `when_default`, or is left out if that is empty.
+    heading: str = ""
+    sentence: str = "{}"
+    when_default: str = ""
+    plain_name: str = ""  # As a planner would say it, where `long_name` won't do.
+    shortcoming: str = "doesn't model this"  # What to say of a method that must refuse it.
+
+    @property
+    def numeric(self) -> bool:
+        return not (self.choices or self.read)
+
+    @property
+    def duration(self) -> bool:
+        return self.units == "s"
+
+    @property
+    def required(self) -> bool:
+        return self.default is MISSING
 
 
-FIELDS = {
-    "arrivals": Field(
-        f"Give an expected count from 0 to {MOST_CUSTOMERS:,}",
-        lambda count: (count >= 0) & (count <= MOST_CUSTOMERS),
+def _count_up_to(most: int, count: Any) -> Any:
+    return (count >= 0) & (count <= most) & (count == np.rint(count))
+
+
+_HANDS_BACK = "A server who leaves hands the customer back to the head of the queue"
+
+_ROWS = (
+    Field(
+        name="interval",
+        long_name="interval",
+        meaning="the length of each input interval, such as 15min",
+        units="s",
+        read=partial(to_length, place="interval"),
+    ),
+    Field(
+        name="arrivals",
+        long_name="arrivals",
+        meaning="the expected count in each interval",
+        units="customers",
+        rule=f"Give an expected count from 0 to {MOST_CUSTOMERS:,}",
+        allows=lambda count: (count >= 0) & (count <= MOST_CUSTOMERS),
         by_interval=True,
     ),
-    "servers": Field(
-        f"Give a whole number from 0 to {MOST_SERVERS:,}",
-        lambda count: (count >= 0) & (count <= MOST_SERVERS) & (count == np.rint(count)),
+    Field(
+        name="servers",
+        long_name="servers",
+        meaning="the whole number on duty; only staffing can do without",
+        default=None,
+        units="servers",
+        rule=f"Give a whole number from 0 to {MOST_SERVERS:,}",
+        allows=partial(_count_up_to, MOST_SERVERS),
         by_interval=True,
         whole=True,
     ),
-    "service_time": Field(
-        'Give a positive duration, such as "4min"',
-        lambda seconds: (seconds > 0) & (seconds < np.inf),
+    Field(
+        name="service_time",
+        long_name="service time",
+        meaning="the mean service time, such as 185s or 4min",
+        swept=True,
+        units="s",
+        rule='Give a positive duration, such as "4min"',
+        allows=lambda seconds: (seconds > 0) & (seconds < np.inf),
         by_interval=True,
-        duration=True,
     ),
-    "service_cv": Field(
-        f"Give the standard deviation over the mean, from 0 to {HIGHEST_CV}",
-        lambda cv: (cv >= 0) & (cv <= HIGHEST_CV),
+    Field(
+        name="service_cv",
+        long_name="service time cv",
+        meaning="the service time's standard deviation over its mean; 1 is exponential",
+        default=1.0,
+        swept=True,
+        units="1",
+        rule=f"Give the standard deviation over the mean, from 0 to {HIGHEST_CV}",
+        allows=lambda cv: (cv >= 0) & (cv <= HIGHEST_CV),
+        plain_name="variation of service time",
+        shortcoming="needs exponential service times",
     ),
-    "patience": Field(
-        'Give a positive duration, such as "2min", or leave it out if nobody gives up',
-        lambda seconds: seconds > 0,
-        duration=True,
+    Field(
+        name="service_distribution",
+        long_name="service time distribution",
+        meaning="the shape of the service time; gamma is exponential at a cv of 1, and fixed at 0",
+        default="gamma",
+        choices={
+            "gamma": "Service times follow a gamma distribution",
+            "lognormal": "Service times follow a lognormal distribution",
+        },
+        heading="Shape of service times",
+        shortcoming="needs exponential service times",
     ),
-    "answer_within": Field(
-        'Give a duration from 0 to a year, such as "20s"',
-        lambda seconds: (seconds >= 0) & (seconds <= LONGEST_THRESHOLD),
-        duration=True,
+    Field(
+        name="patience",
+        long_name="patience",
+        meaning="the mean of the exponential time that a waiting customer stays; none is for ever",
+        default=None,
+        swept=True,
+        units="s",
+        rule='Give a positive duration, such as "2min", or leave it out if nobody gives up',
+        allows=lambda seconds: seconds > 0,
+        none_means=np.inf,
+        heading="Patience",
+        sentence="Customers give up after {} on average",
+        when_default="Customers never give up",
     ),
-    "initial_in_system": Field(
-        f"Give a whole number from 0 to {MOST_CUSTOMERS:,}",
-        lambda count: (count >= 0) & (count <= MOST_CUSTOMERS) & (count == np.rint(count)),
+    Field(
+        name="answer_within",
+        long_name="answer within",
+        meaning="the service level's threshold",
+        default="20s",
+        swept=True,
+        units="s",
+        rule='Give a duration from 0 to a year, such as "20s"',
+        allows=lambda seconds: (seconds >= 0) & (seconds <= LONGEST_THRESHOLD),
+        plain_name="time to answer",
+    ),
+    Field(
+        name="end_of_shift",
+        long_name="end of shift",
+        meaning="whether servers who leave hand their customers back (preemptive) or finish with "
+        "them (exhaustive)",
+        default="preemptive",
+        swept=True,
+        choices={
+            "preemptive": _HANDS_BACK,
+            "exhaustive": "A server who leaves first finishes with the customer in hand",
+        },
+        heading="End of a shift",
+        when_default=_HANDS_BACK,
+    ),
+    Field(
+        name="when_closed",
+        long_name="when closed",
+        meaning="in an interval with neither arrivals nor servers, whether the last staff stay to "
+        "finish the queue, or it must wait",
+        default="finish",
+        choices={
+            "finish": "The last staff stay on to clear the queue",
+            "wait": "The queue waits for the next opening",
+        },
+        heading="After closing",
+    ),
+    Field(
+        name="initial_in_system",
+        long_name="customers at the start",
+        meaning="the customers present at the start, waiting or in service",
+        default=0,
+        swept=True,
+        units="customers",
+        rule=f"Give a whole number from 0 to {MOST_CUSTOMERS:,}",
+        allows=partial(_count_up_to, MOST_CUSTOMERS),
         whole=True,
+        heading="At the start",
+        sentence="{} present",
+        shortcoming="carries no queue",
     ),
-}
+    Field(
+        name="start",
+        long_name="start",
+        meaning="when the first interval begins: a time of day such as 8:30, or a date and time",
+        default=0,
+        read=to_start,
+    ),
+)
 
-
-def checked(name: str, value: Any) -> float | xr.DataArray:
-    """A field's value as one number, or as a labelled array of its own."""
-    field = FIELDS[name]
-    array = value if isinstance(value, xr.DataArray) else _labelled(name, value)
-    if "time" in array.dims and not field.by_interval:
-        raise ScenarioError(
-            f"{name}: got one value an interval, but it holds for the whole scenario. Give one "
-            f'value, or for a batch a DataArray such as DataArray([...], dims="{name}").'
-        )
-    if array.size == 0:
-        raise ScenarioError(f"{name}: there are no values. Give at least one.")
-    values = _numbers(name, array)
-    if field.whole:  # 0.1 * 3 * 40 is 12, whatever its last bit.
-        values = np.where(np.isclose(values, np.rint(values), 1e-12, 0), np.rint(values), values)
-    allowed = field.allows(values)
-    if not allowed.all():
-        index = np.unravel_index(np.argmin(allowed), values.shape)
-        raise ScenarioError(
-            f"{_place(name, array, index)}: {shown(float(values[index]))} can't be used. "
-            f"{field.rule}."
-        )
-    if field.whole:
-        values = values.astype(np.int64)
-    if values.ndim == 0:
-        return values.item()
-    values.flags.writeable = False
-    return array.copy(deep=False, data=values)
-
-
-def _labelled(name: str, value: Any) -> xr.DataArray:
-    # Lists go in as objects: NumPy would turn [90, "4min"] into text and [1, True] into numbers.
-    try:
-        values = np.asarray(value, dtype=object if isinstance(value, list | tuple) else None)
-    except ValueError:
-        raise ScenarioError(f"{name}: the rows differ in shape. Give all the same.") from None
-    if isinstance(value, pd.DataFrame):
-        raise ScenarioError(
-            f"{name}: a DataFrame's rows could be times or scenarios. Give one column, or say "
-            'which, as in DataArray(frame, dims=("time", "day")).'
-        )
-    if isinstance(value, Mapping) or values.ndim > 2:
-        raise ScenarioError(
-            f"{name}: got a {type(value).__name__} of {values.ndim} dimensions. Give one value, "
-            "a list, a (scenario, time) array, or a DataArray with named dimensions."
-        )
-    if np.ma.is_masked(value):
-        raise ScenarioError(f"{name}: some values are masked. Fill them in first.")
-    return xr.DataArray(xr.Variable(("scenario", "time")[2 - values.ndim :], values, fastpath=True))
-
-
-def _numbers(name: str, array: xr.DataArray) -> Any:
-    values, field = array.values, FIELDS[name]
-    if values.dtype.kind in "iuf":
-        return values.astype(np.float64)
-    calendar = values.dtype.kind == "m" and np.datetime_data(values.dtype)[0] in CALENDAR_UNITS
-    if values.dtype.kind == "m" and field.duration and not calendar:
-        return np.asarray(values / np.timedelta64(1, "s"))
-    converted = np.empty(values.shape)
-    for index, item in np.ndenumerate(values):
-        if (number := as_number(item)) is not None:
-            converted[index] = number
-        elif item is None and name == "patience":
-            converted[index] = np.inf
-        elif field.duration:
-            converted[index] = to_seconds(item, _place(name, array, index))
-        else:
-            raise ScenarioError(
-                f"{_place(name, array, index)}: {shown(item)} is not a number. {field.rule}."
-            )
-    return converted
-
-
-def _place(name: str, array: xr.DataArray, index: tuple[Any, ...]) -> str:
-    parts = [name]
-    for dim, position in zip(array.dims, index, strict=True):
-        if dim == "time":
-            parts.append(f"interval {position + 1}")
-        else:
-            parts.append(
-                f"{dim}={array.indexes[dim][position] if dim in array.indexes else position}"
-            )
-    return ", ".join(parts)
+FIELDS = {field.name: field for field in _ROWS}

@@ -13,6 +13,11 @@ from sbc_engine.model.batch import Batch, Integers
 from sbc_engine.model.fields import FIELDS
 from sbc_engine.model.scenario import Scenario, arrays_of
 
+# The fields that go into a batch as they are.
+_BATCH_ROWS = [
+    name for name in Batch._fields if name in FIELDS and FIELDS[name].numeric and name != "servers"
+]
+
 
 class Labelling:
     """A scenario's batch dimensions, flattened in C order into rows."""
@@ -51,13 +56,13 @@ class Labelling:
             shape = [size if dim in value.dims else 1 for dim, size in sizes.items()]
             value = value.values.transpose(order).reshape(shape)
         rows = np.empty(tuple(sizes.values()), np.int64 if field.whole else np.float64)
-        rows[...] = np.inf if value is None else value
+        rows[...] = value if value is not None else field.none_means or np.nan
         return rows.reshape((self.count, self.intervals) if field.by_interval else self.count)
 
     def batch(self, rostered: Integers | None = None) -> Batch:
         """All rows, with the scenario's own servers unless others are given."""
         scenario = self.scenario
-        rows = {name: self.rows(name) for name in FIELDS if name != "servers"}
+        rows = {name: self.rows(name) for name in _BATCH_ROWS}
         servers = last_staffing = self.rows("servers") if rostered is None else rostered
         if not servers.all():
             last_staffed = np.where(servers > 0, np.arange(self.intervals), 0)
@@ -69,7 +74,7 @@ class Labelling:
             interval=scenario.interval,
             servers=servers,
             final_servers=last_staffing[:, -1].copy(),
-            service_distribution=scenario.service_distribution,
+            lognormal=scenario.service_distribution == "lognormal",
             exhaustive=scenario.end_of_shift == "exhaustive",
             **rows,
         )

@@ -12,6 +12,7 @@ class Measure:
     long_name: str
     description: str
     per_customer: bool = False  # About the step's arrivals, not about the state.
+    per_server: bool = False  # About the servers, so undefined where none is rostered.
 
     @property
     def attrs(self) -> dict[str, str]:
@@ -22,7 +23,6 @@ class Measure:
         return {"units": self.units, "long_name": f"standard error of {self.long_name}"}
 
 
-# Kernels write their results in this order.
 MEASURES = {
     measure.name: measure
     for measure in (
@@ -31,6 +31,7 @@ MEASURES = {
             "1",
             "utilization",
             "busy share of the servers on duty; NaN where the input has none",
+            per_server=True,
         ),
         Measure("queue_length", "customers", "queue length", "customers waiting"),
         Measure(
@@ -66,10 +67,6 @@ MEASURES = {
         ),
     )
 }
-
-UTILIZATION, QUEUE_LENGTH, IN_SYSTEM, DELAY_PROBABILITY = range(4)
-SERVICE_LEVEL, MEAN_WAIT, ABANDONMENT = range(4, 7)
-MEASURE_COUNT = len(MEASURES)
 
 
 def overall(result: xr.Dataset, arrivals: xr.DataArray) -> xr.Dataset:

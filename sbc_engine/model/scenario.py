@@ -1,26 +1,34 @@
 """A queue's day: demand, staffing and rules, for one scenario or a labelled batch."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 import pandas as pd
 import xarray as xr
+from numpy.typing import NDArray
 
 from sbc_engine.errors import ScenarioError
-from sbc_engine.model.durations import format_duration, to_length, to_start
-from sbc_engine.model.fields import FIELDS, checked
-from sbc_engine.wording import check_choice
+from sbc_engine.model.durations import Duration, Start, format_duration
+from sbc_engine.model.fields import FIELDS
+from sbc_engine.model.values import checked
 
-CHOICES = {
-    "service_distribution": ("gamma", "lognormal"),
-    "end_of_shift": ("preemptive", "exhaustive"),
-    "when_closed": ("finish", "wait"),
+Value = TypeVar("Value")
+# One value, one an interval, or a labelled batch.
+Values: TypeAlias = (
+    Sequence[Value] | Sequence[Sequence[Value]] | Value | NDArray[Any] | pd.Series | xr.DataArray
+)
+Numbers = float | xr.DataArray
+
+_DEFAULTS = {
+    name: field.none_means if field.default is None else checked(name, field.default)
+    for name, field in FIELDS.items()
+    if not field.required
 }
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
+@dataclass(frozen=True, eq=False, kw_only=True, init=False)
 class Scenario:
     """A first-come, first-served queue whose demand and staffing change interval by interval.
 
@@ -46,30 +54,41 @@ class Scenario:
         start: A datetime, or a duration since midnight.
     """
 
-    interval: Any
-    arrivals: Any
-    servers: Any = None
-    service_time: Any
-    service_cv: Any = 1.0
-    service_distribution: str = "gamma"
-    patience: Any = None
-    answer_within: Any = "20s"
-    end_of_shift: str = "preemptive"
-    when_closed: str = "finish"
-    initial_in_system: Any = 0
-    start: Any = 0
+    interval: float
+    arrivals: Numbers
+    servers: Numbers | None = FIELDS["servers"].default
+    service_time: Numbers
+    service_cv: Numbers = FIELDS["service_cv"].default
+    service_distribution: str = FIELDS["service_distribution"].default
+    patience: Numbers | None = FIELDS["patience"].default
+    answer_within: Numbers = FIELDS["answer_within"].default
+    end_of_shift: str = FIELDS["end_of_shift"].default
+    when_closed: str = FIELDS["when_closed"].default
+    initial_in_system: Numbers = FIELDS["initial_in_system"].default
+    start: pd.Timestamp | float = FIELDS["start"].default
 
-    def __post_init__(self) -> None:
-        values = {"interval": to_length(self.interval, "interval"), "start": to_start(self.start)}
-        for name in FIELDS:
-            value = getattr(self, name)
-            if value is not None or name not in ("servers", "patience"):
-                values[name] = checked(name, value)
-                _check_spacing(name, value, values["interval"])
-        for name, choices in CHOICES.items():
-            check_choice(name, getattr(self, name), choices)
-        for name, value in values.items():
-            object.__setattr__(self, name, value)
+    # Written out, since it takes more forms than the attributes hold.
+    def __init__(
+        self,
+        *,
+        interval: Duration,
+        arrivals: Values[float],
+        servers: Values[float] | None = servers,
+        service_time: Values[Duration],
+        service_cv: Numbers = service_cv,
+        service_distribution: str = service_distribution,
+        patience: Duration | xr.DataArray | None = patience,
+        answer_within: Duration | xr.DataArray = answer_within,
+        end_of_shift: str = end_of_shift,
+        when_closed: str = when_closed,
+        initial_in_system: Numbers = initial_in_system,
+        start: Start = start,
+    ) -> None:
+        given = locals()
+        for name, field in FIELDS.items():
+            left_out = given[name] is None and field.default is None
+            object.__setattr__(self, name, None if left_out else checked(name, given[name]))
+            _check_spacing(name, given[name], self.interval)
         _check_alignment(arrays_of(self))
         _check_time_is_named(arrays_of(self))
 
@@ -78,6 +97,18 @@ def arrays_of(scenario: Scenario) -> dict[str, xr.DataArray]:
     """The fields that hold more than one plain number."""
     values = {name: getattr(scenario, name) for name in FIELDS}
     return {name: value for name, value in values.items() if isinstance(value, xr.DataArray)}
+
+
+def features_of(scenario: Scenario) -> dict[str, Any]:
+    """The optional fields that are not at their default, each with a value that isn't."""
+    features = {}
+    for name, default in _DEFAULTS.items():
+        value = getattr(scenario, name)
+        if value is not None:
+            values = np.ravel(value)
+            for other in values[values != default][:1].tolist():
+                features[name] = other
+    return features
 
 
 def _check_spacing(name: str, value: Any, interval: float) -> None:

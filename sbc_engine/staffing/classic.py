@@ -10,27 +10,26 @@ import xarray as xr
 from sbc_engine.errors import ScenarioError
 from sbc_engine.model.batch import Integers
 from sbc_engine.model.labelling import Labelling
-from sbc_engine.model.measures import ABANDONMENT
-from sbc_engine.model.scenario import Scenario
+from sbc_engine.model.scenario import Scenario, Values
 from sbc_engine.solving import check, inputs_by_step, solve
 from sbc_engine.staffing.goals import Goal
 from sbc_engine.staffing.program import Program
 from sbc_engine.staffing.requirements import bounded_request, required
 from sbc_engine.staffing.roster import Roster
-from sbc_engine.staffing.shifts import shifts_of
+from sbc_engine.staffing.shifts import Shifts, shifts_of
 
 
 def classic_name(goals: Sequence[Goal]) -> str:
     """Erlang C knows nothing of abandonment, so a target for that takes Erlang A."""
-    return "Erlang A" if any(goal.measure == ABANDONMENT for goal in goals) else "Erlang C"
+    return "Erlang A" if any(goal.name == "abandonment" for goal in goals) else "Erlang C"
 
 
 def classic_plan(
     scenario: Scenario,
     goals: Sequence[Goal],
-    min_servers: Any = 0,
-    max_servers: Any = None,
-    shifts: Any = None,
+    min_servers: Values[int] | None = 0,
+    max_servers: Values[int] | None = None,
+    shifts: Shifts | None = None,
     seconds: float = 10.0,
 ) -> xr.Dataset:
     """`servers` for each interval by itself, as far as the bounds allow.

@@ -10,29 +10,24 @@ import numpy as np
 
 from sbc_engine.errors import ScenarioError
 from sbc_engine.model.batch import Floats
-from sbc_engine.model.durations import format_duration, to_seconds
-from sbc_engine.model.measures import ABANDONMENT, MEAN_WAIT, MEASURES, SERVICE_LEVEL, UTILIZATION
+from sbc_engine.model.durations import Duration, format_duration, to_seconds
+from sbc_engine.model.measures import MEASURES
 from sbc_engine.wording import shown
 
 # 17 erlangs on 20 servers meet a utilization of 0.85, whichever way the division rounds.
 _ROUNDING = 1e-12
 _HOPELESS = 1e30  # In place of an infinite excess, so that differences stay numbers.
-_NAMES = tuple(MEASURES)
 
 
 @dataclass(frozen=True)
 class Goal:
-    measure: int
+    name: str  # Of the measure.
     limit: float
     overall: bool = False  # For the mean over all arrivals, not for each interval.
 
-    @property
-    def name(self) -> str:
-        return _NAMES[self.measure]
-
     def __str__(self) -> str:
-        side = "at least" if self.measure == SERVICE_LEVEL else "at most"
-        is_wait = self.measure == MEAN_WAIT
+        side = "at least" if self.name == "service_level" else "at most"
+        is_wait = self.name == "mean_wait"
         limit = format_duration(self.limit) if is_wait else f"{self.limit * 100:.10g}%"
         return f"{'overall ' * self.overall}{MEASURES[self.name].long_name} {side} {limit}"
 
@@ -41,29 +36,29 @@ class Goal:
 
         It is linear in the measure, so the excess of a mean is the mean of the excesses.
         """
-        if self.measure == UTILIZATION and not staffed:
+        if self.name == "utilization" and not staffed:
             value = 1.0 if arriving else 0.0
-        elif self.measure != UTILIZATION and not arriving:
+        elif self.name != "utilization" and not arriving:
             return -1.0
         if math.isnan(value):  # A stationary model in overload.
-            value = {SERVICE_LEVEL: 0.0, MEAN_WAIT: math.inf}.get(self.measure, 1.0)
-        if self.measure == SERVICE_LEVEL:
+            value = {"service_level": 0.0, "mean_wait": math.inf}.get(self.name, 1.0)
+        if self.name == "service_level":
             return (self.limit - value) / (1 - self.limit) - _ROUNDING
         return min(value / self.limit - 1 - _ROUNDING, _HOPELESS)
 
 
 def goals_of(
-    service_level: Any = None,
-    mean_wait: Any = None,
-    abandonment: Any = None,
-    utilization: Any = None,
+    service_level: float | None = None,
+    mean_wait: Duration | None = None,
+    abandonment: float | None = None,
+    utilization: float | None = None,
     overall: bool = False,
-    floor: Any = None,
+    floor: float | None = None,
 ) -> tuple[Goal, ...]:
     """The checked targets. Utilization and the floor always hold interval by interval."""
     goals = []
     if service_level is not None:
-        goals.append(Goal(SERVICE_LEVEL, _share("service_level", service_level, 0.8), overall))
+        goals.append(Goal("service_level", _share("service_level", service_level, 0.8), overall))
     if mean_wait is not None:
         seconds = to_seconds(mean_wait, "mean_wait")
         if not 0 < seconds < math.inf:
@@ -71,18 +66,18 @@ def goals_of(
                 f"mean_wait: {shown(mean_wait)} can't be a target. "
                 'Give a positive duration, such as "30s".'
             )
-        goals.append(Goal(MEAN_WAIT, seconds, overall))
+        goals.append(Goal("mean_wait", seconds, overall))
     if abandonment is not None:
-        goals.append(Goal(ABANDONMENT, _share("abandonment", abandonment, 0.03), overall))
+        goals.append(Goal("abandonment", _share("abandonment", abandonment, 0.03), overall))
     if utilization is not None:
-        goals.append(Goal(UTILIZATION, _share("utilization", utilization, 0.85)))
+        goals.append(Goal("utilization", _share("utilization", utilization, 0.85)))
     if floor is not None:
         if not overall:
             raise ScenarioError(
                 "floor: it keeps each interval above a level while the targets hold overall. "
                 "Ask for `overall` too, or leave it out."
             )
-        goals.append(Goal(SERVICE_LEVEL, _share("floor", floor, 0.5)))
+        goals.append(Goal("service_level", _share("floor", floor, 0.5)))
     if not goals:
         raise ScenarioError(
             "There is no target. Give service_level, mean_wait, abandonment or utilization."

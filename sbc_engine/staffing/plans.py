@@ -7,8 +7,9 @@ import numpy as np
 import xarray as xr
 
 from sbc_engine.errors import ScenarioError
+from sbc_engine.model.figures import STANDARD_MEASURES
 from sbc_engine.model.labelling import Labelling
-from sbc_engine.model.measures import MEASURES, overall
+from sbc_engine.model.measures import overall
 from sbc_engine.model.scenario import Scenario
 from sbc_engine.staffing.classic import classic_plan, judged, people_for
 from sbc_engine.staffing.goals import Goal, goals_of
@@ -29,7 +30,7 @@ class Side:
 
     @property
     def measures(self) -> xr.Dataset:
-        return self.verdict[list(MEASURES)]
+        return self.verdict[list(STANDARD_MEASURES)]
 
 
 @dataclass(frozen=True)

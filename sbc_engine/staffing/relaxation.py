@@ -1,20 +1,19 @@
 """What every schedule that meets the goals must satisfy, which bounds the cost from below.
 
 A step can do no better than with the shortest queue that it could inherit and the most servers
-that could follow. More servers earlier
-leave fewer customers, unless waiting ones leave faster than those in service: then the fewest
-servers do. Under the exhaustive rule, or SBC's extension, only an empty system is sure to be best.
+that could follow. The shortest queue is normally left by the most servers earlier. Where waiting
+customers give up sooner than a service ends, the fewest servers leave it. Under the exhaustive
+rule, or SBC's extension, neither is sure, so each step is bounded from an empty system.
 """
 
-from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
 
 from sbc_engine.methods.sbc import needs_extension
+from sbc_engine.methods.table import METHODS
 from sbc_engine.model.batch import Floats, Integers
-from sbc_engine.model.measures import UTILIZATION
 from sbc_engine.staffing.judging import Judge
 from sbc_engine.staffing.program import Program
 from sbc_engine.staffing.search import crowd
@@ -32,13 +31,13 @@ class Relaxation:
         self.fewest = low.copy()
         self.impossible: list[int] = []  # Steps that miss at their best.
         walk = judge.walk
-        batch, is_exact = walk.batch, walk.method == "exact"
+        batch, is_exact = walk.batch, METHODS[walk.method].validates
         self._exhaustive = is_exact and batch.exhaustive
         self._from_empty = self._exhaustive or (walk.method == "sbc" and needs_extension(batch)[0])
         self._hasty = is_exact & (batch.patience[0] < batch.service_time[0])
         # Whether a coverage that misses shows that every smaller one does.
         self._monotone = walk.method != "sbc" and not (self._exhaustive or self._hasty.any())
-        self._best = Walk(replace(batch, exhaustive=False), walk.method, walk.goals, walk.finishes)
+        self._best = Walk(batch._replace(exhaustive=False), walk.method, walk.goals, walk.finishes)
         self._plenty = crowd(walk, high.tolist(), unstaffed=1)
         self._levels: dict[tuple[int, int], int] = {}
         # The program's variable for the excess of each (step, goal).
@@ -75,7 +74,7 @@ class Relaxation:
         """Rule out a coverage that misses, with all that are no better near the pool, if sound."""
         if not self._monotone or len(pool) > _LARGEST_POOL_TO_EXCLUDE:
             return False
-        if self._best.goals[goal].measure == UTILIZATION:  # No number of servers is plenty for it.
+        if self._best.goals[goal].name == "utilization":  # No number of servers is plenty for it.
             return False
         plenty = crowd(self._best, self._high.tolist(), 2 * _RADII[-1] + len(pool))
         best, most, unsure = self._best, self._most(plenty), self._unsure()

@@ -9,15 +9,16 @@ import numpy as np
 import xarray as xr
 
 from sbc_engine.errors import ScenarioError
-from sbc_engine.methods.table import check_features
+from sbc_engine.methods.stepping import WHOLE_INTERVALS
+from sbc_engine.methods.table import JUDGES, check_features
 from sbc_engine.model.batch import Batch, Integers
+from sbc_engine.model.durations import Duration
 from sbc_engine.model.fields import MOST_SERVERS
 from sbc_engine.model.labelling import Labelling
-from sbc_engine.model.scenario import Scenario
+from sbc_engine.model.scenario import Scenario, Values
 from sbc_engine.staffing.goals import Goal, described, goals_of
 from sbc_engine.staffing.rules import occupancy_servers
 from sbc_engine.staffing.search import Search
-from sbc_engine.staffing.steppers import REQUEST, STEPPERS
 from sbc_engine.staffing.walk import Walk
 from sbc_engine.staffing.wall_clock import intervals_named, scenario_named
 from sbc_engine.wording import check_choice
@@ -30,11 +31,11 @@ def staff(
     service_level: float | None = 0.8,
     method: str = "exact",
     *,
-    mean_wait: Any = None,
+    mean_wait: Duration | None = None,
     abandonment: float | None = None,
     utilization: float | None = None,
-    min_servers: Any = 0,
-    max_servers: Any = None,
+    min_servers: Values[int] | None = 0,
+    max_servers: Values[int] | None = None,
 ) -> xr.DataArray:
     """The servers along `time` with which every interval meets its targets.
 
@@ -71,7 +72,11 @@ def staff(
 
 
 def bounded_request(
-    scenario: Scenario, method: str, goals: Sequence[Goal], min_servers: Any, max_servers: Any
+    scenario: Scenario,
+    method: str,
+    goals: Sequence[Goal],
+    min_servers: Values[int] | None,
+    max_servers: Values[int] | None,
 ) -> tuple[Labelling, Integers, Integers]:
     """Check a request; returns its labels, and the bounds as (scenario, interval)."""
     if not isinstance(scenario, Scenario):
@@ -79,16 +84,15 @@ def bounded_request(
             f"scenario: got a {type(scenario).__name__}. Build one with Scenario(interval=..., "
             "arrivals=..., service_time=...)."
         )
-    check_choice("method", method, STEPPERS)
+    check_choice("method", method, JUDGES)
     if scenario.patience is None and any(goal.name == "abandonment" for goal in goals):
         raise ScenarioError(
             "abandonment: nobody gives up in this scenario, so the target says nothing. "
             'Give a patience, such as "2min", or leave the target out.'
         )
     labels = Labelling(replace(scenario, servers=None))
-    if labels.intervals < (
-        intervals := Labelling(scenario).intervals
-    ):  # Only the servers had them.
+    intervals = Labelling(scenario).intervals
+    if labels.intervals < intervals:  # Only `servers` gave one value an interval.
         arrivals = scenario.arrivals * xr.DataArray(np.ones(intervals), dims="time")
         labels = Labelling(replace(scenario, arrivals=arrivals, servers=None))
     low = _bound(labels, "min_servers", 0 if min_servers is None else min_servers)
@@ -100,7 +104,8 @@ def bounded_request(
             "Change one of them."
         )
     typical = occupancy_servers(labels.scenario, 0.9).values.reshape(low.shape)
-    check_features(method, labels.batch(typical.clip(low, high)), REQUEST)
+    batch = labels.batch(typical.clip(low, high))
+    check_features(method, scenario, batch, WHOLE_INTERVALS, among=JUDGES)
     return labels, low, high
 
 
@@ -115,7 +120,7 @@ def required(
         alone.forget()
     if method == "sipp":
         return alone.plan, alone.solve()
-    walk = Walk(replace(batch, servers=np.array([alone.plan])), method, goals, finishes)
+    walk = Walk(batch._replace(servers=np.array([alone.plan])), method, goals, finishes)
     missed = Search(walk, low.tolist(), high.tolist()).run(alone.plan)
     return walk.plan, missed
 
@@ -129,7 +134,7 @@ def _with_lagging_load(batch: Batch) -> Batch:
         gap = present - settled[now]
         load[now] = settled[now] - gap * math.expm1(-turn) / turn
         present = settled[now] + gap * math.exp(-turn)
-    return replace(batch, arrivals=np.where(batch.arrivals > 0, load * turns, 0.0))
+    return batch._replace(arrivals=np.where(batch.arrivals > 0, load * turns, 0.0))
 
 
 def _bound(labels: Labelling, name: str, value: Any) -> Integers:

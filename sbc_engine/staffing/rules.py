@@ -11,7 +11,6 @@ from sbc_engine.errors import ScenarioError
 from sbc_engine.model.batch import Floats, Integers
 from sbc_engine.model.fields import MOST_SERVERS
 from sbc_engine.model.labelling import Labelling
-from sbc_engine.model.measures import SERVICE_LEVEL
 from sbc_engine.model.scenario import Scenario
 from sbc_engine.wording import shown
 
@@ -70,6 +69,6 @@ def _fewest(load: Floats, threshold: Floats, target: float) -> Integers:
                 measures = stationary(
                     offered, servers, servers - offered, 1.0, math.inf, within, 1.0
                 )
-                level = measures[SERVICE_LEVEL]
+                level = measures.service_level
             fewest[row, now] = servers
     return fewest

@@ -11,15 +11,15 @@ import numpy as np
 import xarray as xr
 
 from sbc_engine.errors import ScenarioError
-from sbc_engine.model.durations import format_duration, to_length
+from sbc_engine.model.durations import Duration, format_duration, to_length
 from sbc_engine.model.labelling import Labelling
-from sbc_engine.model.scenario import Scenario
+from sbc_engine.model.scenario import Scenario, Values
 from sbc_engine.solving import inputs_by_step, solve
 from sbc_engine.staffing.goals import Goal, described, goals_of
 from sbc_engine.staffing.judging import Judge
 from sbc_engine.staffing.requirements import bounded_request, required
 from sbc_engine.staffing.roster import Roster
-from sbc_engine.staffing.shifts import shifts_of
+from sbc_engine.staffing.shifts import Shifts, shifts_of
 from sbc_engine.staffing.tightening import Tightening
 from sbc_engine.staffing.walk import Walk
 from sbc_engine.staffing.wall_clock import intervals_named, scenario_named
@@ -35,18 +35,18 @@ _FIGURES = {
 
 def schedule(
     scenario: Scenario,
-    shifts: Any,
+    shifts: Shifts,
     service_level: float | None = 0.8,
     method: str = "exact",
     *,
-    mean_wait: Any = None,
+    mean_wait: Duration | None = None,
     abandonment: float | None = None,
     utilization: float | None = None,
     overall: bool = False,
     floor: float | None = None,
-    min_servers: Any = 0,
-    max_servers: Any = None,
-    time_limit: Any = "30s",
+    min_servers: Values[int] | None = 0,
+    max_servers: Values[int] | None = None,
+    time_limit: Duration | None = "30s",
 ) -> xr.Dataset:
     """The cheapest mix of shifts found whose coverage the method has shown to meet the targets.
 
@@ -82,7 +82,7 @@ def schedule(
         deadline = time.monotonic() + seconds
         plan = required(batch.take([row]), method, in_each, finishes, low[row], high[row])[0]
         needs = np.repeat(plan, steps)
-        walk = Walk(replace(fine_batch.take([row]), servers=needs[None]), method, goals, finishes)
+        walk = Walk(fine_batch.take([row])._replace(servers=needs[None]), method, goals, finishes)
         most = np.minimum(high[row].repeat(steps), roster.most_on_duty())
         search = Tightening(roster, Judge(walk, steps), low[row].repeat(steps), most, deadline)
         if (search.low <= search.high).all():
@@ -100,7 +100,7 @@ def in_steps(labels: Labelling, steps: int) -> Scenario:
         return scenario
     arrivals = inputs_by_step(scenario, scenario.interval / steps)["arrivals"]
     fields: dict[str, Any] = {"arrivals": arrivals}
-    if "time" in getattr(scenario.service_time, "dims", ()):
+    if isinstance(scenario.service_time, xr.DataArray) and "time" in scenario.service_time.dims:
         repeated = scenario.service_time.isel(time=np.arange(labels.intervals).repeat(steps))
         fields["service_time"] = repeated.drop_vars("time", errors="ignore")
     return replace(scenario, interval=scenario.interval / steps, servers=None, **fields)

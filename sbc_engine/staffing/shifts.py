@@ -1,14 +1,16 @@
 """A shift, or a rule for many, from the forms that people write."""
 
+import datetime
 import math
 import numbers
 import re
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 from sbc_engine.errors import ScenarioError
-from sbc_engine.model.durations import format_duration, to_length, to_start
+from sbc_engine.model.durations import Duration, format_duration, to_length, to_start
 from sbc_engine.model.fields import MOST_SERVERS
 from sbc_engine.staffing.wall_clock import DAY, clock_text
 from sbc_engine.wording import shown
@@ -22,8 +24,11 @@ _RULE = re.compile(
     rf"(?:,? from (?P<start>{_CLOCK})(?: to (?P<last_start>{_CLOCK}))?)?"
 )
 
+TimeOfDay = Duration | datetime.time
+Breaks = str | Iterable[str | tuple[Duration, Duration]] | None
 
-@dataclass(frozen=True, kw_only=True)
+
+@dataclass(frozen=True, kw_only=True, init=False)
 class Shift:
     """A shift that recurs each day, or with `every` a family of them. It may cross midnight.
 
@@ -40,39 +45,50 @@ class Shift:
         name: Its label in the result.
     """
 
-    start: Any = None
-    length: Any = None
-    end: Any = None
-    breaks: Any = ()
-    every: Any = None
-    last_start: Any = None
+    # Times are held as seconds, and `end` as part of `length`.
+    start: int | None = None
+    length: int = 0
+    end: None = None
+    breaks: tuple[tuple[int, int], ...] = ()
+    every: int | None = None
+    last_start: int | None = None
     cost: float | None = None
     min_people: int = 0
     max_people: int | None = None
     name: str | None = None
 
-    def __post_init__(self) -> None:
-        for name in ("start", "end", "last_start"):
-            self._convert(name, _time_of_day)
-        for name in ("length", "every"):
-            self._convert(name, _span)
-        for name in ("min_people", "max_people"):
-            self._convert(name, _people)
-        self._convert("cost", _cost)
+    def __init__(
+        self,
+        *,
+        start: TimeOfDay | None = None,
+        length: Duration | None = None,
+        end: TimeOfDay | None = None,
+        breaks: Breaks = (),
+        every: Duration | None = None,
+        last_start: TimeOfDay | None = None,
+        cost: float | None = None,
+        min_people: int | None = 0,
+        max_people: int | None = None,
+        name: str | None = None,
+    ) -> None:
+        hold = partial(object.__setattr__, self)
+        hold("start", _optional(_time_of_day, start, "start"))
+        ends = _optional(_time_of_day, end, "end")
+        hold("last_start", _optional(_time_of_day, last_start, "last_start"))
+        lasts = _optional(_span, length, "length")
+        hold("every", _optional(_span, every, "every"))
+        hold("min_people", _optional(_people, min_people, "min_people") or 0)
+        hold("max_people", _optional(_people, max_people, "max_people"))
+        hold("cost", _optional(_cost, cost, "cost"))
+        hold("name", name)
         self._check_starts()
-        object.__setattr__(self, "length", self._length())
-        object.__setattr__(self, "end", None)
-        object.__setattr__(self, "breaks", self._breaks())
-        object.__setattr__(self, "min_people", self.min_people or 0)
+        hold("length", self._length(lasts, ends))
+        hold("breaks", self._breaks(breaks))
         if self.max_people is not None and self.min_people > self.max_people:
             raise ScenarioError(
                 f"min_people is {self.min_people}, and max_people only {self.max_people}. "
                 "Change one of them."
             )
-
-    def _convert(self, name: str, convert: Any) -> None:
-        if getattr(self, name) is not None:
-            object.__setattr__(self, name, convert(getattr(self, name), name))
 
     def _check_starts(self) -> None:
         if self.start is None and self.every is None:
@@ -83,27 +99,27 @@ class Shift:
         if self.last_start is not None and (self.start is None or self.every is None):
             raise ScenarioError("last_start: it needs a first `start` and `every`. Give both.")
 
-    def _length(self) -> int:
-        if self.end is None:
-            if self.length is None:
+    def _length(self, given: int | None, end: int | None) -> int:
+        if end is None:
+            if given is None:
                 raise ScenarioError('length: none given. Give one such as "8h", or an `end`.')
-            return int(self.length)
-        if self.every is not None:
+            return given
+        if self.every is not None or self.start is None:
             raise ScenarioError(
                 "end: with `every` each start has its own end. Give `length`, and `last_start` "
                 "for the latest start."
             )
-        length = (self.end - self.start) % DAY or DAY
-        if self.length not in (None, length):
+        length = (end - self.start) % DAY or DAY
+        if given is not None and given != length:
             raise ScenarioError(
-                f"length: {format_duration(self.length)} doesn't match {clock_text(self.start)} "
-                f"to {clock_text(self.end)}. Breaks count in the length; or give only the end."
+                f"length: {format_duration(given)} doesn't match {clock_text(self.start)} "
+                f"to {clock_text(end)}. Breaks count in the length; or give only the end."
             )
-        return int(length)
+        return length
 
-    def _breaks(self) -> tuple[tuple[int, int], ...]:
+    def _breaks(self, breaks: Breaks) -> tuple[tuple[int, int], ...]:
         """As (time since the start, length), in order."""
-        given = self.breaks or ()
+        given = breaks or ()
         if isinstance(given, str):
             given = [part for part in re.split(r"[;,]| and ", given) if part.strip()]
         free_from, pauses = 0, []
@@ -122,7 +138,7 @@ class Shift:
 
     def _break(self, given: Any) -> tuple[int, int]:
         text = given.strip().lower() if isinstance(given, str) else ""
-        if (span := _SPAN.fullmatch(text)) and self.every is None:
+        if (span := _SPAN.fullmatch(text)) and self.every is None and self.start is not None:
             begin, end = (_time_of_day(edge, "breaks") for edge in span.groups())
             return (begin - self.start) % DAY, _span((end - begin) % DAY, "breaks")
         if words := _BREAK.fullmatch(text):
@@ -133,6 +149,10 @@ class Shift:
             f'breaks: {shown(given)} is not a break. Write "30min after 4h" or, for a shift with '
             'one start, "12:00-12:30".'
         )
+
+
+# One shift or several, each a Shift, a mapping of its fields or text.
+Shifts = Shift | str | dict[str, Any] | Iterable[Shift | str | dict[str, Any]]
 
 
 def parse_shift(text: str) -> Shift | None:
@@ -147,7 +167,6 @@ def parse_shift(text: str) -> Shift | None:
 
 
 def shifts_of(given: Any) -> tuple[Shift, ...]:
-    """One shift or several, each a Shift, a mapping of its fields or text."""
     is_many = isinstance(given, Iterable) and not isinstance(given, str | dict)
     shifts = []
     for number, item in enumerate(given if is_many else [given], 1):
@@ -174,6 +193,10 @@ def _shift(item: Any) -> Shift:
             '"22:00-06:00" or "8 hours, starting every 30 minutes".'
         )
     return shift
+
+
+def _optional(convert: Callable[[Any, str], Any], value: object, place: str) -> Any:
+    return None if value is None else convert(value, place)
 
 
 def _spell_hour(match: re.Match[str]) -> str:

@@ -6,10 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from sbc_engine.methods.table import JUDGES
 from sbc_engine.model.batch import Batch
-from sbc_engine.model.measures import ABANDONMENT, IN_SYSTEM, MEAN_WAIT
 from sbc_engine.staffing.goals import Goal
-from sbc_engine.staffing.steppers import STEPPERS
 
 UNNOTICED = 1e-9  # A smaller change in an excess is within the solver's own error.
 
@@ -22,8 +21,8 @@ class Walk:
 
     def __init__(self, batch: Batch, method: str, goals: Sequence[Goal], finishes: bool) -> None:
         self.batch, self.method, self.goals, self.finishes = batch, method, goals, finishes
-        self._follows_waits = any(goal.measure in (MEAN_WAIT, ABANDONMENT) for goal in goals)
-        self.stepper = STEPPERS[method](batch, self._follows_waits)
+        self._follows_waits = any(goal.name in ("mean_wait", "abandonment") for goal in goals)
+        self.stepper = JUDGES[method](batch, self._follows_waits)
         self.arrivals: list[float] = batch.arrivals[0].tolist()
         self.count = len(self.arrivals)
         # Where, with nobody rostered, the last staffing stays on. The last entry is the aftermath.
@@ -70,12 +69,14 @@ class Walk:
     def advance(self, now: int) -> float:
         """Solve an interval from the state before it; returns its worst excess."""
         self.solved += 1
-        state, measures = self.stepper.step(now, self.states[now])
+        state, figures = self.stepper.step(now, self.states[now])
         arriving, staffed = self.arrivals[now] > 0, self.plan[now] > 0
-        excess = [goal.excess(measures[goal.measure], arriving, staffed) for goal in self.goals]
+        excess = [
+            goal.excess(getattr(figures, goal.name), arriving, staffed) for goal in self.goals
+        ]
         self._set(self.states, now + 1, state)
         self._set(self.excess, now, excess)
-        self._set(self.in_system, now, measures[IN_SYSTEM])
+        self._set(self.in_system, now, figures.in_system)
         return max(excess)
 
     def solve(self) -> list[int]:

@@ -37,8 +37,9 @@ def intervals_named(labels: Labelling, intervals: Iterable[int]) -> str:
         edges = [clock_text(begin), clock_text(end)]
         if labels.intervals * length > DAY:
             for side, day in enumerate([begin // DAY, end // DAY][: 1 + (end - begin >= DAY)]):
-                dated = isinstance(start, pd.Timestamp)
-                name = start.date() + pd.Timedelta(days=day) if dated else f"day {day + 1}"
+                name = f"day {day + 1}"
+                if isinstance(start, pd.Timestamp):
+                    name = str(start.date() + pd.Timedelta(days=day))
                 edges[side] = f"{name} {edges[side]}"
         texts.append("-".join(edges))
     more = sum(map(len, runs[_MOST_NAMED:]))

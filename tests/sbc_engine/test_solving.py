@@ -35,6 +35,7 @@ def test_a_batch_equals_its_members_to_the_bit(method):
     )
     result = solve(batch, method, step="5min")
     assert result.in_system.dims == ("scale", "pace", "mood", "time")
+    assert result.isel(mood=1).to_dataarray().notnull().all()  # NaN would equal NaN below.
     for index, pace, mood in [(0, "quick", 0), (20, "usual", 1), (22, "usual", 0), (34, "slow", 0)]:
         member = replace(
             MORNING,
@@ -49,7 +50,7 @@ def test_a_batch_equals_its_members_to_the_bit(method):
 @pytest.mark.parametrize("method", CALCULATED)
 @given(scenario=scenarios(), sample=st.sampled_from(["mean", "end"]))
 def test_measures_stay_in_range(method, scenario, sample):
-    carries = METHODS[method].initial_customers
+    carries = METHODS[method].takes(["initial_in_system"])
     scenario = scenario if carries else replace(scenario, initial_in_system=0)
     result = solve(scenario, method, sample=sample)
     for name, measure in MEASURES.items():
@@ -61,6 +62,20 @@ def test_measures_stay_in_range(method, scenario, sample):
         assert np.isnan(values[undefined]).all()
         if carries and method != "mol":
             assert not np.isnan(values[~undefined]).any(), name
+
+
+@pytest.mark.parametrize("method", CALCULATED)
+@pytest.mark.parametrize("patience", [None, 100])
+def test_every_method_answers_a_stable_day(method, patience):
+    """Constant input settles at Erlang's figures, which are worked out here by hand."""
+    day = Scenario(
+        interval="10h", arrivals=[360] * 20, servers=2, service_time=100, patience=patience
+    )
+    result = solve(day, method)
+    assert result.to_dataarray().notnull().all()
+    # With patience as long as a service the number present is Poisson, and 2 - 3/e are busy.
+    busy = 2 - 3 / np.e if patience and method != "fluid" else 1
+    assert result.utilization[-1] == approx(busy / 2, rel=1e-3)
 
 
 @pytest.mark.parametrize("method", ["sbc", "fluid", "exact"])

@@ -8,7 +8,7 @@ from sbc_engine.methods.exact.cost import demands
 from sbc_engine.methods.exact.steps import Carried, Wanted, run_interval
 from sbc_engine.methods.exact.waiting import Day
 from sbc_engine.model.batch import Batch, Columns, Floats, Request
-from sbc_engine.model.measures import MEASURE_COUNT, MEASURES
+from sbc_engine.model.figures import FIGURE_COUNT, columns_of
 
 MOST_DROPPED = 1e-9
 
@@ -21,8 +21,8 @@ def solve(batch: Batch, request: Request) -> Columns:
         service_level="service_level" in request.measures,
         waits=not {"mean_wait", "abandonment"}.isdisjoint(request.measures),
     )
-    out = np.empty((MEASURE_COUNT, len(batch), batch.arrivals.shape[1] * steps))
-    cells = np.empty((batch.arrivals.shape[1], MEASURE_COUNT, steps))
+    out = np.empty((FIGURE_COUNT, batch.size, batch.arrivals.shape[1] * steps))
+    cells = np.empty((batch.arrivals.shape[1], FIGURE_COUNT, steps))
     for row, events in enumerate(demands(batch, steps)[2]):
         # An event widens the window by two states at most, so it drops two at most.
         day = day_of(batch, row, negligible=MOST_DROPPED / (20 * events + 1e4))
@@ -32,8 +32,8 @@ def solve(batch: Batch, request: Request) -> Columns:
                 f'method: "exact" lost a probability mass of {dropped:.1e} on this scenario, and '
                 f'it allows {MOST_DROPPED:.0e}. Use the method "simulation" or "sbc".'
             )
-        out[:, row] = cells.transpose(1, 0, 2).reshape(MEASURE_COUNT, -1)
-    return dict(zip(MEASURES, out, strict=True))
+        out[:, row] = cells.transpose(1, 0, 2).reshape(FIGURE_COUNT, -1)
+    return columns_of(out)
 
 
 def day_of(batch: Batch, row: int, negligible: float) -> Day:

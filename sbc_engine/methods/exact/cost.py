@@ -7,11 +7,16 @@ import numpy as np
 from sbc_engine.compiling import kernel
 from sbc_engine.errors import ScenarioError
 from sbc_engine.methods.fluid import advance
-from sbc_engine.model.batch import Batch, Floats, Integers, Request
+from sbc_engine.model.batch import Batch, Floats, Request
 from sbc_engine.model.measures import MEASURES
 
 MOST_STATES = 2_000_000
 MOST_UPDATES = 1e12  # Of one state by one event, in one scenario.
+
+_UPDATE = 0.42e-9  # Seconds on one core for such an update.
+_STEP = 15e-6  # Seconds to set up one reporting step.
+_FOLLOWING = 2.5  # How many times as long it takes to follow the arrivals' waits as well.
+_REACH = 7  # Standard deviations from the mean to the end of a window.
 
 
 def check(batch: Batch, request: Request) -> None:
@@ -32,35 +37,17 @@ def estimate_seconds(batch: Batch, request: Request) -> float:
     updates = demands(batch, request.steps_per_interval)[1].sum()
     steps = batch.arrivals.size * request.steps_per_interval
     following = any(MEASURES[name].per_customer for name in request.measures)
-    return float((0.42e-9 * updates + 15e-6 * steps) * (2.5 if following else 1))
-
-
-def demands(batch: Batch, steps_per_interval: int) -> Floats:
-    """For each scenario: the highest state, the state updates and the events to expect."""
-    return _demands(
-        batch.interval,
-        batch.arrivals,
-        batch.servers,
-        batch.service_time,
-        batch.patience,
-        batch.initial_in_system,
-        steps_per_interval,
-    )
+    return float((_UPDATE * updates + _STEP * steps) * (_FOLLOWING if following else 1))
 
 
 @kernel
-def _demands(
-    interval: float,
-    arrivals: Floats,
-    servers: Integers,
-    service_time: Floats,
-    patience: Floats,
-    initial_in_system: Integers,
-    steps: int,
-) -> Floats:
+def demands(batch: Batch, steps: int) -> Floats:
+    """For each scenario: the highest state, the state updates and the events to expect."""
+    interval, arrivals, servers = batch.interval, batch.arrivals, batch.servers
+    service_time, patience = batch.service_time, batch.patience
     needs = np.zeros((3, len(arrivals)))
     for row in range(len(arrivals)):
-        amount, variance = float(initial_in_system[row]), 0.0
+        amount, variance = float(batch.initial_in_system[row]), 0.0
         for now in range(arrivals.shape[1]):
             rate, crew = arrivals[row, now] / interval, float(servers[row, now])
             service = service_time[row, now]
@@ -71,12 +58,14 @@ def _demands(
                 variance = min(variance, (4 / math.log(crew / (rate * service))) ** 2)
             if patience[row] < math.inf:
                 variance = min(variance, max(rate * patience[row], highest - crew))
-            queue_spread = 7 * math.sqrt(variance)
-            top = highest + 7 * math.sqrt(min(highest, crew)) + queue_spread + 15
-            width = top - highest + min(highest, 7 * math.sqrt(min(highest, crew)) + queue_spread)
+            queue_spread = _REACH * math.sqrt(variance)
+            top = highest + _REACH * math.sqrt(min(highest, crew)) + queue_spread + 15
+            width = (
+                top - highest + min(highest, _REACH * math.sqrt(min(highest, crew)) + queue_spread)
+            )
             events = arrivals[row, now] + min(top, crew) / service * interval
             events += max(top - crew, 0.0) / patience[row] * interval
-            events += steps * (7 * math.sqrt(events / steps) + 10)
+            events += steps * (_REACH * math.sqrt(events / steps) + 10)
             clear = min(amount, after) - crew - queue_spread - 2 * capacity / steps
             leaps = patience[row] == math.inf and clear > 100
             needs[0, row] = max(needs[0, row], top)

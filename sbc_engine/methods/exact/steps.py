@@ -12,11 +12,13 @@ from sbc_engine.methods.exact.waiting import Day, follow, leaving_at, rates_in
 from sbc_engine.methods.exact.window import Window, add_scaled, poisson_spread, total, trimmed
 from sbc_engine.model.batch import Floats
 from sbc_engine.model.fields import MOST_SERVERS
-from sbc_engine.model.measures import (
+from sbc_engine.model.figures import (
     ABANDONMENT,
     DELAY_PROBABILITY,
+    FIGURE_COUNT,
     IN_SYSTEM,
     MEAN_WAIT,
+    OF_STATE,
     QUEUE_LENGTH,
     SERVICE_LEVEL,
     UTILIZATION,
@@ -32,10 +34,12 @@ class Carried(NamedTuple):
 
 
 class Wanted(NamedTuple):
-    steps: int
-    averages: bool
+    """What to compute; each part that is left out saves time."""
+
+    steps: int  # In one interval.
+    averages: bool  # The state's mean over each step, and not its value at the end.
     service_level: bool
-    waits: bool
+    waits: bool  # The mean wait and abandonment.
 
 
 @kernel
@@ -63,7 +67,9 @@ def run_interval(day: Day, now: int, before: Carried, wanted: Wanted, out: Float
             cell[IN_SYSTEM] += off_duty * finished / (rates.service * length)
         off_duty *= 1 - finished
         if not wanted.averages:
-            cell[:SERVICE_LEVEL] = 0.0
+            for measure in range(FIGURE_COUNT):
+                if OF_STATE[measure]:
+                    cell[measure] = 0.0
             _add_state_measures(cell, state, rates.servers, 1.0)
             cell[IN_SYSTEM] += off_duty
         if rates.abandonment > 0:

@@ -5,64 +5,85 @@ utilization; a waiting model with that utilization gives the rest. Where the per
 divide the interval, the interval is cut into ceil(interval / l) equal pieces, and the backlog is
 carried as a number of customers who come back at the rate backlog / l.
 
-This file walks the pieces and the reporting steps; `sbc_period` holds the equations.
+This file walks the pieces and the reporting steps; `period` holds the equations.
 """
 
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from sbc_engine.compiling import kernel
+from sbc_engine.erlang import terms_to_expect
 from sbc_engine.errors import ScenarioError
 from sbc_engine.methods.sbc.period import (
     LANE_RECORD,
     LANES,
     MAR,
+    Lanes,
     backlog_queues,
     extended_waiting_step,
     loss_step,
     waiting_step,
 )
 from sbc_engine.methods.unstaffed import fill_unstaffed, unserved
-from sbc_engine.model.batch import Batch, Columns, Floats, Integers, Request
+from sbc_engine.model.batch import Batch, Columns, Floats, Integers, Request, Sampling
 from sbc_engine.model.durations import format_duration
-from sbc_engine.model.measures import MEASURE_COUNT, MEASURES, SERVICE_LEVEL
+from sbc_engine.model.figures import (
+    FIGURE_COUNT,
+    OF_STATE,
+    SERVICE_LEVEL,
+    STANDARD_MEASURES,
+    columns_of,
+)
 
 MOST_PIECES = 1_000_000  # In one interval.
 
 
-def solve(variant: int, batch: Batch, request: Request) -> Columns:
-    out = np.empty(
-        (MEASURE_COUNT, len(batch), batch.arrivals.shape[1] * request.steps_per_interval)
-    )
-    backlog = np.empty_like(batch.arrivals)
-    carried = np.array([batch.initial_in_system] * 2, np.float64)
-    wanted = np.array([name in request.measures for name in MEASURES])
-    extended = needs_extension(batch)
+# Seconds on one core. A piece is the part of an interval that one loss system stands for.
+_PIECE_IN_LANES, _TERM_IN_LANES = 9e-9, 0.22e-9  # A piece, and each term of its Erlang sums.
+_PIECE_ALONE, _TERM_ALONE = 40e-9, 1.5e-9  # The same under the extension, which has no lanes.
+_ERLANG_A = 200e-9  # What patience adds to a piece.
+_REPORTED_STEP = 30e-9
+
+
+class Variant(NamedTuple):
+    """Which form of SBC to run."""
+
+    queue_from: int  # MAR, A1 or A2
+    period: float  # 0 for each interval's own service time.
+    extended: bool  # With patience or general service, which the paper doesn't have.
+
+
+class Workspace(NamedTuple):
+    """The arrays that `carry_over` works in and fills."""
+
+    lanes: np.ndarray  # One LANE_RECORD
+    wanted: NDArray[np.bool_]  # Which figures to report.
+    carried: Floats  # (2, scenario): backlog and fluid backlog, at the start and then at the end.
+    backlog: Floats  # (scenario, interval): the backlog at the start of each.
+    out: Floats  # (figure, scenario, step)
+
+
+def solve(queue_from: int, batch: Batch, request: Request) -> Columns:
+    space, extended = new_workspace(batch, request), needs_extension(batch)
     # Apart, so that the paper's own model keeps its vector lanes.
     for is_extended in (False, True):
-        carry_over(
-            np.flatnonzero(extended == is_extended),
-            is_extended,
-            variant,
-            batch.interval,
-            batch.arrivals,
-            batch.servers,
-            batch.service_time,
-            batch.patience,
-            batch.service_cv,
-            batch.answer_within,
-            carried,
-            request.period or 0.0,
-            request.steps_per_interval,
-            request.at_end,
-            wanted,
-            np.zeros(1, LANE_RECORD),
-            backlog,
-            out,
-        )
-    fill_unstaffed(batch, request, backlog, out)
-    return dict(zip(MEASURES, out, strict=True))
+        variant = Variant(queue_from, request.period or 0.0, is_extended)
+        carry_over(batch, np.flatnonzero(extended == is_extended), variant, request.sampling, space)
+    fill_unstaffed(batch, request, space.backlog, space.out)
+    return columns_of(space.out)
+
+
+def new_workspace(batch: Batch, request: Request) -> Workspace:
+    steps = batch.arrivals.shape[1] * request.steps_per_interval
+    return Workspace(
+        lanes=np.zeros(1, LANE_RECORD),
+        wanted=np.array([name in request.measures for name in STANDARD_MEASURES]),
+        carried=np.array([batch.initial_in_system] * 2, np.float64),
+        backlog=np.empty_like(batch.arrivals),
+        out=np.empty((FIGURE_COUNT, batch.size, steps)),
+    )
 
 
 def check(batch: Batch, request: Request) -> None:
@@ -77,70 +98,58 @@ def check(batch: Batch, request: Request) -> None:
 
 def estimate_seconds(batch: Batch, request: Request) -> float:
     pieces = np.ceil(batch.interval / (request.period or batch.service_time))
-    terms = np.minimum(batch.servers, 14 * np.sqrt(batch.servers))
-    one_by_one = 40e-9 + 1.5e-9 * terms + 200e-9 * np.isfinite(batch.patience)[:, None]
-    each = np.where(needs_extension(batch)[:, None], one_by_one, 9e-9 + 0.22e-9 * terms)
+    terms = terms_to_expect(batch.servers)
+    alone = _PIECE_ALONE + _TERM_ALONE * terms + _ERLANG_A * np.isfinite(batch.patience)[:, None]
+    each = np.where(
+        needs_extension(batch)[:, None], alone, _PIECE_IN_LANES + _TERM_IN_LANES * terms
+    )
     reported = batch.arrivals.size * request.steps_per_interval
-    return float((pieces * each).sum() + 30e-9 * reported)
+    return float((pieces * each).sum() + _REPORTED_STEP * reported)
 
 
-def needs_extension(batch: Batch) -> Any:
+def needs_extension(batch: Batch) -> NDArray[np.bool_]:
     return np.isfinite(batch.patience) | (batch.service_cv != 1)
 
 
 @kernel
 def carry_over(
-    rows: Integers,
-    extended: bool,
-    variant: int,
-    interval: float,
-    arrivals: Floats,
-    servers: Integers,
-    service_time: Floats,
-    patience: Floats,
-    service_cv: Floats,
-    answer_within: Floats,
-    carried: Floats,
-    period: float,
-    steps: int,
-    at_end: bool,
-    wanted: Any,
-    record: Any,
-    backlog: Floats,
-    out: Floats,
+    batch: Batch, rows: Integers, variant: Variant, sampling: Sampling, space: Workspace
 ) -> None:
-    """`carried` holds each row's backlog and fluid backlog: first at the start, then at the end."""
-    lanes = record[0]
-    row_of = np.empty(LANES, np.int64)
+    """Take these rows through the horizon, a group of lanes at a time."""
+    lanes, carried, backlog, out = space.lanes[0], space.carried, space.backlog, space.out
+    row_of, steps = np.empty(LANES, np.int64), sampling.steps
     for first in range(0, len(rows), LANES):
         width = min(LANES, len(rows) - first)
         for i in range(LANES):
             row = row_of[i] = rows[first + min(i, width - 1)]  # Spare lanes repeat the last.
-            lanes.patience[i] = patience[row]
-            lanes.answer_within[i] = answer_within[row]
-            lanes.variability[i] = (1 + service_cv[row] ** 2) / 2
+            lanes.patience[i] = batch.patience[row]
+            lanes.answer_within[i] = batch.answer_within[row]
+            lanes.variability[i] = (1 + batch.service_cv[row] ** 2) / 2
             lanes.next_backlog[i], lanes.next_fluid_backlog[i] = carried[0, row], carried[1, row]
-        for now in range(arrivals.shape[1]):
+        for now in range(batch.arrivals.shape[1]):
             for i in range(LANES):
                 row = row_of[i]
-                lanes.rate[i] = arrivals[row, now]
-                lanes.servers[i] = servers[row, now]
-                lanes.service_time[i] = service_time[row, now]
+                lanes.rate[i] = batch.arrivals[row, now]
+                lanes.servers[i] = batch.servers[row, now]
+                lanes.service_time[i] = batch.service_time[row, now]
                 backlog[row, now] = lanes.next_backlog[i]
-            _begin_interval(lanes, interval, period)
+            _begin_interval(lanes, batch.interval, variant.period)
             for step in range(now * steps, (now + 1) * steps):
-                _run_step(lanes, steps, width, extended, variant, wanted[SERVICE_LEVEL])
-                for measure in range(MEASURE_COUNT):
-                    if wanted[measure]:
-                        last = at_end and measure < SERVICE_LEVEL
+                _run_step(lanes, steps, width, variant, space.wanted[SERVICE_LEVEL])
+                for measure in range(FIGURE_COUNT):
+                    if space.wanted[measure]:
+                        last = sampling.at_end and OF_STATE[measure]
                         values = lanes.value[measure] if last else lanes.total[measure]
                         for i in range(width):
                             out[measure, row_of[i], step] = values[i]
-            if extended:  # With no servers nobody retries, and the queue is known exactly.
+            if variant.extended:  # With no servers nobody retries, and the queue is known exactly.
                 for i in range(width):
                     if lanes.servers[i] == 0:
                         lanes.next_backlog[i] = lanes.next_fluid_backlog[i] = unserved(
-                            backlog[row_of[i], now], lanes.rate[i], lanes.patience[i], interval
+                            backlog[row_of[i], now],
+                            lanes.rate[i],
+                            lanes.patience[i],
+                            batch.interval,
                         )
         for i in range(width):
             carried[0, row_of[i]] = lanes.next_backlog[i]
@@ -148,7 +157,7 @@ def carry_over(
 
 
 @kernel
-def _begin_interval(lanes: Any, interval: float, given_period: float) -> None:
+def _begin_interval(lanes: Lanes, interval: float, given_period: float) -> None:
     for i in range(LANES):
         period = given_period if given_period > 0 else lanes.service_time[i]
         lanes.rate[i] /= interval
@@ -157,14 +166,13 @@ def _begin_interval(lanes: Any, interval: float, given_period: float) -> None:
         lanes.pieces[i] = np.ceil(interval * lanes.per_period[i] * (1 - 1e-12))
         lanes.piece[i] = interval / lanes.pieces[i]
         lanes.threshold[i] = lanes.answer_within[i] / lanes.service_time[i]
-        # The share of the blocked whose patience outlasts their time to try again.
         lanes.staying[i] = 1 / (1 + period / lanes.patience[i])
         lanes.left_in_piece[i] = 0.0
 
 
 @kernel
 def _run_step(
-    lanes: Any, steps: int, width: int, extended: bool, variant: int, with_service_level: bool
+    lanes: Lanes, steps: int, width: int, variant: Variant, with_service_level: bool
 ) -> None:
     """Average the pieces that one reporting step overlaps into `total`.
 
@@ -173,7 +181,7 @@ def _run_step(
     """
     for i in range(LANES):
         lanes.left_in_step[i] = lanes.pieces[i]
-    for measure in range(MEASURE_COUNT):
+    for measure in range(FIGURE_COUNT):
         for i in range(LANES):
             lanes.total[measure, i] = 0.0
     unfinished = 1
@@ -195,15 +203,15 @@ def _run_step(
             unfinished += left_in_step > overlap
         if starting:
             loss_step(lanes)
-            if extended:
-                extended_waiting_step(lanes, width, variant)
+            if variant.extended:
+                extended_waiting_step(lanes, width, variant.queue_from)
             else:
                 waiting_step(lanes, with_service_level)
-                if variant != MAR:
-                    backlog_queues(lanes, variant)
-        for measure in range(MEASURE_COUNT):
+                if variant.queue_from != MAR:
+                    backlog_queues(lanes, variant.queue_from)
+        for measure in range(FIGURE_COUNT):
             for i in range(LANES):
                 lanes.total[measure, i] += lanes.weight[i] * lanes.value[measure, i]
-    for measure in range(MEASURE_COUNT):
+    for measure in range(FIGURE_COUNT):
         for i in range(LANES):
             lanes.total[measure, i] /= lanes.pieces[i]

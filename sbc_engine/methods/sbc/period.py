@@ -12,33 +12,62 @@ import numpy as np
 
 from sbc_engine.compiling import inlined, kernel
 from sbc_engine.erlang import stationary
-from sbc_engine.model.measures import (
+from sbc_engine.model.figures import (
     DELAY_PROBABILITY,
+    FIGURE_COUNT,
     IN_SYSTEM,
     MEAN_WAIT,
-    MEASURE_COUNT,
     QUEUE_LENGTH,
     SERVICE_LEVEL,
     UTILIZATION,
 )
 
 LANES = 64
-MAR, A1, A2 = range(3)
+MAR, A1, A2 = range(3)  # The paper's three ways to the queue: equations 15, 17 and 19.
 
+_LANE_FIELDS = (
+    # The scenario and its present interval
+    "rate",  # Arrivals a second, λ.
+    "servers",  # c
+    "service_time",  # 1 / μ
+    "patience",  # In seconds; infinite where nobody gives up.
+    "answer_within",  # In seconds.
+    "variability",  # (1 + cv²) / 2
+    # Worked out once an interval
+    "per_servers",  # 1 / c
+    "per_period",  # 1 / l
+    "pieces",  # How many the interval is cut into.
+    "piece",  # The seconds in one.
+    "threshold",  # `answer_within`, in service times.
+    "staying",  # The share of the blocked whose patience outlasts their time to try again.
+    # Carried from piece to piece, in customers
+    "backlog",  # At the start of the piece.
+    "next_backlog",  # At its end.
+    "fluid_backlog",  # The part of `backlog` that overload alone would leave.
+    "next_fluid_backlog",  # The same at the piece's end.
+    # The Erlang sums
+    "load",  # The erlangs that they are taken at.
+    "per_load",  # 1 / load
+    "term",  # The latest term.
+    "free",  # Their result, 1 / B - 1.
+    # What the loss model gives
+    "busy",  # Mean busy servers.
+    "idle",  # Mean idle servers, to full precision even where hardly any are.
+    "lost",  # The erlangs of blocked customers who give up before they try again.
+    # Averaging pieces into reporting steps, in whole fractions of the interval
+    "left_in_piece",  # Until the piece ends.
+    "left_in_step",  # Until the step ends.
+    "weight",  # The overlap of the two that is being added.
+)
 LANE_RECORD = np.dtype(
     [
-        (name, np.float64, (LANES,))
-        for name in (
-            *("rate", "servers", "service_time", "patience", "answer_within", "variability"),
-            *("per_servers", "per_period", "piece", "pieces", "threshold", "staying"),
-            *("backlog", "next_backlog", "fluid_backlog", "next_fluid_backlog"),
-            *("load", "per_load", "term", "free", "idle", "busy", "lost"),
-            *("left_in_piece", "left_in_step", "weight"),
-        )
-    ]
-    + [(name, np.float64, (MEASURE_COUNT, LANES)) for name in ("value", "total")],
+        *((name, np.float64, (LANES,)) for name in _LANE_FIELDS),
+        ("value", np.float64, (FIGURE_COUNT, LANES)),  # The present piece's figures.
+        ("total", np.float64, (FIGURE_COUNT, LANES)),  # Their mean over the present step.
+    ],
     align=True,
 )
+Lanes = Any  # One LANE_RECORD
 
 # Eight terms of the Erlang sum can't overflow from these bounds, and past them B is taken as 0.
 _LIGHTEST_LOAD = 1e-30
@@ -46,7 +75,7 @@ _LARGEST_TERM = 1e150
 
 
 @kernel
-def loss_step(lanes: Any) -> None:
+def loss_step(lanes: Lanes) -> None:
     """Busy and idle servers of the M/M/c/c model, and the backlog that it hands on."""
     for i in range(LANES):
         artificial_rate = lanes.rate[i] + lanes.backlog[i] * lanes.per_period[i]  # Equation 12
@@ -71,7 +100,7 @@ def loss_step(lanes: Any) -> None:
 
 
 @kernel
-def waiting_step(lanes: Any, with_service_level: bool) -> None:
+def waiting_step(lanes: Lanes, with_service_level: bool) -> None:
     """M/M/c at the modified arrival rate of equation 15, whose load is the busy servers."""
     for i in range(LANES):
         lanes.load[i] = lanes.busy[i]
@@ -95,7 +124,7 @@ def waiting_step(lanes: Any, with_service_level: bool) -> None:
 
 
 @kernel
-def extended_waiting_step(lanes: Any, width: int, variant: int) -> None:
+def extended_waiting_step(lanes: Lanes, width: int, queue_from: int) -> None:
     """The waiting step with patience or general service: this project's own extension.
 
     Blocked customers who give up join the load of an M/M/c+M model, so under constant input
@@ -122,23 +151,23 @@ def extended_waiting_step(lanes: Any, width: int, variant: int) -> None:
             lanes.answer_within[i],
             variability,
         )
-        for measure in range(MEASURE_COUNT):
+        for measure in range(FIGURE_COUNT):
             lanes.value[measure, i] = measures[measure]
-        if variant != MAR:
-            _queue_from_backlog(lanes, i, variant, variability)
+        if queue_from != MAR:
+            _queue_from_backlog(lanes, i, queue_from, variability)
 
 
 @kernel
-def backlog_queues(lanes: Any, variant: int) -> None:
+def backlog_queues(lanes: Lanes, queue_from: int) -> None:
     """Replace MAR's queue by that of A1 or A2."""
     for i in range(LANES):
-        _queue_from_backlog(lanes, i, variant, 1.0)
+        _queue_from_backlog(lanes, i, queue_from, 1.0)
 
 
 @inlined
-def _queue_from_backlog(lanes: Any, i: int, variant: int, variability: float) -> None:
+def _queue_from_backlog(lanes: Lanes, i: int, queue_from: int, variability: float) -> None:
     queue = lanes.next_backlog[i]  # Equation 17
-    if variant == A2:
+    if queue_from == A2:
         queue = max(queue - lanes.idle[i], 0.0)  # Equation 19
     queue *= variability
     lanes.value[QUEUE_LENGTH, i] = queue
@@ -147,7 +176,7 @@ def _queue_from_backlog(lanes: Any, i: int, variant: int, variability: float) ->
 
 
 @kernel
-def _erlang_sums(lanes: Any) -> None:
+def _erlang_sums(lanes: Lanes) -> None:
     """`free` = 1/B - 1 = Σ tₖ over k idle servers, where tₖ = c (c - 1) ... (c - k + 1) / loadᵏ.
 
     The sums stop once every lane's terms are too small to change a bit, so a scenario's result
@@ -185,14 +214,14 @@ def _joined(early: tuple[float, float], late: tuple[float, float]) -> tuple[floa
 
 
 @inlined
-def _is_swamped(lanes: Any, i: int) -> bool:
+def _is_swamped(lanes: Lanes, i: int) -> bool:
     """Whether so few servers are idle that servers minus busy ones would lose its digits."""
     excess = max(lanes.load[i] - lanes.servers[i], 0.0)
     return excess * excess > 10_000 * lanes.servers[i]
 
 
 @kernel
-def _sum_idle_servers(lanes: Any) -> None:
+def _sum_idle_servers(lanes: Lanes) -> None:
     """In swamped lanes, `idle` = B Σ k tₖ, in which nothing cancels."""
     for i in range(LANES):
         swamped, by_difference = _is_swamped(lanes, i), lanes.idle[i]

@@ -3,7 +3,7 @@
 import numpy as np
 
 from sbc_engine.errors import ScenarioError
-from sbc_engine.methods.simulation.chain import simulate_chain
+from sbc_engine.methods.simulation.chain import Route, simulate_chain
 from sbc_engine.methods.simulation.cost import estimate_seconds as estimate_seconds
 from sbc_engine.methods.simulation.customers import simulate_customers
 from sbc_engine.methods.simulation.model import model_of
@@ -11,11 +11,12 @@ from sbc_engine.methods.simulation.probes import wants_probes
 from sbc_engine.methods.simulation.tally import estimates, new_tally
 from sbc_engine.methods.simulation.workload import workload_of
 from sbc_engine.model.batch import Batch, Columns, Request
-from sbc_engine.model.measures import MEAN_WAIT, MEASURES
+from sbc_engine.model.figures import MEAN_WAIT, STANDARD_MEASURES
+from sbc_engine.model.measures import MEASURES
 
 MOST_CUSTOMERS = 2_000_000_000  # A lane counts in 32 bits.
 
-_HIGHEST = np.array([[1 if measure.units == "1" else np.inf] for measure in MEASURES.values()])
+_HIGHEST = np.array([[1 if MEASURES[name].units == "1" else np.inf] for name in STANDARD_MEASURES])
 
 
 def check(batch: Batch, request: Request) -> None:
@@ -30,19 +31,20 @@ def check(batch: Batch, request: Request) -> None:
 def simulate(batch: Batch, request: Request) -> Columns:
     """Each measure asked for and its standard error. All scenarios start from the same seed."""
     steps = batch.arrivals.shape[1] * request.steps_per_interval
-    wanted = {name: list(MEASURES).index(name) for name in request.measures}
-    columns = {name + end: np.empty((len(batch), steps)) for name in wanted for end in ("", "_se")}
+    wanted = {name: STANDARD_MEASURES.index(name) for name in request.measures}
+    columns = {name + end: np.empty((batch.size, steps)) for name in wanted for end in ("", "_se")}
     work, exponential = workload_of(batch, request), batch.exponential
     replications, seed, with_probes = request.replications, request.seed, wants_probes(request)
 
-    for row in range(len(batch)):
+    for row in range(batch.size):
         model, tally = model_of(batch, row, request), new_tally(steps)
         if exponential[row]:
-            pieces, by_ticks = work.pieces[row], work.by_ticks[row]
-            simulate_chain(model, pieces, by_ticks, with_probes, replications, seed, tally)
+            route = Route(work.pieces[row], work.by_ticks[row], with_probes)
+            simulate_chain(model, route, replications, seed, tally)
         else:
-            cv, distribution = batch.service_cv[row], batch.service_distribution
-            simulate_customers(model, cv, distribution, replications, seed, tally)
+            simulate_customers(
+                model, batch.service_cv[row], batch.lognormal, replications, seed, tally
+            )
         means, errors = estimates(tally, replications)
         means = np.clip(means, 0, _HIGHEST)  # Rounding can leave a share at 1.0000001.
         if model.servers[-1] == 0 and model.quitting_rate == 0:

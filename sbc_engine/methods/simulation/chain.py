@@ -4,6 +4,8 @@ Replications go through the horizon in groups that fill the lanes. Each step is 
 and each piece of each replication has one probe, which gives the customer measures.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
@@ -21,25 +23,25 @@ from sbc_engine.methods.simulation.uniformized import (
 )
 from sbc_engine.methods.simulation.waits import Outflow, outflow_of
 from sbc_engine.model.batch import Floats, Integers
-from sbc_engine.model.measures import (
+from sbc_engine.model.figures import (
     DELAY_PROBABILITY,
+    FIGURE_COUNT,
     IN_SYSTEM,
-    MEASURE_COUNT,
     QUEUE_LENGTH,
     UTILIZATION,
 )
 
 
-def simulate_chain(
-    model: Model,
-    pieces: Integers,
-    by_ticks: NDArray[np.bool_],
-    with_probes: bool,
-    replications: int,
-    seed: int,
-    tally: Floats,
-) -> None:
-    """Add replications to the tally. `pieces` and `by_ticks` hold one value an interval."""
+class Route(NamedTuple):
+    """How to go through the horizon."""
+
+    pieces: Integers  # For each interval, how many a step is cut into.
+    by_ticks: NDArray[np.bool_]  # For each interval, whether to uniformize.
+    with_probes: bool
+
+
+def simulate_chain(model: Model, route: Route, replications: int, seed: int, tally: Floats) -> None:
+    """Add replications to the tally."""
     random = Generator(np.random.SFC64(seed))
     key, probe_seed = random.bit_generator.random_raw(2)
     # Probes draw from a generator of their own, so leaving them out changes nothing else.
@@ -48,9 +50,7 @@ def simulate_chain(
         model,
         outflow_of(model),
         poisson_tables(),
-        pieces,
-        by_ticks,
-        with_probes,
+        route,
         replications,
         new_lanes(),
         key,
@@ -65,9 +65,7 @@ def _run(
     model: Model,
     outflow: Outflow,
     tables: PoissonTables,
-    pieces_by_interval: Integers,
-    by_ticks: NDArray[np.bool_],
-    with_probes: bool,
+    route: Route,
     replications: int,
     workspace: np.ndarray,
     key: int,
@@ -76,7 +74,7 @@ def _run(
     tally: Floats,
 ) -> None:
     lanes, steps = workspace[0], len(tally)
-    totals = np.empty((MEASURE_COUNT, LANES))  # Over the pieces of one step.
+    totals = np.empty((FIGURE_COUNT, LANES))  # Over the pieces of one step.
     off_duty = np.empty(LANES, np.int64)  # Customers whom a server finishes after the shift.
     for group in range((replications + LANES - 1) // LANES):
         used = min(LANES, replications - group * LANES)
@@ -84,8 +82,8 @@ def _run(
             lanes.present[lane], off_duty[lane] = model.initial_in_system, 0
         for step in range(steps):
             interval, within = divmod(step, model.steps_per_interval)
-            servers, pieces = model.servers[interval], pieces_by_interval[interval]
-            service_rate, ticking = model.service_rate[interval], by_ticks[interval]
+            servers, pieces = model.servers[interval], route.pieces[interval]
+            service_rate, ticking = model.service_rate[interval], route.by_ticks[interval]
             if model.exhaustive and within == 0 and step > 0:
                 _end_shifts(lanes, off_duty, model.servers[interval - 1], servers, random)
             # Scenarios that differ in one step share their random numbers again in the next.
@@ -99,7 +97,7 @@ def _run(
                 else:
                     advance_by_jumps(lanes, servers, arriving, serving, quitting)
                 _add_averages(lanes, servers, totals)
-                if with_probes:
+                if route.with_probes:
                     after = model.steps_per_interval - within - (index + 1) / pieces
                     piece = Piece(interval, 1 / pieces, after, ticking)
                     add_probes(model, outflow, probe_random, lanes, used, piece, totals)

@@ -8,12 +8,26 @@ from sbc_engine.methods.simulation.waits import LONGEST_PATIENCE
 from sbc_engine.methods.simulation.workload import Workload, workload_of
 from sbc_engine.model.batch import Batch, Floats, Request
 
-_SCENARIO, _SCENARIO_STEP = 180_000, 350
+_SCENARIO = 180_000  # Setting a scenario up, whatever its replications.
+_SCENARIO_STEP = 350  # Turning one step's tally into means and errors.
+
 # For each replication of the chain
-_STEP, _PIECE, _TICK, _JUMP, _LEAVER = 6, 4, 0.33, 0.78, 12
-_PROBE, _WAIT, _IMPATIENT_WAIT, _PROBE_TIME, _CROSSING = 2, 26, 52, 35, 120
+_STEP = 6  # Seeding a step, and adding it to the tally.
+_PIECE = 4  # Starting one piece of a step, and averaging it.
+_TICK = 0.33  # One tick of the uniformized clock.
+_JUMP = 0.78  # One event, where lanes jump from event to event.
+_LEAVER = 12  # One server who finishes a customer after the shift.
+_PROBE = 2  # A probe that finds a free server.
+_WAIT = 26  # Drawing the wait of one that doesn't.
+_IMPATIENT_WAIT = 52  # The same where those ahead may give up.
+_PROBE_TIME = 35  # Drawing when a probe came, if its wait may pass the interval's end.
+_CROSSING = 120  # Following a probe across one interval's end.
+
 # For each replication that follows customers
-_CUSTOMER, _HEAP_LEVEL, _FOLLOWED_STEP, _CARRIED_SERVICE = 40, 4.5, 70, 20
+_CUSTOMER = 40  # Drawing and settling one.
+_HEAP_LEVEL = 4.5  # Each level of the heap of services that the customer passes.
+_FOLLOWED_STEP = 70  # Adding one step to the tally.
+_CARRIED_SERVICE = 20  # One service under way as an interval begins.
 
 
 def estimate_seconds(batch: Batch, request: Request) -> float:

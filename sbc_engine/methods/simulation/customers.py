@@ -27,7 +27,7 @@ from sbc_engine.methods.simulation.crew import (
 from sbc_engine.methods.simulation.model import Model
 from sbc_engine.methods.simulation.tally import add_replication
 from sbc_engine.model.batch import Floats
-from sbc_engine.model.measures import (
+from sbc_engine.model.figures import (
     ABANDONMENT,
     DELAY_PROBABILITY,
     IN_SYSTEM,
@@ -55,11 +55,11 @@ class Service(NamedTuple):
 
 
 def simulate_customers(
-    model: Model, cv: float, distribution: str, replications: int, seed: int, tally: Floats
+    model: Model, cv: float, lognormal: bool, replications: int, seed: int, tally: Floats
 ) -> None:
     """Add replications to the tally."""
     variance = float(cv) ** 2 if cv > 1e-12 else 0.0
-    service = Service(variance, math.sqrt(math.log1p(variance)) * (distribution == "lognormal"))
+    service = Service(variance, math.sqrt(math.log1p(variance)) * lognormal)
     heap = new_heap(model.servers.max())
     _run(model, service, replications, heap, Generator(np.random.SFC64(seed)), tally)
 

@@ -18,14 +18,20 @@ LANE_RECORD = np.dtype(
     [
         *((word, uint32, LANES) for word in ("s0", "s1", "s2", "s3")),  # The generator's state.
         ("present", int32, LANES),  # Customers who wait or have a server on duty.
-        # What a piece of time leaves behind: its averages, and the state at one random instant.
-        *((average, float32, LANES) for average in ("busy", "waiting", "full")),
-        ("seen_by_probe", int32, LANES),
-        # For `jumps`: times from 0 to 1 over the piece.
-        *((time, float32, LANES) for time in ("clock", "probe_time")),
-        # For `uniformized`: ticks in the piece and before the probe, and sums over ticks.
-        *((count, int32, LANES) for count in ("ticks", "probe_tick")),
-        *((total, int32, LANES) for total in ("busy_sum", "waiting_sum", "full_sum")),
+        # What a piece of time leaves behind
+        ("busy", float32, LANES),  # The mean number of busy servers.
+        ("waiting", float32, LANES),  # The mean queue.
+        ("full", float32, LANES),  # The share of the time in which no server was free.
+        ("seen_by_probe", int32, LANES),  # `present`, at one random instant.
+        # For `jumps`, where time runs from 0 to 1 over the piece
+        ("clock", float32, LANES),  # The time of the latest event.
+        ("probe_time", float32, LANES),  # That random instant.
+        # For `uniformized`
+        ("ticks", int32, LANES),  # How many fall in the piece.
+        ("probe_tick", int32, LANES),  # How many of them come before the random instant.
+        ("busy_sum", int32, LANES),  # Busy servers, summed over the ticks.
+        ("waiting_sum", int32, LANES),  # The queue, likewise.
+        ("full_sum", int32, LANES),  # The ticks at which no server was free.
     ]
 )
 Lanes = Any  # One LANE_RECORD

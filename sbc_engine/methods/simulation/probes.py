@@ -15,7 +15,12 @@ from sbc_engine.methods.simulation.lanes import Lanes
 from sbc_engine.methods.simulation.model import Model
 from sbc_engine.methods.simulation.waits import Outflow, time_to_server, wait_across_intervals
 from sbc_engine.model.batch import Floats, Request
-from sbc_engine.model.measures import ABANDONMENT, MEAN_WAIT, MEASURES, SERVICE_LEVEL
+from sbc_engine.model.figures import (
+    ABANDONMENT,
+    MEAN_WAIT,
+    SERVICE_LEVEL,
+)
+from sbc_engine.model.measures import MEASURES
 
 
 class Piece(NamedTuple):

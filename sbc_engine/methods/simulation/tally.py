@@ -10,13 +10,13 @@ import numpy as np
 
 from sbc_engine.compiling import reducing_kernel, subroutine
 from sbc_engine.model.batch import Floats
-from sbc_engine.model.measures import MEASURE_COUNT
+from sbc_engine.model.figures import FIGURE_COUNT
 
 ORIGIN, WEIGHT, WEIGHT_SQUARED, EXCESS, EXCESS_SQUARED, PRODUCT = range(6)
 
 
 def new_tally(steps: int) -> Floats:
-    return np.zeros((steps, MEASURE_COUNT, 6))
+    return np.zeros((steps, FIGURE_COUNT, 6))
 
 
 @subroutine
@@ -34,7 +34,7 @@ def add_replication(tally: Floats, step: int, measure: int, total: float, weight
 @reducing_kernel
 def add_lanes(tally: Floats, step: int, totals: Floats, lanes: int, weight: float) -> None:
     """Add the first `lanes` replications of `totals`, which is (measure, lane), at one weight."""
-    for measure in range(MEASURE_COUNT):
+    for measure in range(FIGURE_COUNT):
         if tally[step, measure, WEIGHT] == 0:
             tally[step, measure, ORIGIN] = totals[measure, 0] / weight
         origin = weight * tally[step, measure, ORIGIN]

@@ -32,7 +32,7 @@ def workload_of(batch: Batch, request: Request) -> Workload:
     services = batch.interval / batch.service_time
     surplus = batch.arrivals - batch.servers * services
     staying = 1 / (1 + batch.interval / batch.patience)
-    backlog = np.empty((len(batch), surplus.shape[1] + 1))
+    backlog = np.empty((batch.size, surplus.shape[1] + 1))
     backlog[:, 0] = batch.initial_in_system
     for index in range(surplus.shape[1]):
         backlog[:, index + 1] = np.maximum(backlog[:, index] + surplus[:, index], 0) * staying

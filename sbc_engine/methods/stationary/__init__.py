@@ -5,16 +5,22 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sbc_engine.erlang import stationary_of_each
+from sbc_engine.erlang import stationary_of_each, terms_to_expect
 from sbc_engine.errors import ScenarioError
 from sbc_engine.methods.stationary import arrival_rates
 from sbc_engine.methods.stationary.arrival_rates import Points
 from sbc_engine.model.batch import Batch, Columns, Floats, Integers, Request
 from sbc_engine.model.durations import format_duration
+from sbc_engine.model.figures import columns_of
 from sbc_engine.model.measures import MEASURES
 
 MOST_PERIODS = 10_000_000
 _POINTS_AT_ONCE = 200_000
+
+# Seconds on one core.
+_POINT = 100e-9  # One stationary model, without its sums.
+_TERM = 1.5e-9  # Each term of those sums.
+_ERLANG_A = 250e-9  # What patience adds to a model.
 # A rate that moves within an interval moves fastest just after it begins.
 _GRADED_EDGES = (np.arange(16) / 16) ** 2
 _SIMPSON = (np.array([0, 0.5, 1]), np.array([1, 4, 1]) / 6)
@@ -29,9 +35,9 @@ class Approximation:
     def solve(self, batch: Batch, request: Request) -> Columns:
         at, weights, first_points = self._points(batch, request)
         last_points = np.append(first_points[1:], len(weights)) - 1
-        columns = {name: np.empty((len(batch), len(first_points))) for name in request.measures}
+        columns = {name: np.empty((batch.size, len(first_points))) for name in request.measures}
         at_once = max(_POINTS_AT_ONCE // len(weights), 1)
-        for first in range(0, len(batch), at_once):
+        for first in range(0, batch.size, at_once):
             rows = slice(first, first + at_once)
             for name, values in self._measures(batch.take(rows), at, request).items():
                 if name not in columns:
@@ -52,8 +58,8 @@ class Approximation:
             )
 
     def estimate_seconds(self, batch: Batch, request: Request) -> float:
-        terms = np.minimum(batch.servers, 14 * np.sqrt(batch.servers)).mean(axis=1)
-        each = 100e-9 + 1.5e-9 * terms + 250e-9 * np.isfinite(batch.patience)
+        terms = terms_to_expect(batch.servers).mean(axis=1)
+        each = _POINT + _TERM * terms + _ERLANG_A * np.isfinite(batch.patience)
         return float(each.sum() * len(self._points(batch, request)[1]))
 
     def _planning_period(self, request: Request) -> float | None:
@@ -71,7 +77,7 @@ class Approximation:
             (1 + batch.service_cv**2) / 2,
         )
         values[:, np.isnan(load)] = np.nan
-        return dict(zip(MEASURES, values, strict=True))
+        return columns_of(values)
 
     def _points(self, batch: Batch, request: Request) -> tuple[Points, Floats, Integers]:
         """Quadrature points in time order, their weights, and each step's first point."""

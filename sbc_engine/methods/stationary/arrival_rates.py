@@ -10,7 +10,7 @@ import numpy as np
 
 from sbc_engine.erlang import stationary_of_each
 from sbc_engine.model.batch import Batch, Floats, Integers
-from sbc_engine.model.measures import MEAN_WAIT
+from sbc_engine.model.figures import MEAN_WAIT
 
 
 @dataclass(frozen=True)

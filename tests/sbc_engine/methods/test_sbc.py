@@ -163,3 +163,12 @@ def test_variation_in_service_does_not_scale_an_overload():
     for cv in (0, 2):
         queue = solve(replace(scenario, service_cv=cv), sample="end").queue_length[-1]
         assert queue == approx(1600, rel=0.08)
+
+
+@pytest.mark.parametrize("cv", [0, 2])
+@pytest.mark.parametrize(("arrivals", "settled"), [(0.5, 0.75), (0.8, 0.36)])
+def test_variation_counts_less_while_the_queue_still_grows(cv, arrivals, settled):
+    """One server's first period blocks a² / (1 + a) and idles 1 / (1 + a): 1 - a² has settled."""
+    first = Scenario(interval=100, arrivals=[arrivals], servers=1, service_time=100)
+    stretch = solve(replace(first, service_cv=cv)).mean_wait / solve(first).mean_wait
+    assert stretch.item() == approx(((1 + cv**2) / 2) ** ((1 + settled) / 2), rel=1e-9)

@@ -29,7 +29,9 @@ def test_both_solvers_match_the_plain_simulation(end_of_shift, patience):
     result, exact = simulated(fields), solve(Scenario(**fields), "exact")
     for name, (mean, error) in plain_simulation(1500, **fields).items():
         assert_agrees(result, name, mean, error)
-        assert not (abs(exact[name].values - mean) > 4.5 * error + 1e-6).any(), name
+        defined = ~np.isnan(mean)
+        assert defined.sum() >= 4 and np.array_equal(exact[name].notnull(), defined), name
+        assert (abs(exact[name].values - mean) <= 4.5 * error + 1e-6)[defined].all(), name
 
 
 @every_rule

@@ -1,0 +1,33 @@
+"""`exact` as a judge of staffing."""
+
+import numpy as np
+
+from sbc_engine.errors import ScenarioError
+from sbc_engine.methods.exact import MOST_DROPPED, day_of, starting_with
+from sbc_engine.methods.exact.cost import demands
+from sbc_engine.methods.exact.steps import Carried, Wanted, run_interval
+from sbc_engine.model.batch import Batch
+from sbc_engine.model.figures import FIGURE_COUNT, Figures
+
+
+class ExactStepper:
+    carries = True
+
+    def __init__(self, batch: Batch, with_waits: bool) -> None:
+        events = demands(batch, 1)[2, 0]
+        self._day = day_of(batch, 0, MOST_DROPPED / (40 * events + 1e4))
+        self.servers = self._day.servers
+        self._wanted = Wanted(steps=1, averages=True, service_level=True, waits=with_waits)
+        self._out = np.empty((FIGURE_COUNT, 1))
+
+    def holding(self, customers: int) -> Carried:
+        return starting_with(customers)
+
+    def step(self, now: int, state: Carried) -> tuple[Carried, Figures]:
+        after = run_interval(self._day, now, state, self._wanted, self._out)
+        if not after.dropped < MOST_DROPPED:
+            raise ScenarioError(
+                f'method: "exact" lost a probability mass of {after.dropped:.1e} on this '
+                'scenario. Staff it with the method "sbc".'
+            )
+        return after, Figures(*self._out[:, 0].tolist())

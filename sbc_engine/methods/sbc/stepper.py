@@ -1,0 +1,49 @@
+"""SBC as a judge of staffing. Its state is the backlog and the fluid backlog."""
+
+import numpy as np
+
+from sbc_engine.methods.sbc import Variant, carry_over, needs_extension, new_workspace
+from sbc_engine.methods.sbc.period import MAR
+from sbc_engine.methods.stepping import WHOLE_INTERVALS
+from sbc_engine.methods.unstaffed import fill_unstaffed
+from sbc_engine.model.batch import Batch, Floats
+from sbc_engine.model.figures import FIGURE_COUNT, Figures
+
+
+class BacklogStepper:
+    carries = True
+
+    def __init__(self, batch: Batch, with_waits: bool) -> None:
+        self._batch, self._only_row = batch, np.zeros(1, np.int64)
+        self.servers = np.append(batch.servers[0], batch.final_servers[0])
+        self._variant = Variant(MAR, period=0.0, extended=bool(needs_extension(batch)[0]))
+        self._space = new_workspace(self._part(0, 1), WHOLE_INTERVALS)
+
+    def holding(self, customers: int) -> Floats:
+        return np.full((2, 1), float(customers))
+
+    def step(self, now: int, state: Floats) -> tuple[Floats, Figures]:
+        space, sampling = self._space, WHOLE_INTERVALS.sampling
+        space.carried[:] = state
+        carry_over(self._part(now, now + 1), self._only_row, self._variant, sampling, space)
+        out = space.out if self.servers[now] else self._unstaffed(now, state[0, 0])
+        return space.carried.copy(), Figures(*out[:, 0, 0].tolist())
+
+    def _unstaffed(self, now: int, backlog: float) -> Floats:
+        """With nobody on duty, the figures depend on when servers return."""
+        opening = now
+        while opening < len(self.servers) - 2 and self.servers[opening] == 0:
+            opening += 1
+        gap = self._part(now, opening + 1)
+        out = np.zeros((FIGURE_COUNT, *gap.arrivals.shape))
+        fill_unstaffed(gap, WHOLE_INTERVALS, np.full(gap.arrivals.shape, backlog), out)
+        return out
+
+    def _part(self, first: int, stop: int) -> Batch:
+        """Some of the intervals, under the present staffing."""
+        return self._batch._replace(
+            arrivals=self._batch.arrivals[:, first:stop],
+            servers=self.servers[None, first:stop],
+            service_time=self._batch.service_time[:, first:stop],
+            final_servers=self.servers[-1:],
+        )

@@ -1,0 +1,28 @@
+"""Erlang C or A as a judge of staffing, for each interval by itself."""
+
+import math
+
+import numpy as np
+
+from sbc_engine.erlang import stationary
+from sbc_engine.model.batch import Batch
+from sbc_engine.model.figures import Figures
+
+
+class StationaryStepper:
+    carries = False
+
+    def __init__(self, batch: Batch, with_waits: bool) -> None:
+        self.servers = np.append(batch.servers[0], batch.final_servers[0])
+        self._load = (batch.arrivals[0] / batch.interval * batch.service_time[0]).tolist()
+        self._service_time = batch.service_time[0].tolist()
+        variability = (1 + batch.service_cv[0] ** 2) / 2
+        self._customers = (batch.patience[0], batch.answer_within[0], variability)
+
+    def holding(self, customers: int) -> None:
+        return None
+
+    def step(self, now: int, state: None) -> tuple[None, Figures]:
+        load, servers = self._load[now], float(self.servers[now])
+        spare = 0.0 if math.isclose(servers, load) else max(servers - load, 0.0)
+        return None, stationary(load, servers, spare, self._service_time[now], *self._customers)
