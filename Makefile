@@ -2,22 +2,21 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint deploy/constraints.txt --editable
-KERNELS := $(VENV)/.kernels
 
 .PHONY: demo test test-system test-cluster lint bench
 
-demo: $(VENV)/.installed $(KERNELS)
+demo: $(VENV)/.installed
 	test -e demo/study.toml || $(BIN)/sbc init demo
 	$(BIN)/sbc run demo/study.toml --out demo/results.zarr --overwrite
 
-test: $(VENV)/.installed-dev $(KERNELS)
+test: $(VENV)/.installed-dev
 	$(BIN)/pytest -q -n 2 --dist loadfile
 
-test-system: $(VENV)/.installed-dev $(KERNELS)
+test-system: $(VENV)/.installed-dev
 	$(BIN)/pytest -q tests/system --ignore tests/system/cluster
 
 # Needs root on Debian: it installs and starts Slurm, and makes network namespaces.
-test-cluster: $(VENV)/.installed-dev $(KERNELS)
+test-cluster: $(VENV)/.installed-dev
 	$(BIN)/pytest -q tests/system/cluster
 
 lint: $(VENV)/.installed-dev
@@ -26,7 +25,7 @@ lint: $(VENV)/.installed-dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
 
-bench: $(VENV)/.installed-bench $(KERNELS)
+bench: $(VENV)/.installed-bench
 	$(BIN)/python -m tests.benchmarks $(ONLY)
 
 $(BIN)/python:
@@ -38,9 +37,4 @@ $(VENV)/.installed: pyproject.toml deploy/constraints.txt | $(BIN)/python
 
 $(VENV)/.installed-%: pyproject.toml deploy/constraints.txt | $(BIN)/python
 	$(INSTALL) '.[$*]'
-	touch $@
-
-# numba's cache misses an edit to a kernel that another file calls.
-$(KERNELS): $(shell find sbc_engine -name '*.py') | $(BIN)/python
-	find sbc_engine -name '*.nb[ic]' -delete
 	touch $@

@@ -1,13 +1,15 @@
 """numba's settings, in one place.
 
-Kernels are serial and release the GIL: Dask, not numba, runs them side by side. numba's cache
-misses edits to a callee in another file, so the Makefile clears it when the engine changes.
+Kernels are serial and release the GIL: Dask, not numba, runs them side by side.
 """
 
+import contextlib
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
+
+from sbc_engine.kernel_cache import KernelCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -42,7 +44,7 @@ def subroutine(function: Function) -> Function:
 
 
 def _compile(function: Function, options: dict[str, Any]) -> Function:
-    try:
-        return cast(Function, numba.njit(cache=True, **options)(function))
-    except RuntimeError:  # A read-only install with no writable cache folder.
-        return cast(Function, numba.njit(**options)(function))
+    compiled: Any = numba.njit(**options)(function)
+    with contextlib.suppress(RuntimeError):  # A read-only install with no writable cache folder.
+        compiled._cache = KernelCache(function)
+    return cast(Function, compiled)

@@ -1,0 +1,80 @@
+"""The store of compiled kernels on disk.
+
+numba's own is keyed on a kernel's file alone, so it would serve old code after an upgrade that
+changed only a function that the kernel calls. It also trusts its files, and keeps an index that
+processes can race for. Here each compiled kernel is one file that checks itself, named for the
+whole engine's source, numba's version, the processor and the argument types.
+"""
+
+import contextlib
+import functools
+import hashlib
+import pickle
+import uuid
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numba
+from numba.core.caching import FunctionCache
+from numba.core.serialize import dumps
+
+_SUFFIX = ".kernel"
+_CHECKSUM_BYTES = hashlib.sha256().digest_size
+
+
+@functools.cache
+def _source_digest() -> str:
+    engine, digest = Path(__file__).parent, hashlib.sha256()
+    for path in sorted(engine.rglob("*.py")):
+        digest.update(path.relative_to(engine).as_posix().encode() + b"\0" + path.read_bytes())
+    return digest.hexdigest()[:16]
+
+
+class KernelCache(FunctionCache):
+    """numba still chooses the folder, and raises RuntimeError if none is writable."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        super().__init__(function)
+        self._cache_file = _Files(Path(self.cache_path), self._impl.filename_base)
+
+
+class _Files:
+    """One kernel's files. A key holds the argument types, and the processor with its features."""
+
+    def __init__(self, folder: Path, name: str) -> None:
+        # Read at import: the source may be upgraded while this process still runs the old one.
+        self._folder, self._name, self._source = folder, name, _source_digest()
+
+    def load(self, key: Any) -> Any:
+        try:
+            content = self._path(key).read_bytes()
+        except OSError:
+            return None
+        checksum, payload = content[:_CHECKSUM_BYTES], content[_CHECKSUM_BYTES:]
+        if hashlib.sha256(payload).digest() != checksum:
+            return None
+        saved_key, compiled = pickle.loads(payload)
+        return compiled if saved_key == key else None
+
+    def save(self, key: Any, compiled: Any) -> None:
+        payload = dumps((key, compiled))
+        unfinished = self._folder / f"{uuid.uuid4().hex}.part"
+        # A full disk costs the next process a compilation, and this one nothing.
+        with contextlib.suppress(OSError):
+            for other in self._folder.glob(f"*{_SUFFIX}"):
+                if self._source not in other.name:
+                    other.unlink(missing_ok=True)
+            try:
+                unfinished.write_bytes(hashlib.sha256(payload).digest() + payload)
+                unfinished.replace(self._path(key))
+            finally:
+                unfinished.unlink(missing_ok=True)
+
+    def flush(self) -> None:
+        for path in self._folder.glob(f"{self._name}.*{_SUFFIX}"):
+            path.unlink(missing_ok=True)
+
+    def _path(self, key: Any) -> Path:
+        variant = hashlib.sha256(repr((numba.__version__, key)).encode()).hexdigest()[:16]
+        return self._folder / f"{self._name}.{self._source}.{variant}{_SUFFIX}"
