@@ -39,7 +39,7 @@ class ProgressArtifact:
 
     def update(self, progress: Progress) -> None:
         percent = round(100 * progress.scenarios_done / progress.scenarios, 1)
-        with suppress(httpx.HTTPError):  # A server's bad moment is no reason to stop solving.
+        with suppress(httpx.HTTPError):  # A failed update must not stop the run.
             update_progress_artifact(self._id, percent, describe_progress(progress))
         self._due = time.monotonic() + _SECONDS_BETWEEN_UPDATES
 

@@ -3,8 +3,7 @@
 import json
 import math
 import sys
-from collections.abc import Iterable
-from typing import Any
+from collections.abc import Callable, Iterable
 
 import numpy as np
 import pandas as pd
@@ -14,10 +13,12 @@ from flows.display.terminal import plain, show
 from pipeline.results.clock import local_times, time_texts
 from pipeline.results.export.writers import inert
 from sbc_engine import Scenario
-from sbc_engine.internal import MEASURES, format_duration, inputs_by_step, overall
+from sbc_engine.internal import MEASURES, Duration, format_duration, inputs_by_step, overall
 
 
-def result_frame(scenario: Scenario, result: xr.Dataset, step: Any = None) -> pd.DataFrame:
+def result_frame(
+    scenario: Scenario, result: xr.Dataset, step: Duration | None = None
+) -> pd.DataFrame:
     """A row a step: any split, `time` as text, `arrivals`, `servers`, measures, `service_time`."""
     inputs = inputs_by_step(scenario, step)
     service_time = xr.DataArray(scenario.service_time)
@@ -29,7 +30,9 @@ def result_frame(scenario: Scenario, result: xr.Dataset, step: Any = None) -> pd
     return _rows(data, [*(str(dim) for dim in result.dims if dim != "time"), "time"])
 
 
-def overall_frame(scenario: Scenario, result: xr.Dataset, step: Any = None) -> pd.DataFrame:
+def overall_frame(
+    scenario: Scenario, result: xr.Dataset, step: Duration | None = None
+) -> pd.DataFrame:
     """A row a scenario, with its figures for the whole horizon."""
     inputs = inputs_by_step(scenario, step)
     hours = inputs_by_step(scenario)["servers"].sum("time") * scenario.interval / 3600
@@ -103,7 +106,7 @@ def _error(name: str, value: float) -> str:
     return f"±{figure(name, value).rstrip('%s')}" if math.isfinite(value) else ""
 
 
-def _aligned(texts: Iterable[str], justify: Any) -> list[str]:
+def _aligned(texts: Iterable[str], justify: Callable[[str, int], str]) -> list[str]:
     texts = list(texts)
     width = max(map(len, texts))
     return [justify(text, width) for text in texts]

@@ -76,7 +76,7 @@ async def _create_database() -> None:
         whole = database.with_name(f"prefect.db.{os.getpid()}")
         with closing(sqlite3.connect(draft)) as source, closing(sqlite3.connect(whole)) as copy:
             source.backup(copy)
-    with suppress(OSError):  # Another run was first, or there are no links here: Prefect copes.
+    with suppress(OSError):  # Another run made it first, or hard links fail and Prefect makes it.
         os.link(whole, database)
     whole.unlink()
 

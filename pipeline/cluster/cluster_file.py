@@ -1,6 +1,5 @@
 """The cluster file: a few lines of TOML for dask-jobqueue or dask-kubernetes."""
 
-import difflib
 import importlib
 import inspect
 import os
@@ -16,6 +15,7 @@ from pathlib import Path
 from typing import Any
 
 from distributed import Security
+from distributed.deploy import Cluster
 from distributed.deploy.spec import ProcessInterface
 
 from pipeline.errors import RunError, StudyError
@@ -40,7 +40,7 @@ class ClusterFile:
     options: dict[str, Any]
 
     @contextmanager
-    def start(self) -> Iterator[Any]:
+    def start(self) -> Iterator[Cluster]:
         """The cluster, with its workers asked for. Closing it cancels their jobs or pods."""
         with ExitStack() as stack:
             try:
@@ -132,7 +132,8 @@ def _start_pods(builder: Any, options: dict[str, Any]) -> Any:
     except BaseException:
         with suppress(Exception):
             cluster.close(timeout=10)
-        cluster.shutdown_on_close = False  # Or it tries again at exit, with a traceback.
+        # Otherwise Dask closes it again at exit, and prints a traceback.
+        cluster.shutdown_on_close = False
         raise
     return cluster
 
@@ -207,8 +208,9 @@ def _option_names(builder: Any) -> set[str]:
 
 
 def _refuse_unknown(given: Collection[str], known: Collection[str], place: str) -> None:
+    from sbc_engine.internal import did_you_mean
+
     for key in given:
         if key not in known:
-            near = difflib.get_close_matches(key, list(known), n=1)
-            hint = f'Did you mean "{near[0]}"?' if near else f"Known: {', '.join(sorted(known))}."
-            raise StudyError(f'{place}: unknown key "{key}". {hint}')
+            hint = did_you_mean(key, known) or f" Known: {', '.join(sorted(known))}."
+            raise StudyError(f'{place}: unknown key "{key}".{hint}')

@@ -139,10 +139,8 @@ def _empty_local_cluster() -> LocalCluster:
             dashboard_address="127.0.0.1:0",
             scheduler_kwargs={"dashboard": False},
             silence_logs=logging.CRITICAL,
-            preload=[
-                "import gc\ngc.set_threshold(100_000)",
-                "pipeline.run.worker",
-            ],  # Faster imports
+            # Workers import as they start, and faster for collecting garbage less often.
+            preload=["import gc\ngc.set_threshold(100_000)", "pipeline.run.worker"],
         )
 
 

@@ -19,6 +19,7 @@ from pipeline.results.wording import (
     measure_name,
     source_name,
     staffing_text,
+    units_of,
 )
 from pipeline.text import counted
 
@@ -39,28 +40,25 @@ class Answer:
 
 
 def answer(found: Findings, is_target_assumed: bool) -> Answer:
-    headline, lead, met = _headline(found), "", found.met
+    finding, lead, met = _finding(found), "", found.met
     special = {dim: x for dim, x in found.base.items() if dim != "draw" and x != UNCHANGED.get(dim)}
     if whole := _across_split(found):
         # What suits the busiest day need not suit the others, so the total comes first.
         dim = str(found.study.split)
-        busiest = labels_text({dim: special.pop(dim)})
-        rest = headline[0].lower() + headline[1:] if headline[1].islower() else headline
-        lead = f"For the busiest, {busiest}, {rest}"
-        headline, met = whole
+        lead = f"For the busiest, {labels_text({dim: special.pop(dim)})}, {finding}."
+        finding, met = whole
     target, doubts = _target(found), list(_doubts(found))
     facts = [f"target: {target}"] * bool(target) + [labels_text(special)] * bool(special)
-    sentence = headline.removesuffix(".") + (f" ({'; '.join(facts)})." if facts else ".")
-    notices = [line[6:] for line in found.study.describe() if line.startswith("Note: ")]
+    sentence = capital(finding) + (f" ({'; '.join(facts)})." if facts else ".")
     return Answer(
         verdict="doubtful" if doubts else "open" if not target else "met" if met else "missed",
-        headline=headline,
+        headline=f"{capital(finding)}.",
         lead=lead,
         target=capital(target)
         + " (assumed: the study sets none)" * bool(is_target_assumed and target),
         case=capital(_case(found)),
         tiles=_tiles(found),
-        warnings=doubts + notices,
+        warnings=doubts + found.study.notices,
         notes=[*_about_cost(found), *_about_draws(found), *_assurance(found)],
         sentence=" ".join([sentence, *[lead] * bool(lead and doubts), *doubts]),
     )
@@ -80,23 +78,24 @@ def _priced(found: Findings, staffing: Labels) -> str:
     return f"{text}{throughout}, at {hours_text(hours)}"
 
 
-def _headline(found: Findings) -> str:
+def _finding(found: Findings) -> str:
+    """The headline without its capital and full stop, so that it fits into other sentences."""
     figures = found.figures_at(found.staffing)
     hours = hours_text(figures["server_hours"])
     if not found.target:
-        return f"The plan takes {hours}. Without the service level there is no target to judge by."
+        return f"the plan takes {hours}. Without the service level there is no target to judge by"
     if found.met and not found.day.arrivals.any():
-        return "Nobody is expected to arrive, so any plan meets the target."
+        return "nobody is expected to arrive, so any plan meets the target"
     if not found.met and _is_unanswered(found):
-        return f"{capital(source_name(found.method))} has no answer: the plan is overloaded."
+        return f"{source_name(found.method)} has no answer: the plan is overloaded"
     if not found.has_choice:
         verdict = "meets" if found.met else "misses"
-        return f"The plan {verdict} the target: its {hours} give {_says(found, figures)}."
+        return f"the plan {verdict} the target: its {hours} give {_says(found, figures)}"
     if not found.met:
-        return f"No option meets the target. The closest is {_priced(found, found.staffing)}."
+        return f"no option meets the target. The closest is {_priced(found, found.staffing)}"
     if found.staffing == found.as_planned:
-        return f"The plan as it stands is the cheapest that meets the target, at {hours}."
-    return f"The cheapest way to meet the target is {_priced(found, found.staffing)}."
+        return f"the plan as it stands is the cheapest that meets the target, at {hours}"
+    return f"the cheapest way to meet the target is {_priced(found, found.staffing)}"
 
 
 def _is_unanswered(found: Findings) -> bool:
@@ -105,13 +104,17 @@ def _is_unanswered(found: Findings) -> bool:
 
 
 def _target(found: Findings) -> str:
-    threshold = duration_text(float(found.scenario.answer_within))
-    phrases = {
-        "service_level": lambda x: f"{x * 100:.6g}% of customers served within {threshold}",
-        "mean_wait": lambda x: f"a mean wait of at most {duration_text(x)}",
-        "abandonment": lambda x: f"at most {x * 100:.6g}% giving up",
-    }
-    return joined([phrases[name](limit) for name, limit in found.target.items()])
+    return joined([_limit_text(found, name, limit) for name, limit in found.target.items()])
+
+
+def _limit_text(found: Findings, name: str, limit: float) -> str:
+    if name == "service_level":
+        threshold = duration_text(float(found.scenario.answer_within))
+        return f"{limit * 100:.6g}% of customers served within {threshold}"
+    if name == "abandonment":
+        return f"at most {limit * 100:.6g}% giving up"
+    amount = duration_text(limit) if units_of(name) == "s" else figure_text(name, limit)
+    return f"a {measure_name(name)} of at most {amount}"
 
 
 def _case(found: Findings) -> str:
@@ -145,9 +148,13 @@ def _tiles(found: Findings) -> dict[str, Cell]:
 def _says(found: Findings, figures: dict[str, float]) -> str:
     parts = []
     for name in found.target:
-        text = figure_cell(name, figures[f"overall_{name}"], found.target).text
+        value = figures[f"overall_{name}"]
+        if name == "mean_wait" and math.isinf(value):
+            parts.append("an endless wait")
+            continue
+        text = figure_cell(name, value, found.target).text
         parts.append(f"{'a ' * (name != 'abandonment')}{measure_name(name)} of {text}")
-    return joined(parts).replace("a mean wait of for ever", "an endless wait")
+    return joined(parts)
 
 
 def _doubts(found: Findings) -> Iterator[str]:
@@ -186,7 +193,7 @@ def _about_cost(found: Findings) -> Iterator[str]:
 
 
 def _across_split(found: Findings) -> tuple[str, bool] | None:
-    """A headline for all the days or queues together, and whether all meet the target."""
+    """The finding for all the days or queues together, and whether all meet the target."""
     dim = found.study.split
     if not found.target or dim is None or (count := found.results.sizes[dim]) == 1:
         return None
@@ -195,7 +202,7 @@ def _across_split(found: Findings) -> tuple[str, bool] | None:
     met = int(best["met"].sum())
     share = f"all {count:,}" if met == count else f"{met or 'none'} of the {count:,}"
     scope = f"on {share} days" if dim == "day" else f"for {share} values of {dimension_name(dim)}"
-    text = f"The {'target can be met' if found.has_choice else 'plan meets the target'} {scope}"
+    text = f"the {'target can be met' if found.has_choice else 'plan meets the target'} {scope}"
     if met == count:
         text += f", with {hours_text(float(best['server_hours'].sum()))} in all"
         if found.has_choice and found.as_planned is not None:
@@ -203,15 +210,15 @@ def _across_split(found: Findings) -> tuple[str, bool] | None:
             hours = float(planned.sum())
             is_same = hours == best["server_hours"].sum()
             text += ", as planned" if is_same else f" against {_number(hours)} as planned"
-    return f"{text}.", met == count
+    return text, met == count
 
 
 def _about_draws(found: Findings) -> Iterator[str]:
-    if not found.target or found.results.sizes.get("draw", 1) == 1:
+    if not (found.target and found.study.draws) or found.results.sizes.get("draw", 1) == 1:
         return
     drawn = found.results.sel({dim: x for dim, x in found.base.items() if dim != "draw"})
     chance = float(chance_of_missing(drawn.sel(found.staffing), found.target))
-    count, error = drawn.sizes["draw"], found.study.settings["sweep"]["draw"]["cv"]
+    count, error = drawn.sizes["draw"], found.study.draws.cv
     text = (
         f"If the forecast is typically off by {error * 100:.3g}%, this staffing misses the target "
         f"in {round(chance * count):,} of {counted(count, 'draw')} ({chance:.0%})."

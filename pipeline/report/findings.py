@@ -144,7 +144,7 @@ class Findings:
             gap = (abs(figure - limit) / (limit or 1e-3)).clip(max=1e30)
             shortfall = shortfall + gap.where(~(within(name, figure, limit) & (figure < np.inf)), 0)
         hours, gaps = self._flat(self.figures["server_hours"]), self._flat(shortfall)
-        # Where no option has an answer, the best hope is the fullest.
+        # The smallest shortfall, then the cheapest. If none has an answer, the most server hours.
         return self._option(np.lexsort((np.where(gaps < 1e30, hours, -hours), gaps))[0]), False
 
     def _runners_up(self) -> list[Labels]:

@@ -31,7 +31,7 @@ _END_OF_SHIFT = {
 _MOST_LISTED = 8
 
 
-def inputs_section(found: Findings) -> Section:
+def given_section(found: Findings) -> Section:
     section = Section("The inputs", [dict(_scenario(found))])
     if swept := dict(_sweep(found)):
         section.parts.insert(0, "For the scenario at the top of the page.")
@@ -51,8 +51,7 @@ def _scenario(found: Findings) -> Iterator[tuple[str, str]]:
     length = duration_text(scenario.interval)
     yield "Period", f"{counted(intervals, 'interval')} of {length}, from {start}"
     if study.rule and "plan" not in study.sizes:
-        key = next(key for key in _RULES if key in study.rule)
-        yield "The plan", _RULES[key].format(study.rule[key] * 100)
+        yield "The plan", _RULES[study.rule.kind].format(study.rule.level * 100)
     yield "Servers on duty", _span(day.servers, "{:,}".format)
     times = np.asarray(scenario.service_time)
     service = f"{_span(np.where(times < 10, times, times.round()), duration_text)} on average"
@@ -93,7 +92,7 @@ def _run(found: Findings) -> Iterator[tuple[str, str]]:
     solving = [name for name in study.methods if name != study.validator]
     yield "Solved by", capital(", ".join(map(method_name, solving)))
     if study.validator:
-        runs = f", {study.settings['validate']['replications']:,} runs each"
+        runs = f", {study.validation.replications:,} runs each"
         text = f"{counted(study.validated_count, 'scenario')} by {study.validator}"
         yield "Validated", text + runs * (study.validator == "simulation")
     yield "Finished", f"{pd.Timestamp(attrs['finished']):%Y-%m-%d %H:%M} UTC"

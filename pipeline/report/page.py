@@ -3,7 +3,6 @@
 import re
 from collections.abc import Sequence
 from importlib.resources import files
-from typing import Any
 
 import jinja2
 import pandas as pd
@@ -11,7 +10,7 @@ import pandas as pd
 from pipeline.report.answer import answer
 from pipeline.report.day_section import day_section
 from pipeline.report.findings import Findings
-from pipeline.report.given_section import inputs_section
+from pipeline.report.given_section import given_section
 from pipeline.report.sweep_section import sweep_sections
 from pipeline.report.trust_section import breaches, census, trust_section
 from pipeline.results.narrowing import selected_results
@@ -20,6 +19,7 @@ from pipeline.results.targets import stated_target, study_target, target_from
 from pipeline.results.wording import label_text
 from pipeline.store.files import Location
 from pipeline.text import counted, printable
+from sbc_engine.internal import Duration
 
 
 def write_report(
@@ -28,7 +28,7 @@ def write_report(
     *,
     method: str | None = None,
     select: Sequence[str] = (),
-    **limits: Any,
+    **limits: Duration | None,
 ) -> str:
     """Write the page, and return its answer in a sentence. `limits` replace the study's target."""
     checked_suffix(out, (".html", ".htm"))
@@ -42,12 +42,12 @@ def write_report(
             name=printable(found.study.name),
             about=f"{counted(results['done'].size, 'scenario')}, solved on {finished}",
             answer=top,
-            warnings=[*top.warnings, *breaches(found, counts)],
+            warnings=[*top.warnings, *breaches(counts)],
             sections=[
                 day_section(found),
                 *sweep_sections(found, counts.met),
                 trust_section(found, counts),
-                inputs_section(found),
+                given_section(found),
             ],
         )
     with replacing(out) as draft:
@@ -67,7 +67,7 @@ def _template() -> jinja2.Template:
     return environment.get_template("page.html")
 
 
-def _with_units_kept(value: Any) -> Any:
+def _with_units_kept(value: object) -> object:
     """A line must not break between a number and its unit. Markup from macros is left alone."""
     return (
         re.sub(r"(?<=\d) (?=(s|min|h)\b)", "\N{NO-BREAK SPACE}", value)

@@ -10,6 +10,7 @@ import xarray as xr
 from pipeline.report.findings import Findings
 from pipeline.report.parts import Cell, Section, Table
 from pipeline.results.dataset import by_method, slabs, sweep_dims
+from pipeline.results.tally import Tally, where_defined
 from pipeline.results.targets import meets
 from pipeline.results.wording import capital, figure_text, measure_name, source_name, units_of
 from pipeline.text import counted
@@ -25,13 +26,10 @@ _SOURCES = {
 
 @dataclass
 class Gaps:
-    """One method's deviations from the validator. The arrays run over measures."""
+    """One method's deviations from the validator."""
 
-    total: np.ndarray
-    count: np.ndarray
-    worst: np.ndarray
-    past_limit: np.ndarray
-    unanswered: int = 0
+    tallies: dict[str, Tally]  # By measure
+    unanswered: int = 0  # Scenarios in which some measure has no answer for some step
     too_hopeful: int = 0  # Scenarios that meet the target by this method alone
     too_wary: int = 0
 
@@ -45,10 +43,10 @@ class Census:
 
 def census(found: Findings) -> Census:
     study, everything, counts = found.study, found.everything, Census()
-    limits = [study.settings["validate"]["max_deviation"].get(m, np.nan) for m in study.measures]
+    limits = study.validation.max_deviation
     if study.validator:
         for method in study.methods[:-1]:
-            counts.gaps[method] = Gaps(*np.zeros((4, len(study.measures))))
+            counts.gaps[method] = Gaps({name: Tally(limits.get(name)) for name in study.measures})
     sizes = {dim: everything.sizes[dim] for dim in sweep_dims(everything)}
     for box in slabs(sizes, SLAB_SCENARIOS):
         slab = everything.isel(box)
@@ -58,36 +56,35 @@ def census(found: Findings) -> Census:
         counts.validated += int(validated.sum())
         if study.validator is None or not validated.any():
             continue
-        # The validator's own deviation is NaN where a measure has no meaning all day.
-        defined = ~np.isnan(_deviations(slab, study.validator, validated))
+        defined = where_defined(_deviations(slab, study.validator, validated))
+        numbers = np.arange(counts.validated - len(defined), counts.validated)
         for method, gaps in counts.gaps.items():
             values = _deviations(slab, method, validated)
-            gaps.total += np.nansum(values, axis=0, dtype=float)
-            gaps.count += (~np.isnan(values)).sum(axis=0)
-            gaps.worst = np.fmax(gaps.worst, np.fmax.reduce(values, axis=0))
-            gaps.past_limit += (defined & ~np.isnan(limits) & ~(values <= limits)).sum(axis=0)
+            for column, tally in enumerate(gaps.tallies.values()):
+                tally.add(numbers, values[:, column], defined[:, column])
             gaps.unanswered += int((defined & np.isnan(values)).any(axis=1).sum())
             gaps.too_hopeful += int((validated & met[method] & ~met[study.validator]).sum())
             gaps.too_wary += int((~met[method] & met[study.validator]).sum())
     return counts
 
 
-def breaches(found: Findings, counts: Census) -> Iterator[str]:
+def breaches(counts: Census) -> Iterator[str]:
     for method, gaps in counts.gaps.items():
-        for measure, past in zip(found.study.measures, gaps.past_limit, strict=True):
-            if past:
-                limit = found.study.settings["validate"]["max_deviation"][measure]
+        for measure, tally in gaps.tallies.items():
+            if tally.past_limit and tally.limit is not None:
                 yield (
                     f"On {measure_name(measure)}, {source_name(method)} strays from its check by "
-                    f"more than the study allows ({_gap_text(measure, limit)}) in "
-                    f"{int(past):,} of {counted(counts.validated, 'checked scenario')}."
+                    f"more than the study allows ({_gap_text(measure, tally.limit)}) in "
+                    f"{tally.past_limit:,} of {counted(counts.validated, 'checked scenario')}."
                 )
 
 
 def trust_section(found: Findings, counts: Census) -> Section:
     study, total = found.study, found.results["done"].size
     source = _SOURCES.get(found.method, f"{source_name(found.method)}, an approximation")
-    text = f"The figures above come from {source.format(**study.settings['validate'])}."
+    text = (
+        f"The figures above come from {source.format(replications=study.validation.replications)}."
+    )
     if found.method == "simulation":
         text += " They carry some sampling noise, which the shaded band in the first plot shows."
     section = Section("How far to trust the figures", [text])
@@ -128,13 +125,11 @@ def _comparison(
     rows = [
         [
             Cell(capital(measure_name(measure))),
-            Cell(_gap_text(measure, summed / count)),
-            Cell(_gap_text(measure, worst)),
+            Cell(_gap_text(measure, tally.mean)),
+            Cell(_gap_text(measure, tally.worst)),
         ]
-        for measure, summed, count, worst in zip(
-            found.study.measures, gaps.total, gaps.count, gaps.worst, strict=True
-        )
-        if count and (worst or measure != "abandonment")
+        for measure, tally in gaps.tallies.items()
+        if tally.count and (tally.worst or measure != "abandonment")
     ]
     if rows:
         caption = f"The gap between {name} and {validator}, averaged over the steps"

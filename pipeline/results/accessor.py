@@ -1,7 +1,7 @@
 """`Dataset.sbc`: the questions about a study's results that plain xarray makes awkward."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import xarray as xr
@@ -13,19 +13,20 @@ from pipeline.results.dataset import (
     chosen_dims,
     fixed_labels,
     narrowed,
+    outline_of,
     overall_name,
     require,
     scenario_of,
-    settings_of,
     study_of,
     sweep_dims,
 )
 from pipeline.results.day import stored_day
 from pipeline.results.strays import strays
 from pipeline.results.wording import capital, labels_text
+from pipeline.study.labels import Label
 from pipeline.study.schema import check_keys
 from sbc_engine import Scenario
-from sbc_engine.internal import MEASURES
+from sbc_engine.internal import MEASURES, Duration
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -51,7 +52,7 @@ class Accessor:
         over: Dims = None,
         *,
         service_level: float | None = None,
-        mean_wait: Any = None,
+        mean_wait: Duration | None = None,
         abandonment: float | None = None,
         risk: float | None = None,
         method: str | None = None,
@@ -83,7 +84,7 @@ class Accessor:
         self,
         *,
         service_level: float | None = None,
-        mean_wait: Any = None,
+        mean_wait: Duration | None = None,
         abandonment: float | None = None,
         method: str | None = None,
     ) -> xr.DataArray:
@@ -105,7 +106,7 @@ class Accessor:
         """
         return strays(self._results, measure, method, count)
 
-    def scenario(self, /, **labels: Any) -> Scenario:
+    def scenario(self, /, **labels: Label | Sequence[Label] | xr.DataArray) -> Scenario:
         """The scenario at these labels and those selected. Other dimensions make a batch."""
         return scenario_of(self._results, labels)
 
@@ -193,7 +194,7 @@ class Accessor:
         require(results, measure)
         targets.require_draws(results)
         results = narrowed(results, ["draw"], "A fan")
-        step = settings_of(results)["solve"]["step"] or study_of(results).base["interval"]
+        step = outline_of(results).solving.step or study_of(results).step
         ax = ax or _new_axes(results)[0]
         draw_fan(ax, results, measure, step, targets.study_target(results).get(measure))
         return ax

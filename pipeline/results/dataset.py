@@ -9,8 +9,9 @@ import numpy as np
 import xarray as xr
 
 from pipeline.errors import StudyError
+from pipeline.store import read_study
 from pipeline.study import Study
-from pipeline.study.labels import plain
+from pipeline.study.labels import Label, plain
 from pipeline.study.schema import check_keys
 from sbc_engine import Scenario
 from sbc_engine.internal import MEASURES
@@ -24,23 +25,22 @@ OVERALL = (
 )
 
 
-def settings_of(results: xr.Dataset) -> dict[str, Any]:
+def outline_of(results: xr.Dataset) -> Study:
+    """The study's settings alone, from the attributes. `study_of` reads its table too."""
     if "study" not in results.attrs:
         raise StudyError(
             "This Dataset has no `study` attribute. The `sbc` accessor works on what "
             "`pipeline.open_results` returns, and on selections from it."
         )
-    return dict(json.loads(results.attrs["study"]))
+    return Study(json.loads(results.attrs["study"]))
 
 
 def validator_of(results: xr.Dataset) -> str | None:
-    return Study(settings_of(results)).validator
+    return outline_of(results).validator
 
 
 def study_of(results: xr.Dataset) -> Study:
-    from pipeline.store import read_study
-
-    settings_of(results)
+    outline_of(results)  # Refuses a Dataset that is not from a store.
     if "store" in results.coords:  # From `open_runs`, whose attributes are the latest run's.
         if results["store"].size != 1:
             raise StudyError("Each run has its own scenarios. Select one, as in .isel(run=-1).")
@@ -59,18 +59,18 @@ def study_of(results: xr.Dataset) -> Study:
 
 def sweep_dims(results: xr.Dataset) -> list[str]:
     """The dimensions that tell scenarios apart, in the store's order."""
-    swept = list(settings_of(results)["sweep"])
+    swept = outline_of(results).sweep_keys
     dims = [str(dim) for dim in results.dims if dim not in ("method", "time", "measure")]
     return sorted(dims, key=lambda dim: swept.index(dim) if dim in swept else -1)
 
 
-def fixed_labels(results: xr.Dataset) -> dict[str, Any]:
+def fixed_labels(results: xr.Dataset) -> dict[str, Label]:
     """The labels that a selection has settled."""
-    swept = list(settings_of(results)["sweep"])
+    swept = outline_of(results).sweep_keys
     others = ("method", "time", "measure", "draw_factor", "rank", "point", "store")
     names = [str(n) for n, coord in results.coords.items() if not coord.ndim and n not in others]
     names.sort(key=lambda name: swept.index(name) if name in swept else -1)
-    return {name: results[name].values[()] for name in names}
+    return {name: results[name].values.flat[0] for name in names}
 
 
 def narrowed(results: xr.Dataset, free: Collection[str], what: str) -> xr.Dataset:
@@ -178,5 +178,5 @@ def _covered(results: xr.Dataset, method: str) -> xr.DataArray:
     if method != validator_of(results):
         return xr.DataArray(True)
     if "validated" not in results:
-        return xr.DataArray(settings_of(results)["validate"]["scenarios"] == "all")
+        return xr.DataArray(outline_of(results).validation.scenarios == "all")
     return results["validated"] | ~results.get("done", xr.DataArray(True))

@@ -98,16 +98,16 @@ def stored_day(results: xr.Dataset) -> Day:
     results = narrowed(results, (), "The plot of a day")
     names = [f"{name}{end}" for name in MEASURES for end in ("", "_se")]
     results = results[[name for name in (*names, "done", "validated") if name in results]].compute()
-    solve, found = study_of(results).settings["solve"], {}
+    study, found = study_of(results), {}
     for method in methods_of(results):
         result = by_method(results, method)
         if solved(result):
             own = [n for n in (names if method == "simulation" else MEASURES) if n in result]
-            found[method] = result[own].assign_attrs(sample=solve["sample"])
+            found[method] = result[own].assign_attrs(sample=study.solving.sample)
     if not found:
         raise StudyError(
             f"This scenario has not been solved by {' or '.join(methods_of(results))}. "
             "Select one where `done` is true, and `validated` too for the validating method."
         )
     scenario = scenario_of(results, {})
-    return day_of(scenario, found, solve["step"] or scenario.interval)
+    return day_of(scenario, found, study.step)

@@ -1,13 +1,15 @@
 """What counts as good enough, and which scenarios are."""
 
 import numbers
-from typing import Any
+from typing import overload
 
+import numpy as np
 import xarray as xr
+from numpy.typing import NDArray
 
 from pipeline.errors import StudyError
-from pipeline.results.dataset import require, settings_of, solved
-from sbc_engine.internal import MEASURES, shown, to_seconds
+from pipeline.results.dataset import outline_of, require, solved
+from sbc_engine.internal import MEASURES, Duration, Floats, shown, to_seconds
 
 USUAL_SERVICE_LEVEL = 0.8
 
@@ -17,19 +19,18 @@ Target = dict[str, float]
 
 def stated_target(results: xr.Dataset) -> Target:
     """The study's `[target]`, else the service level that its rule staffs for, else nothing."""
-    settings = settings_of(results)
-    if given := settings.get("target"):
+    study = outline_of(results)
+    if given := study.target:
         return {name: given[name] for name in MEASURES if name in given}
-    rule = settings["scenario"].get("servers")
-    level = rule.get("erlang_c", rule.get("service_level")) if isinstance(rule, dict) else None
-    return {} if level is None else {"service_level": level}
+    level = study.rule and (study.rule.erlang_c or study.rule.service_level)
+    return {"service_level": level} if level else {}
 
 
 def study_target(results: xr.Dataset) -> Target:
     return stated_target(results) or {"service_level": USUAL_SERVICE_LEVEL}
 
 
-def target_from(results: xr.Dataset, **limits: Any) -> Target:
+def target_from(results: xr.Dataset, **limits: Duration | None) -> Target:
     """The limits that are given, checked; the study's if none is."""
     given = {name: _limit(name, value) for name, value in limits.items() if value is not None}
     target = given or study_target(results)
@@ -43,7 +44,13 @@ def badness(figure: xr.DataArray) -> xr.DataArray:
     return -figure if str(figure.name).endswith("service_level") else figure
 
 
-def within(name: str, value: Any, limit: float) -> Any:
+@overload
+def within(name: str, value: float, limit: float) -> bool: ...
+@overload
+def within(name: str, value: xr.DataArray, limit: float) -> xr.DataArray: ...
+@overload
+def within(name: str, value: Floats, limit: float) -> NDArray[np.bool_]: ...
+def within(name: str, value: float | xr.DataArray | Floats, limit: float) -> object:
     return value >= limit if name == "service_level" else value <= limit
 
 
@@ -77,14 +84,13 @@ def chance_of_missing(results: xr.Dataset, target: Target) -> xr.DataArray:
     return chance.rename("chance_of_missing")
 
 
-def share(name: str, value: Any) -> float:
-    is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
-    if not (is_number and 0 <= value <= 1):
+def share(name: str, value: object) -> float:
+    if isinstance(value, bool) or not (isinstance(value, numbers.Real) and 0 <= float(value) <= 1):
         raise StudyError(f"{name}: {shown(value)} is not a share. Give 0 to 1, as 0.8 for 80%.")
     return float(value)
 
 
-def _limit(name: str, value: Any) -> float:
+def _limit(name: str, value: object) -> float:
     if MEASURES[name].units == "1":
         return share(name, value)
     seconds = to_seconds(value, name)

@@ -59,7 +59,7 @@ def _pieces(study: Study, plan: BlockPlan, box: dict[str, range]) -> Iterator[Pi
     validated = study.is_validated(numbers)
     rows = slice(None) if validated.all() else np.flatnonzero(validated)
 
-    def boxed(dataset: xr.Dataset, method: int, rows: Any) -> Iterator[Piece]:
+    def boxed(dataset: xr.Dataset, method: int, rows: slice | Integers) -> Iterator[Piece]:
         for name, array in dataset.data_vars.items():
             values = array.variable.transpose(ROW, ...).values
             if not isinstance(rows, slice):
@@ -96,12 +96,11 @@ def input_pieces(study: Study, box: dict[str, range]) -> Iterator[Piece]:
         dims = study.dims_of(name)
         own = {dim: xr.Variable(dim, np.array(box[dim])) for dim in dims}
         scenario = study.at(dict.fromkeys(study.sizes, 0) | own)
-        by_step = inputs_by_step(scenario, study.settings["solve"]["step"])[name]
+        by_step = inputs_by_step(scenario, study.solving.step)[name]
         values = by_step.transpose(*dims, "time").values
         yield name, 0, values
         if name == "servers":
-            step = study.settings["solve"]["step"] or scenario.interval
-            yield "server_hours", 0, np.asarray(values.sum(axis=-1) * step / 3600)
+            yield "server_hours", 0, np.asarray(values.sum(axis=-1) * study.step / 3600)
 
 
 def warm(study: Study) -> None:

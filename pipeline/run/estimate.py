@@ -47,9 +47,9 @@ def estimate(study: Study, workers: int | None = None) -> Estimate:
     cpu_seconds = plan.count * len(study.methods) * BLOCK_SECONDS
     cpu_seconds += sum(each * study.count_for(method) for method, each in seconds.items())
     wall = cpu_seconds * math.ceil(plan.count / workers) / plan.count
-    if study.provisional and study.rule:
+    if study.provisional and study.rule and study.rule.method:
         days = study.sizes.get(study.split or "", 1)
-        one_day = STAFFING_SOLVES * estimate_seconds(study.forecast(), study.rule["method"]) / days
+        one_day = STAFFING_SOLVES * estimate_seconds(study.forecast(), study.rule.method) / days
         cpu_seconds, wall = cpu_seconds + one_day * days, wall + one_day * math.ceil(days / workers)
     size, files = _disk(study, plan, packing)
     return Estimate(

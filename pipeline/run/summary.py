@@ -5,14 +5,17 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pipeline.errors import RunError
+from pipeline.results.tally import Tally, where_defined
 from pipeline.store import chunks
 from pipeline.store.arrays import chunk_key, chunk_shape
 from pipeline.store.files import Files, retried
 from pipeline.study import Study, describe_labels
 from pipeline.study.blocks import BlockPlan
-from sbc_engine.internal import Floats, Integers
+from pipeline.study.labels import Label
+from sbc_engine.internal import Floats
 
 
 @dataclass(frozen=True)
@@ -24,7 +27,7 @@ class Deviation:
     mean: float
     worst: float
     mean_relative: float | None
-    worst_labels: dict[str, Any]
+    worst_labels: dict[str, Label]
     limit: float | None
     past_limit: int  # Those in `undefined` included
     undefined: int = 0  # Scenarios in which the method has no answer for some step.
@@ -67,52 +70,12 @@ class Summary:
         return f"{text}."
 
 
-@dataclass
-class _Tally:
-    limit: float | None
-    count: int = 0
-    total: float = 0.0
-    relative_count: int = 0
-    relative_total: float = 0.0
-    worst: float = -math.inf
-    worst_number: int = 0
-    past_limit: int = 0
-    undefined: int = 0
-
-    def add(self, numbers: Integers, absolute: Floats, relative: Floats) -> None:
-        known, finite = ~np.isnan(absolute), np.isfinite(relative)
-        self.undefined += int((~known).sum())
-        self.count += int(known.sum())
-        self.total += float(absolute[known].sum())
-        self.relative_count += int(finite.sum())
-        self.relative_total += float(relative[finite].sum())
-        if self.limit is not None:
-            self.past_limit += int((~(absolute <= self.limit)).sum())
-        if known.any() and absolute[known].max() > self.worst:
-            place = np.nanargmax(absolute)
-            self.worst, self.worst_number = float(absolute[place]), int(numbers[place])
-
-    def result(self, study: Study, method: str, measure: str) -> Deviation:
-        relative = self.relative_total / self.relative_count if self.relative_count else None
-        return Deviation(
-            method=method,
-            measure=measure,
-            mean=self.total / self.count if self.count else math.nan,
-            worst=self.worst if self.count else math.nan,
-            mean_relative=relative,
-            worst_labels=study.labels_of(self.worst_number) if self.count else {},
-            limit=self.limit,
-            past_limit=self.past_limit,
-            undefined=self.undefined,
-        )
-
-
 def deviations(files: Files, study: Study, plan: BlockPlan) -> tuple[Deviation, ...]:
     if study.validator is None:
         return ()
-    limits, solving = study.settings["validate"]["max_deviation"], study.methods[:-1]
+    limits, solving = study.validation.max_deviation, study.methods[:-1]
     tallies = {
-        (method, measure): _Tally(limits.get(measure))
+        (method, measure): (Tally(limits.get(measure)), Tally(None))
         for method in solving
         for measure in study.measures
     }
@@ -122,17 +85,33 @@ def deviations(files: Files, study: Study, plan: BlockPlan) -> tuple[Deviation, 
         if not validated.any():
             continue
         absolute, relative = _read_block(files, study, plan, block, validated)
-        for (method, measure), tally in tallies.items():
+        for (method, measure), (of_absolute, of_relative) in tallies.items():
             row, column = solving.index(method), study.measures.index(measure)
-            # The validator's own row is NaN where the measure is undefined all day.
-            kept = ~np.isnan(absolute[-1, :, column])
-            tally.add(
-                numbers[validated][kept], absolute[row, kept, column], relative[row, kept, column]
-            )
-    return tuple(tally.result(study, *key) for key, tally in tallies.items())
+            defined, shares = where_defined(absolute[-1, :, column]), relative[row, :, column]
+            of_absolute.add(numbers[validated], absolute[row, :, column], defined)
+            of_relative.add(numbers[validated], shares, defined & np.isfinite(shares))
+    return tuple(_deviation(study, *key, *pair) for key, pair in tallies.items())
 
 
-def _read_block(files: Files, study: Study, plan: BlockPlan, block: int, rows: Any) -> Floats:
+def _deviation(
+    study: Study, method: str, measure: str, absolute: Tally, relative: Tally
+) -> Deviation:
+    return Deviation(
+        method=method,
+        measure=measure,
+        mean=absolute.mean,
+        worst=absolute.worst if absolute.count else math.nan,
+        mean_relative=relative.mean if relative.count else None,
+        worst_labels=study.labels_of(absolute.worst_number) if absolute.count else {},
+        limit=absolute.limit,
+        past_limit=absolute.past_limit,
+        undefined=absolute.unanswered,
+    )
+
+
+def _read_block(
+    files: Files, study: Study, plan: BlockPlan, block: int, rows: NDArray[np.bool_]
+) -> Floats:
     """Absolute and relative deviations, each as (method, validated scenario, measure)."""
     dims = ("method", *study.sizes, "measure")
     keys = [

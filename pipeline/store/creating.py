@@ -36,7 +36,7 @@ def create_or_resume(study: Study, files: Files, overwrite: bool, check_disk: Di
     elif faults := fixed_faults(files, record):
         contents = skeleton(study, record.plan)
         retried(lambda: files.write({key: contents[key] for key in faults if key in contents}))
-    if record.settings["target"] != study.settings["target"]:
+    if Study(record.settings).target != study.target:
         retargeted = record.changed(study=json.dumps(study.settings, ensure_ascii=False))
         retried(lambda: files.write({ROOT: retargeted.content()}))
 
@@ -55,7 +55,7 @@ def _claim(study: Study, files: Files, old: Record | None, check_disk: DiskCheck
         except OSError as error:
             if error.errno not in DISK_FULL:
                 raise
-            files.delete("done")  # The one array whose loss can't pass unnoticed.
+            files.delete("done")  # Makes room, and leaves the old store plainly unfinished.
             files.write(claim)
     record = find_record(files)
     if record is None:
@@ -64,7 +64,7 @@ def _claim(study: Study, files: Files, old: Record | None, check_disk: DiskCheck
 
 
 def _create(study: Study, files: Files, claim: Record) -> Record:
-    # Only names that the folder holds, since the list comes from a file.
+    # The list was read from a file, so delete only names that are really in this folder.
     for name in set(claim.attrs.get("replacing", [])) & set(files.names()):
         retried(lambda: files.delete(name))  # noqa: B023
     contents = skeleton(study, claim.plan)

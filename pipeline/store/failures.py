@@ -20,7 +20,7 @@ def start_run(files: Files, blocks: int) -> None:
     with suppress(OSError):
         files.delete(FAILURES)
         if files.free_bytes() is not None:
-            # Random, so that a file system that compresses holds the room all the same.
+            # Random bytes, so that a compressing file system really sets this much room aside.
             files.write({RESERVE: os.urandom(RESERVE_BYTES + 8 * blocks)})
 
 

@@ -19,7 +19,8 @@ Result = TypeVar("Result")
 
 BACK_OFF_SECONDS = (0.25, 0.5, 1.0, 2.0, 4.0)
 DISK_FULL = (errno.ENOSPC, errno.EDQUOT)
-S3_OPTIONS = {"max_concurrency": 1}  # Within one file. Above 1, each read asks for the size first.
+# Requests at once for one file. Above 1, s3fs asks for its size before each read.
+S3_OPTIONS = {"max_concurrency": 1}
 TEMPORARY = ".partial"
 
 
@@ -160,7 +161,7 @@ class Folder(Files):
         try:
             with staged.open("wb") as file:
                 file.write(content)
-                # After a power cut a rerun can mend any file but this one.
+                # The root file alone is synced: a rerun can rebuild any other after a power cut.
                 if key == "zarr.json":
                     file.flush()
                     os.fsync(file.fileno())

@@ -6,6 +6,8 @@ from dataclasses import dataclass
 from functools import cache
 from typing import Any
 
+from numpy.typing import NDArray
+
 from pipeline.errors import StudyError
 from pipeline.store.failures import STAFFING, read_failures
 from pipeline.store.files import Files, Location, failing_as, files_at
@@ -79,7 +81,7 @@ def read_status(store: Location, *, verify: bool = False) -> Status:
     )
 
 
-def describe_block(labels: Mapping[str, Any], plan: BlockPlan, block: int) -> str:
+def describe_block(labels: Mapping[str, NDArray[Any]], plan: BlockPlan, block: int) -> str:
     spans = [
         f"{dim}={describe_span(dim, labels[dim][span.start : span.stop])}"
         for dim, span in plan.box(block).items()
@@ -96,7 +98,7 @@ def _labels(files: Files, record: Record) -> dict[str, Any]:
 
 
 def _damage(files: Files, record: Record, done: set[int]) -> Iterator[tuple[int | None, str]]:
-    # Before the first block, staffing that is missing is only not yet done.
+    # Until a block is done, missing chunks of staffing are work to come and not damage.
     seen = set() if done else set(record.chunk_keys(STAFFED))
     for block in [None, *sorted(done)]:
         faults = (

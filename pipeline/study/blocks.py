@@ -7,7 +7,8 @@ from functools import cached_property
 
 import numpy as np
 
-from pipeline.study import Study, sample
+from pipeline.study import sample
+from pipeline.study.model import Study
 from sbc_engine.internal import Integers, estimate_seconds
 
 # Scenarios times steps in a block. It bounds a worker's memory, and a chunk at 1 MiB.

@@ -11,22 +11,25 @@ from numpy.typing import NDArray
 from pipeline.errors import StudyError
 from sbc_engine.internal import FIELDS, format_duration, shown, to_seconds
 
+# A value along a dimension of a study: a number, a name or a day.
+Label = float | str | datetime.date | np.generic
 
-def plain(label: Any) -> Any:
+
+def plain(label: Label) -> Label:
     """A label as a Python string or number."""
     if isinstance(label, np.datetime64):
         return str(label.astype("datetime64[D]"))
     return label.item() if isinstance(label, np.generic) else label
 
 
-def spelled(dim: str, label: Any) -> str:
+def spelled(dim: str, label: Label) -> str:
     label = plain(label)
     if isinstance(label, float):
         return format_duration(label) if _holds_durations(dim, label) else f"{label:.12g}"
     return str(label)
 
 
-def describe_labels(labels: Mapping[str, Any]) -> str:
+def describe_labels(labels: Mapping[str, Label]) -> str:
     text = ", ".join(f"{dim}={spelled(dim, label)}" for dim, label in labels.items())
     return text or "the only scenario"
 
@@ -36,7 +39,7 @@ def describe_span(dim: str, labels: NDArray[Any]) -> str:
     return first if len(labels) == 1 else f"{first} to {last}"
 
 
-def position(dim: str, labels: NDArray[Any], wanted: Any) -> int:
+def position(dim: str, labels: NDArray[Any], wanted: Label) -> int:
     """Where a label stands. Dates and durations may be given as text."""
     label = wanted
     if labels.dtype.kind == "M" and isinstance(wanted, str | datetime.date):

@@ -108,7 +108,8 @@ def _resolve(file: StudyFile, path: Path) -> Study:
         settings["table"] = spec.model_dump(mode="json", exclude_defaults=True)
         settings["table"]["path"] = _without_credentials(spec.path)
     scenario = _with_defaults(given, table, swept)
-    settings |= {"scenario": scenario, "sweep": swept, "solve": solve, "validate": validate}
+    settings |= {"scenario": scenario, "sweep": swept}
+    settings |= {"solve": solve.model_dump(), "validate": validate.model_dump()}
     return Study(settings | {"target": _target(file.target, solve)}, table)
 
 
@@ -168,15 +169,11 @@ def _with_defaults(
     return fields
 
 
-def _solve(section: dict[str, Any]) -> dict[str, Any]:
-    solve = parse(Solve, section, "[solve]").model_dump()
-    for key, known in (("methods", METHODS), ("measures", MEASURES)):
-        solve[key] = list(dict.fromkeys(solve[key] or known))
-        check_keys(solve[key], known, f"[solve] {key}")
-    for key in ("step", "period"):
-        if solve[key] is not None:
-            solve[key] = to_length(solve[key], f"[solve] {key}")
-    if solve["period"] and not any(METHODS[name].takes_period for name in solve["methods"]):
+def _solve(section: dict[str, Any]) -> Solve:
+    solve = parse(Solve, section, "[solve]")
+    check_keys(solve.methods, METHODS, "[solve] methods")
+    check_keys(solve.measures, MEASURES, "[solve] measures")
+    if solve.period and not any(METHODS[name].takes_period for name in solve.methods):
         takers = ", ".join(name for name, method in METHODS.items() if method.takes_period)
         raise StudyError(
             f"[solve] period: none of the methods has one. Leave it out; it is for {takers}."
@@ -184,19 +181,18 @@ def _solve(section: dict[str, Any]) -> dict[str, Any]:
     return solve
 
 
-def _validate(section: dict[str, Any], solve: dict[str, Any]) -> dict[str, Any]:
-    validate = parse(Validate, section, "[validate]").model_dump()
-    limits, place = validate["max_deviation"], "[validate] max_deviation"
-    check_keys(limits, solve["measures"], place)
-    if limits and validate["method"] in (
-        "none",
-        *(solve["methods"] * (len(solve["methods"]) == 1)),
-    ):
+def _validate(section: dict[str, Any], solve: Solve) -> Validate:
+    limits, place = section.get("max_deviation"), "[validate] max_deviation"
+    if isinstance(limits, dict):
+        check_keys(limits, solve.measures, place)
+        section = section | {"max_deviation": _amounts(limits, place)}
+    validate = parse(Validate, section, "[validate]")
+    if limits and (validate.method == "none" or solve.methods == [validate.method]):
         raise StudyError(
-            f'{place}: with method = "{validate["method"]}" there is nothing to compare. '
+            f'{place}: with method = "{validate.method}" there is nothing to compare. '
             "Validate by another method, or leave the limit out."
         )
-    return validate | {"max_deviation": _amounts(limits, place)}
+    return validate
 
 
 def _amounts(given: dict[str, Any], place: str) -> dict[str, float]:
@@ -213,9 +209,9 @@ def _amounts(given: dict[str, Any], place: str) -> dict[str, float]:
     return amounts
 
 
-def _target(section: dict[str, Any], solve: dict[str, Any]) -> dict[str, float]:
+def _target(section: dict[str, Any], solve: Solve) -> dict[str, float]:
     check_keys(section, [name for name in MEASURES if MEASURES[name].per_customer], "[target]")
-    for name in section.keys() - solve["measures"]:
+    for name in section.keys() - solve.measures:
         raise StudyError(f"[target] {name}: it isn't solved for. Add it to [solve] measures.")
     return _amounts(section, "[target]")
 

@@ -6,10 +6,10 @@ Scenarios are numbered in C order over `sizes`. Nothing here is held for each sc
 import hashlib
 import json
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, TypedDict
 
 import numpy as np
 import xarray as xr
@@ -17,19 +17,31 @@ from numpy.typing import NDArray
 
 from pipeline.errors import StudyError
 from pipeline.study import sample, sweep
-from pipeline.study.labels import describe_span, plain, position, spelled
-from pipeline.study.schema import SCENARIO_KEYS, check_keys
+from pipeline.study.labels import Label, describe_span, plain, position, spelled
+from pipeline.study.schema import SCENARIO_KEYS, Draw, Solve, StaffingRule, Validate, check_keys
 from pipeline.tables.plausibility import load_warning
 from pipeline.tables.table import Table
+from pipeline.text import counted
 from sbc_engine import Scenario
 from sbc_engine.internal import METHODS, Integers, format_duration, inputs_by_step
 
 ROW = "_row"  # The one batch dimension of scenarios that are chosen by number.
 _RULES = {
-    "erlang_c": "Erlang C for a service level of {erlang_c:g}",
-    "occupancy": "for an occupancy of at most {occupancy:g}",
-    "service_level": "for a service level of {service_level:g} under {method}, found in the run",
+    "erlang_c": "Erlang C for a service level of {level:g}",
+    "occupancy": "for an occupancy of at most {level:g}",
+    "service_level": "for a service level of {level:g} under {method}, found in the run",
 }
+
+Rows = slice | NDArray[np.bool_]
+
+
+class SolveArguments(TypedDict):
+    step: float | None
+    sample: str
+    measures: tuple[str, ...]
+    period: float | None
+    replications: int
+    seed: int
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -37,7 +49,9 @@ class Study:
     """What `load_study` returns, and what a store keeps.
 
     Attributes:
-        settings: The study file's sections with defaults filled in and durations in seconds.
+        settings: The study file's sections as JSON, exactly as a store keeps them: checked, with
+            defaults filled in and durations in seconds. `solving`, `validation`, `rule`, `draws`
+            and `target` give them with their types.
         table: The values read from `[table]`.
         staffed: What the staffing rule gave, along the split (if any) and time.
         provisional: `staffed` is Erlang C's stand-in for a rule that the cluster has yet to apply.
@@ -54,6 +68,32 @@ class Study:
     @property
     def name(self) -> str:
         return str(self.settings["name"])
+
+    @cached_property
+    def solving(self) -> Solve:
+        return Solve.model_construct(**self.settings["solve"])
+
+    @cached_property
+    def validation(self) -> Validate:
+        return Validate.model_construct(**self.settings["validate"])
+
+    @cached_property
+    def rule(self) -> StaffingRule | None:
+        servers = self.settings["scenario"].get("servers")
+        return StaffingRule.model_construct(**servers) if isinstance(servers, dict) else None
+
+    @cached_property
+    def draws(self) -> Draw | None:
+        draws = self.settings["sweep"].get("draw")
+        return Draw.model_construct(**draws) if draws else None
+
+    @property
+    def target(self) -> dict[str, float]:
+        return dict(self.settings["target"])
+
+    @property
+    def sweep_keys(self) -> list[str]:
+        return list(self.settings["sweep"])
 
     @property
     def split(self) -> str | None:
@@ -81,7 +121,12 @@ class Study:
     @cached_property
     def time(self) -> xr.Variable:
         first = self.at(dict.fromkeys(self.sizes, 0))
-        return inputs_by_step(first, self.settings["solve"]["step"])["time"].variable
+        return inputs_by_step(first, self.solving.step)["time"].variable
+
+    @property
+    def step(self) -> float:
+        """The reporting step, in seconds."""
+        return self.solving.step or float(self.base["interval"])
 
     @property
     def steps(self) -> int:
@@ -89,24 +134,24 @@ class Study:
 
     @property
     def measures(self) -> tuple[str, ...]:
-        return tuple(self.settings["solve"]["measures"])
+        return tuple(self.solving.measures)
 
     @property
     def validator(self) -> str | None:
-        method = self.settings["validate"]["method"]
-        return None if method == "none" or self.settings["solve"]["methods"] == [method] else method
+        method = self.validation.method
+        return None if method == "none" or self.solving.methods == [method] else method
 
     @property
     def methods(self) -> tuple[str, ...]:
-        solving = [name for name in self.settings["solve"]["methods"] if name != self.validator]
+        solving = [name for name in self.solving.methods if name != self.validator]
         return (*solving, self.validator) if self.validator else tuple(solving)
 
     @property
     def validated_count(self) -> int:
-        wanted = self.settings["validate"]["scenarios"]
+        wanted = self.validation.scenarios
         if self.validator is None:
             return 0
-        if wanted == "all" or self.validator in self.settings["solve"]["methods"]:
+        if wanted == "all" or self.validator in self.solving.methods:
             return self.count
         return int(min(wanted, self.count))
 
@@ -114,13 +159,7 @@ class Study:
         return self.validated_count if method == self.validator else self.count
 
     def is_validated(self, numbers: Integers) -> NDArray[np.bool_]:
-        seed = self.settings["validate"]["seed"]
-        return sample.contains(numbers, self.count, self.validated_count, seed)
-
-    @property
-    def rule(self) -> dict[str, Any] | None:
-        servers = self.settings["scenario"].get("servers")
-        return servers if isinstance(servers, dict) else None
+        return sample.contains(numbers, self.count, self.validated_count, self.validation.seed)
 
     @cached_property
     def fingerprint(self) -> str:
@@ -129,22 +168,32 @@ class Study:
         settings = self.settings | {"table": table, "target": None}
         return hashlib.sha256(json.dumps(settings).encode()).hexdigest()
 
+    @property
+    def notices(self) -> list[str]:
+        """What a user should know about the inputs, though they can be used."""
+        notices = list(self.table.notices) if self.table else []
+        is_staffed = all(self.base[name] is not None for name in ("servers", "service_time"))
+        warning = load_warning(self.forecast()) if is_staffed and not self.rule else None
+        if warning and not any(warning in notice for notice in notices):
+            notices.append(warning)
+        return notices
+
     def describe(self) -> list[str]:
+        """The lines that `sbc check` shows."""
         return list(_describe(self))
 
-    def solve_arguments(self, method: str) -> dict[str, Any]:
+    def solve_arguments(self, method: str) -> SolveArguments:
         """What to pass to `solve`, after the scenario and the method, for the store's values."""
-        solve, validate = self.settings["solve"], self.settings["validate"]
         return {
-            "step": solve["step"],
-            "sample": solve["sample"],
+            "step": self.solving.step,
+            "sample": self.solving.sample,
             "measures": self.measures,
-            "period": solve["period"] if METHODS[method].takes_period else None,
-            "replications": validate["replications"],
-            "seed": validate["seed"],
+            "period": self.solving.period if METHODS[method].takes_period else None,
+            "replications": self.validation.replications,
+            "seed": self.validation.seed,
         }
 
-    def scenario(self, /, **labels: Any) -> Scenario:
+    def scenario(self, /, **labels: Label | Sequence[Label] | xr.DataArray) -> Scenario:
         """The scenario at these labels. A dimension left out, or given a list, makes a batch."""
         if self.provisional:
             raise StudyError(
@@ -155,7 +204,7 @@ class Study:
         index: dict[str, Any] = {}
         coords = {}
         for dim, known in self.labels.items():
-            wanted = labels.get(dim)
+            wanted: Any = labels.get(dim)
             wanted = wanted.values[()] if isinstance(wanted, xr.DataArray) else wanted
             if wanted is not None and np.ndim(wanted) == 0:
                 index[dim] = position(dim, known, wanted)
@@ -172,24 +221,24 @@ class Study:
             coords[dim] = known[index[dim].values]
         return self.at(index, coords)
 
-    def batches(self, numbers: Integers) -> Iterator[tuple[Any, Scenario]]:
+    def batches(self, numbers: Integers) -> Iterator[tuple[Rows, Scenario]]:
         """These scenarios along `ROW`, with the places in `numbers` that each batch fills.
 
         There is one batch, or one for each end-of-shift rule.
         """
-        index = self.unravel(numbers)
+        index = self._unravel(numbers)
         rules = index.pop("end_of_shift", None)
         for rule in [0] if rules is None else np.unique(rules):
             rows = slice(None) if rules is None else rules == rule
             chosen = {dim: xr.Variable(ROW, places[rows]) for dim, places in index.items()}
             yield rows, self.at(chosen | {"end_of_shift": int(rule)})
 
-    def unravel(self, numbers: Any) -> dict[str, Any]:
+    def _unravel(self, numbers: int | Integers) -> dict[str, Any]:
         places = np.unravel_index(numbers, tuple(self.sizes.values())) if self.sizes else ()
         return dict(zip(self.sizes, places, strict=True))
 
-    def labels_of(self, number: int) -> dict[str, Any]:
-        return {dim: plain(self.labels[dim][at]) for dim, at in self.unravel(number).items()}
+    def labels_of(self, number: int) -> dict[str, Label]:
+        return {dim: plain(self.labels[dim][at]) for dim, at in self._unravel(number).items()}
 
     def dims_of(self, name: str) -> list[str]:
         """The dimensions along which `arrivals` or `servers` varies."""
@@ -197,7 +246,11 @@ class Study:
         own = () if replaced else getattr(self.base[name], "dims", ())
         return [dim for dim in self.sizes if dim in own or dim in sweep.AFFECTS[name]]
 
-    def at(self, index: Mapping[str, Any], coords: Mapping[str, Any] | None = None) -> Scenario:
+    def at(
+        self,
+        index: Mapping[str, int | xr.Variable],
+        coords: Mapping[str, NDArray[Any]] | None = None,
+    ) -> Scenario:
         """The scenario at these positions: whole numbers, or Variables that broadcast."""
 
         def take(value: Any) -> Any:
@@ -214,7 +267,7 @@ class Study:
                 fields[name] = xr.DataArray(value, own)
         return Scenario(**fields)
 
-    def forecast(self, rows: Any = slice(None)) -> Scenario:
+    def forecast(self, rows: slice = slice(None)) -> Scenario:
         """The scenario before the sweep, for some of the split: what a staffing rule sees."""
         fields = dict(self.base)
         for name, value in fields.items():
@@ -251,26 +304,22 @@ def _describe(study: Study) -> Iterator[str]:
         yield f"Table: {table.source}, {table.rows:,} rows"
         yield from (f"  {reading}" for reading in table.readings)
     yield from _describe_scenario(study)
-    yield f"Sweep: {study.count:,} scenario{'s' * (study.count != 1)}"
+    yield f"Sweep: {counted(study.count, 'scenario')}"
     for dim, labels in study.labels.items():
         if len(labels) <= 6:
             yield f"  {dim}: {', '.join(spelled(dim, label) for label in labels)}"
         else:
             yield f"  {dim}: {len(labels):,} values, {describe_span(dim, labels)}"
-    solve, validate = study.settings["solve"], study.settings["validate"]
-    step = format_duration(solve["step"] or study.base["interval"])
-    yield f"Solve: {', '.join(solve['methods'])}; {study.steps:,} steps of {step}"
+    step = format_duration(study.step)
+    yield f"Solve: {', '.join(study.solving.methods)}; {study.steps:,} steps of {step}"
     if study.validator is None:
         yield "Validate: none"
     else:
-        effort = f", {validate['replications']:,} replications" * (study.validator == "simulation")
+        effort = f", {study.validation.replications:,} replications" * (
+            study.validator == "simulation"
+        )
         yield f"Validate: {study.validated_count:,} of {study.count:,} by {study.validator}{effort}"
-    notices = list(table.notices) if table else []
-    if not study.rule and all(study.base[name] is not None for name in ("servers", "service_time")):
-        warning = load_warning(study.forecast())
-        if warning and not any(warning in notice for notice in notices):
-            notices.append(warning)
-    yield from (f"Note: {notice}" for notice in notices)
+    yield from (f"Note: {notice}" for notice in study.notices)
 
 
 def _describe_scenario(study: Study) -> Iterator[str]:
@@ -290,6 +339,6 @@ def _describe_scenario(study: Study) -> Iterator[str]:
         if name == "arrivals" and numbers.size > 1:
             text += f" an interval, {numbers.sum():,.1f} in all"
         if name == "servers" and study.rule:
-            rule = _RULES[next(iter(study.rule))].format(**study.rule)
+            rule = _RULES[study.rule.kind].format(level=study.rule.level, method=study.rule.method)
             text = rule if study.provisional else f"{text}, {rule}"
         yield f"  {name}: {text}"

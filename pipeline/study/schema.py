@@ -1,15 +1,18 @@
-"""The shape of a study file. The engine and the sweep judge the values."""
+"""The shape of a study file. The engine and the sweep judge the values.
+
+A model's keys and their order go into a store and its fingerprint, so a new key must be left out
+there while it has its default.
+"""
 
 import dataclasses
-import difflib
 from collections.abc import Collection, Mapping
 from typing import Any, Literal, TypeVar
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, ValidationInfo, field_validator
 
 from pipeline.errors import StudyError
-from sbc_engine import Scenario
-from sbc_engine.internal import shown
+from sbc_engine import Scenario, ScenarioError
+from sbc_engine.internal import MEASURES, did_you_mean, shown, to_length
 
 SCENARIO_KEYS = tuple(field.name for field in dataclasses.fields(Scenario))
 
@@ -32,27 +35,37 @@ class StudyFile(Section):
 
 class Solve(Section):
     methods: list[str] = Field(["sbc"], min_length=1)
-    step: Any = None
+    step: float | None = None  # Seconds, like `period`
     sample: Literal["mean", "end"] = "mean"
-    measures: list[str] | None = Field(None, min_length=1)
-    period: Any = None
+    measures: list[str] = Field(list(MEASURES), min_length=1)
+    period: float | None = None
 
     @field_validator("methods", "measures", mode="before")
     @classmethod
-    def _one_or_many(cls, value: Any) -> Any:
+    def _one_or_many(cls, value: object) -> object:
         return [value] if isinstance(value, str) else value
+
+    @field_validator("methods", "measures")
+    @classmethod
+    def _each_once(cls, names: list[str]) -> list[str]:
+        return list(dict.fromkeys(names))
+
+    @field_validator("step", "period", mode="before")
+    @classmethod
+    def _in_seconds(cls, value: object, info: ValidationInfo) -> float:
+        return to_length(value, f"[solve] {info.field_name}")
 
 
 class Validate(Section):
     method: Literal["simulation", "exact", "none"] = "simulation"
     replications: int = Field(1000, ge=2)
     seed: int = Field(0, ge=0, lt=2**63)
-    scenarios: Any = "all"
-    max_deviation: dict[str, Any] = {}
+    scenarios: int | Literal["all"] = "all"
+    max_deviation: dict[str, float] = {}  # In each measure's unit
 
-    @field_validator("scenarios")
+    @field_validator("scenarios", mode="before")
     @classmethod
-    def _all_or_count(cls, value: Any) -> Any:
+    def _all_or_count(cls, value: object) -> object:
         if value != "all" and not (type(value) is int and value >= 1):
             raise ValueError(
                 f'{shown(value)} can\'t be used. Write "all" or a whole number of 1 or more; '
@@ -79,8 +92,17 @@ class StaffingRule(Section):
     service_level: float | None = Field(None, gt=0, lt=1)
     method: Literal["exact", "sbc", "sipp"] | None = None
 
+    @property
+    def kind(self) -> str:
+        """The key that is given, of the first three."""
+        return next(iter(self.model_dump(exclude_none=True)))
 
-def parse(model: type[Model], values: Mapping[str, Any], place: str) -> Model:
+    @property
+    def level(self) -> float:
+        return float(getattr(self, self.kind))
+
+
+def parse(model: type[Model], values: Mapping[str, object], place: str) -> Model:
     """The model, or one message about the first thing wrong."""
     keys = [field.alias or name for name, field in model.model_fields.items()]
     check_keys(values, keys, place)
@@ -92,7 +114,8 @@ def parse(model: type[Model], values: Mapping[str, Any], place: str) -> Model:
     if error["type"] == "missing":
         raise StudyError(f"{where}: this key is needed. Add it.")
     if error["type"] == "value_error":
-        raise StudyError(f"{where}: {error['ctx']['error']}")
+        cause = error["ctx"]["error"]  # The engine's errors name their place themselves.
+        raise StudyError(str(cause) if isinstance(cause, ScenarioError) else f"{where}: {cause}")
     rule = error["msg"].replace("Input should", "It must").replace("valid dictionary", "table")
     raise StudyError(f"{where}: {shown(error['input'])} can't be used. {rule}.")
 
@@ -100,9 +123,7 @@ def parse(model: type[Model], values: Mapping[str, Any], place: str) -> Model:
 def check_keys(given: Collection[str], known: Collection[str], place: str) -> None:
     for key in given:
         if key not in known:
-            nearest = difflib.get_close_matches(key.lower(), known, n=1)
-            hint = f' Did you mean "{nearest[0]}"?' if nearest else ""
             raise StudyError(
-                f'{place or "top level"}: "{key}" is not known here.{hint} '
+                f'{place or "top level"}: "{key}" is not known here.{did_you_mean(key, known)} '
                 f"Choose from {', '.join(known)}."
             )

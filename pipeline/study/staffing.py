@@ -19,25 +19,23 @@ def with_quick_staffing(study: Study) -> Study:
         return study
     try:
         forecast = study.forecast()
-        if "occupancy" in rule:
-            servers = occupancy_servers(forecast, rule["occupancy"])
+        if rule.kind == "occupancy":
+            servers = occupancy_servers(forecast, rule.level)
         else:
-            servers = erlang_c_servers(forecast, rule.get("erlang_c") or rule["service_level"])
-        if "method" in rule:
-            check(dataclasses.replace(forecast, servers=servers), rule["method"])
+            servers = erlang_c_servers(forecast, rule.level)
+        if rule.method:
+            check(dataclasses.replace(forecast, servers=servers), rule.method)
     except sbc_engine.ScenarioError as error:
         raise StudyError(f"[scenario], in staffing by the rule for servers: {error}") from None
     staffed = _by_split(study, servers, slice(None))
-    return dataclasses.replace(study, staffed=staffed, provisional="service_level" in rule)
+    return dataclasses.replace(study, staffed=staffed, provisional=rule.kind == "service_level")
 
 
 def staff_rows(study: Study, rows: slice) -> Integers:
     """The servers that the `service_level` rule gives for these labels of the split."""
-    assert study.rule is not None
+    assert study.rule and study.rule.method
     forecast = dataclasses.replace(study.forecast(rows), servers=None)
-    servers = sbc_engine.staff(
-        forecast, service_level=study.rule["service_level"], method=study.rule["method"]
-    )
+    servers = sbc_engine.staff(forecast, service_level=study.rule.level, method=study.rule.method)
     return _by_split(study, servers, rows)
 
 

@@ -1,3 +1,5 @@
+"""`sbc check`: what a study holds, and what it will cost."""
+
 from pathlib import Path
 
 from flows.cli.study_flags import DEFAULT_STUDY, study_file

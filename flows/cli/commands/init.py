@@ -1,3 +1,5 @@
+"""`sbc init`: an example study to start from."""
+
 import shlex
 from pathlib import Path
 

@@ -1,3 +1,5 @@
+"""`sbc serve`: a study on a schedule."""
+
 from dataclasses import asdict
 from pathlib import Path
 
@@ -30,7 +32,7 @@ def serve(
     from flows.scheduled import schedule_of, serve_study
 
     refuse_credentials(study=study, out=out, scheduler=where.scheduler)
-    placement_of(**asdict(where))  # Refuse now what would fail at two in the morning.
+    placement_of(**asdict(where))  # Check these now, and not in the first scheduled run.
     serve_study(
         schedule_of(cron, timezone),
         study=str(study_file(study).absolute()),

@@ -1,3 +1,5 @@
+"""`sbc status`: how far a store has come."""
+
 import json
 from dataclasses import asdict
 from typing import TYPE_CHECKING, Annotated

@@ -25,7 +25,8 @@ from pipeline.results.saving import Destination
 from pipeline.study.schema import check_keys
 from sbc_engine.internal import MEASURES
 
-# Slabs cut across chunks, so larger ones read less twice. Frames are what a writer gets.
+# A slab is read from the store at once; the larger it is, the fewer chunks are read twice.
+# It goes to the writer in smaller frames.
 SLAB_ROWS = 2**20
 FRAME_ROWS = 2**17
 

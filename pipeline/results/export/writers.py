@@ -16,7 +16,7 @@ from pipeline.results.clock import time_texts
 from pipeline.results.saving import Destination, checked_suffix, replacing
 from pipeline.text import printable
 
-SHEET_ROWS = 1_048_575  # Below the header.
+SHEET_ROWS = 1_048_575  # Excel's limit, less the header.
 _CELLS_AT_ONCE = 100_000
 _FORMULA = re.compile(r"\s*[=+\-@＝＋－＠]")
 # A spreadsheet that splits lines at semicolons starts a new cell there, even inside quotes.
@@ -70,7 +70,7 @@ def _write_csv(names: list[str], frames: Iterator[pd.DataFrame], path: Path) -> 
             if number == 0:
                 # Without the byte-order mark Excel reads accents in a local code page.
                 file.write(header.encode("ascii" if words.isascii() else "utf-8-sig"))
-            # Arrow quotes all text or none.
+            # Arrow's CSV writer can quote all text or none, not cell by cell.
             bare = not any("," in text or '"' in text for text in texts)
             options = csv.WriteOptions(
                 include_header=False, quoting_style="none" if bare else "needed"
@@ -96,7 +96,7 @@ def _write_parquet(names: list[str], frames: Iterator[pd.DataFrame], path: Path)
         for frame in frames
     )
     first = next(tables)
-    # Trying a dictionary on measures, which never repeat, is most of the default's time.
+    # Only labels get dictionary encoding. Trying it on measures would take most of the time.
     repeating = [field.name for field in first.schema if field.type != pa.float32()]
     with parquet.ParquetWriter(path, first.schema, use_dictionary=repeating) as writer:
         for table in chain([first], tables):
@@ -133,7 +133,7 @@ def _write_xlsx(names: list[str], frames: Iterator[pd.DataFrame], path: Path) ->
                 for row in zip(*columns, strict=True):
                     sheet.append(row)
     except BaseException:
-        sheet.close()  # Else its half-written stream complains when it is collected.
+        sheet.close()  # An unclosed sheet prints an error when it is garbage-collected.
         raise
     book.save(path)
 

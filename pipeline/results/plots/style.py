@@ -1,11 +1,10 @@
 """What the plots share: colours, units, clock ticks, and text that stays text."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 from matplotlib import dates, ticker
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 
 from pipeline.results.wording import capital, measure_name, time_unit, units_of
 from sbc_engine.internal import Floats
@@ -68,7 +67,7 @@ def legend_above(ax: Axes) -> None:
         )
 
 
-def measure_axis(axis: Any, variable: str, values: Floats) -> float:
+def measure_axis(axis: Axis, variable: str, values: Floats) -> float:
     """Title the axis with the measure and its unit. Returns what to divide values by."""
     title, units, size = capital(measure_name(variable)), units_of(variable), 1.0
     if units == "1":

@@ -148,7 +148,7 @@ def _quantiles(results: xr.Dataset, name: str) -> Floats:
     results = results.isel(draw=draws[: max(100, _MOST_FAN_VALUES // results.sizes["time"])])
     measure = MEASURES[name]
     values = results[name].transpose("draw", "time").values
-    # A model without an answer is overloaded. Leaving those draws out would flatter it.
+    # No answer means overload, so such a draw counts as the worst and is not left out.
     worst = 0 if name == "service_level" else 1 if measure.units == "1" else np.inf
     values = np.where(np.isnan(values), worst, values)
     levels = np.quantile(values, (0.05, 0.25, 0.5, 0.75, 0.95), axis=0, method="inverted_cdf")

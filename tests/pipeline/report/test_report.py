@@ -177,9 +177,12 @@ def test_the_census_equals_plain_counts_whatever_the_slabs(monkeypatch):
     assert gaps.too_hopeful == (ours & ~theirs)[validated].sum()
     assert gaps.too_wary == (~ours & theirs)[validated].sum()
     assert gaps.too_hopeful + gaps.too_wary > 0
-    np.testing.assert_allclose(gaps.total / gaps.count, deviations.mean(axis=0), rtol=1e-5)
-    np.testing.assert_array_equal(gaps.worst, deviations.max(axis=0))
-    assert gaps.past_limit.sum() == (deviations[:, 4] > 0.001).sum()
+    tallies = gaps.tallies.values()
+    np.testing.assert_allclose(
+        [tally.mean for tally in tallies], deviations.mean(axis=0), rtol=1e-5
+    )
+    np.testing.assert_array_equal([tally.worst for tally in tallies], deviations.max(axis=0))
+    assert sum(tally.past_limit for tally in tallies) == (deviations[:, 4] > 0.001).sum()
 
 
 def test_rounding_does_not_hide_a_miss():
