@@ -1,5 +1,6 @@
 """The `sbc` command: finds the modules of `commands` and turns errors into exit statuses."""
 
+import ast
 import atexit
 import gc
 import importlib
@@ -9,6 +10,7 @@ import pkgutil
 import sys
 from collections.abc import Sequence
 from importlib.metadata import version
+from importlib.resources import files
 
 from cyclopts import App, CycloptsError, Parameter
 
@@ -68,9 +70,19 @@ def _app(tokens: list[str]) -> App:
         exit_on_error=False,
         suppress_keyboard_interrupt=False,
     )
-    names = [module.name for module in pkgutil.iter_modules(commands.__path__)]
-    if tokens and tokens[0] in names:
-        names = [tokens[0]]
-    for name in names:
-        app.command(getattr(importlib.import_module(f"flows.cli.commands.{name}"), name))
+    for module in pkgutil.iter_modules(commands.__path__):
+        name = module.name
+        if tokens[:1] == [name]:
+            app.command(getattr(importlib.import_module(f"{commands.__name__}.{name}"), name))
+        else:  # Only listed. Some commands import the engine, which takes a second.
+            app.command(f"{commands.__name__}.{name}:{name}", name=name, help=_summary(name))
     return app
+
+
+def _summary(command: str) -> str:
+    """The first line of a command's docstring, read without importing its module."""
+    source = ast.parse(files(commands).joinpath(f"{command}.py").read_bytes())
+    (function,) = (
+        node for node in source.body if isinstance(node, ast.FunctionDef) and node.name == command
+    )
+    return (ast.get_docstring(function) or "").partition("\n")[0]

@@ -3,7 +3,8 @@
 from dataclasses import asdict
 from typing import Any
 
-from flows.cli.flags import ScenarioFlags, TableFlags
+from flows.cli.flags import TableFlags
+from flows.cli.scenario_flags import ScenarioFlags, given_fields
 from flows.display.terminal import say
 from pipeline.errors import StudyError
 from pipeline.tables.messages import listed, quoted
@@ -20,7 +21,7 @@ def read_scenario(
 
     `fields` override the table as flags do; `servers=None` leaves its staffing unread.
     """
-    given = _fields(flags) | fields
+    given = given_fields(flags) | fields
     settings = _settings(table_flags)
     if path is None:
         if settings or not {"arrivals", "interval"} <= set(given):
@@ -72,17 +73,6 @@ def share(text: str, flag: str) -> float:
         return float(text[:-1]) / 100 if text.endswith("%") else float(text)
     except ValueError:
         raise StudyError(f"{flag}: {quoted(text)} is not a share. Write 0.8 or 80%.") from None
-
-
-def _fields(flags: ScenarioFlags) -> dict[str, Any]:
-    fields = {name: value for name, value in asdict(flags).items() if value is not None}
-    if flags.arrivals is not None:
-        fields["arrivals"] = numbers(flags.arrivals, "--arrivals")
-    if "," in fields.get("service_time", ""):
-        fields["service_time"] = fields["service_time"].split(",")
-    if fields.get("patience", "").lower() == "none":
-        fields["patience"] = None
-    return fields
 
 
 def _settings(flags: TableFlags) -> dict[str, Any]:

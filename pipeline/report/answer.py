@@ -22,6 +22,7 @@ from pipeline.results.wording import (
     units_of,
 )
 from pipeline.text import counted
+from sbc_engine.internal import VALIDATORS
 
 RISK = 0.1
 
@@ -241,9 +242,9 @@ def _assurance(found: Findings) -> Iterator[str]:
     if found.checks and found.checks[0].met == found.met:
         validator = source_name(str(found.study.validator))
         yield f"A check by {validator} agrees: it finds {_says(found, found.checks[0].figures)}."
-    elif found.method == "simulation" and found.met and _is_close(found):
+    elif found.method == found.study.sampler and found.met and _is_close(found):
         yield "The margin is so thin that the simulation's noise could have decided it."
-    elif found.method not in ("exact", "simulation") and not found.checks:
+    elif found.method not in VALIDATORS and not found.checks:
         yield f"These figures are unchecked, and {source_name(found.method)} is an approximation."
 
 
@@ -252,7 +253,7 @@ def _is_close(found: Findings) -> bool:
     figures, day = found.figures_at(found.staffing), found.day
     busy = day.arrivals > 0
     for name, limit in found.target.items():
-        errors = day.results["simulation"][f"{name}_se"][busy]
+        errors = day.results[found.method][f"{name}_se"][busy]
         error = errors @ day.arrivals[busy] / (day.arrivals.sum() or 1)
         value = figures[f"overall_{name}"]
         if within(name, value, limit) and abs(value - limit) < error:

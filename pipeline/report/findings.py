@@ -22,7 +22,7 @@ from pipeline.results.dataset import (
 from pipeline.results.day import Day, day_of, stored_day
 from pipeline.results.targets import Target, meets, within
 from sbc_engine import Scenario, solve
-from sbc_engine.internal import estimate_seconds, inputs_by_step, overall
+from sbc_engine.internal import FIELDS, VALIDATORS, checked, estimate_seconds, inputs_by_step, overall
 
 Labels = dict[str, Any]
 
@@ -81,7 +81,7 @@ class Findings:
     def checks(self) -> list[Check]:
         """Of the answer; and if that fails, of dearer options until one passes."""
         validator = self.study.validator
-        if validator is None or self.method in (validator, "exact", "simulation"):
+        if validator is None or self.method in VALIDATORS:
             return []
         arguments, seconds_left, checks = self.study.solve_arguments(validator), CHECK_SECONDS, []
         for staffing in [self.staffing, *self._runners_up()]:
@@ -126,11 +126,19 @@ class Findings:
             return labels[abs(self.results["draw_factor"].values - 1).argmin()]
         if dim in UNCHANGED:
             return labels[abs(labels - UNCHANGED[dim]).argmin()]
-        own = 0 if dim == "shrinkage" else self.study.settings["scenario"].get(dim)
-        own = np.inf if dim == "patience" and own is None else own
+        own = 0 if dim == "shrinkage" else self._own_value(dim)
         if own in labels.tolist():
             return labels[labels.tolist().index(own)]
         return np.sort(labels)[len(labels) // 2]
+
+    def _own_value(self, name: str) -> Any:
+        """What a swept field would be without the sweep, where that is a single setting."""
+        if name not in FIELDS:
+            return None
+        field, given = FIELDS[name], self.study.settings["scenario"]
+        if name not in self.study.base and field.default is not None:
+            return checked(name, field.default)
+        return field.none_means if given.get(name) is None else given[name]
 
     def _choose(self) -> tuple[Labels, bool]:
         if not self.target:

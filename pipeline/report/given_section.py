@@ -18,15 +18,12 @@ from pipeline.results.wording import (
     method_name,
 )
 from pipeline.text import counted, printable
+from sbc_engine.internal import FIELDS, METHODS, Field, features_of
 
 _RULES = {
     "erlang_c": "By Erlang C, for a service level of {:.4g}% in each interval",
     "occupancy": "For servers to be busy at most {:.4g}% of each interval",
     "service_level": "For a service level of {:.4g}% in each interval, with the queue carried over",
-}
-_END_OF_SHIFT = {
-    "preemptive": "A server who leaves hands the customer back to the head of the queue",
-    "exhaustive": "A server who leaves first finishes with the customer in hand",
 }
 _MOST_LISTED = 8
 
@@ -59,14 +56,24 @@ def _scenario(found: Findings) -> Iterator[tuple[str, str]]:
         "Service time",
         f"{service}, with a standard deviation of {scenario.service_cv:.0%} of that",
     )
-    if day.impatient:
-        patience = duration_text(float(scenario.patience or 0))
-        yield "Patience", f"Customers give up after {patience} on average"
-    else:
-        yield "Patience", "Customers never give up"
-    yield "End of a shift", _END_OF_SHIFT[scenario.end_of_shift]
-    if scenario.initial_in_system:
-        yield "At the start", f"{counted(int(scenario.initial_in_system), 'customer')} present"
+    features = features_of(scenario)
+    for name, field in FIELDS.items():
+        if field.heading and name in features:
+            yield field.heading, _sentence(field, getattr(scenario, name))
+        elif field.when_default:
+            yield field.heading, field.when_default
+
+
+def _sentence(field: Field, value: Any) -> str:
+    if field.choices:
+        return field.choices[value]
+    if isinstance(value, str) or not field.numeric:
+        return field.sentence.format(printable(str(value)))
+    if field.duration:
+        return field.sentence.format(_span(value, duration_text))
+    if field.units == "customers":
+        return field.sentence.format(counted(int(value), "customer"))
+    return field.sentence.format(_span(value, "{:.4g}".format))
 
 
 def _sweep(found: Findings) -> Iterator[tuple[str, str]]:
@@ -93,8 +100,8 @@ def _run(found: Findings) -> Iterator[tuple[str, str]]:
     yield "Solved by", capital(", ".join(map(method_name, solving)))
     if study.validator:
         runs = f", {study.validation.replications:,} runs each"
-        text = f"{counted(study.validated_count, 'scenario')} by {study.validator}"
-        yield "Validated", text + runs * (study.validator == "simulation")
+        text = f"{counted(study.validated_count, 'scenario')} by {method_name(study.validator)}"
+        yield "Validated", text + runs * METHODS[study.validator].standard_errors
     yield "Finished", f"{pd.Timestamp(attrs['finished']):%Y-%m-%d %H:%M} UTC"
     yield "Program", f"sbc-pipeline {attrs['package_version']}"
     yield "Study’s fingerprint", attrs["fingerprint"][:16]

@@ -14,14 +14,9 @@ from pipeline.results.tally import Tally, where_defined
 from pipeline.results.targets import meets
 from pipeline.results.wording import capital, figure_text, measure_name, source_name, units_of
 from pipeline.text import counted
+from sbc_engine.internal import METHODS, VALIDATORS
 
 SLAB_SCENARIOS = 2**20
-
-_SOURCES = {
-    "exact": "the exact solution of the queueing model",
-    "simulation": "simulating each scenario {replications:,} times",
-    "sbc": "SBC, a fast approximation that carries the queue from one period into the next",
-}
 
 
 @dataclass
@@ -81,14 +76,14 @@ def breaches(counts: Census) -> Iterator[str]:
 
 def trust_section(found: Findings, counts: Census) -> Section:
     study, total = found.study, found.results["done"].size
-    source = _SOURCES.get(found.method, f"{source_name(found.method)}, an approximation")
+    source = METHODS[found.method].source or f"{source_name(found.method)}, an approximation"
     text = (
         f"The figures above come from {source.format(replications=study.validation.replications)}."
     )
-    if found.method == "simulation":
+    if found.method == study.sampler:
         text += " They carry some sampling noise, which the shaded band in the first plot shows."
     section = Section("How far to trust the figures", [text])
-    if not counts.validated and found.method not in ("exact", "simulation"):
+    if not counts.validated and found.method not in VALIDATORS:
         section.parts.append("None of these scenarios was validated by a second method in the run.")
     for method, gaps in counts.gaps.items() if counts.validated else ():
         section.parts.extend(_comparison(found, method, gaps, counts.validated, total))

@@ -13,8 +13,9 @@ from pipeline.store import read_study
 from pipeline.study import Study
 from pipeline.study.labels import Label, plain
 from pipeline.study.schema import check_keys
+from pipeline.study.sweep import UNBATCHED
 from sbc_engine import Scenario
-from sbc_engine.internal import MEASURES
+from sbc_engine.internal import MEASURES, VALIDATORS
 
 # What a planner chooses. The other dimensions are conditions that the plan has to live with.
 STAFFING = ("plan", "server_scale", "extra_servers")
@@ -37,6 +38,11 @@ def outline_of(results: xr.Dataset) -> Study:
 
 def validator_of(results: xr.Dataset) -> str | None:
     return outline_of(results).validator
+
+
+def sampler_of(results: xr.Dataset) -> str | None:
+    """The method that the `_se` variables belong to."""
+    return outline_of(results).sampler
 
 
 def study_of(results: xr.Dataset) -> Study:
@@ -107,7 +113,7 @@ def by_method(results: xr.Dataset, method: str | None) -> xr.Dataset:
     methods = methods_of(results)
     if method is None:
         whole = [name for name in methods if bool(_covered(results, name).all())]
-        method = next((name for name in ("exact", "simulation") if name in whole), methods[0])
+        method = next((name for name in VALIDATORS if name in whole), methods[0])
     check_keys([method], methods, "method")
     # As a keyword, `method` would be the way in which `sel` matches labels.
     return results.sel({"method": method}) if "method" in results.dims else results
@@ -167,7 +173,7 @@ def scenario_of(results: xr.Dataset, given: dict[str, Any]) -> Scenario:
             )
         if coord.isnull().any():
             raise StudyError("No scenario meets the target here, so there is none to rebuild.")
-        if not coord.ndim or (dim == "end_of_shift" and coord.size == 1):
+        if not coord.ndim or (dim in UNBATCHED and coord.size == 1):
             labels[dim] = coord.values.flat[0]
         elif not np.array_equal(coord.values, known):
             labels[dim] = list(coord.values)

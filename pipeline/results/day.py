@@ -102,7 +102,7 @@ def stored_day(results: xr.Dataset) -> Day:
     for method in methods_of(results):
         result = by_method(results, method)
         if solved(result):
-            own = [n for n in (names if method == "simulation" else MEASURES) if n in result]
+            own = [n for n in (names if method == study.sampler else MEASURES) if n in result]
             found[method] = result[own].assign_attrs(sample=study.solving.sample)
     if not found:
         raise StudyError(

@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from pipeline.errors import StudyError
-from pipeline.results.dataset import by_method, methods_of, require, sweep_dims, validator_of
+from pipeline.results.dataset import by_method, methods_of, require, sampler_of, sweep_dims, validator_of
 from pipeline.study.schema import check_keys
 from sbc_engine.internal import MEASURES
 
@@ -29,7 +29,7 @@ def strays(results: xr.Dataset, measure: str, method: str | None, count: int) ->
     method = method or others[0]
     check_keys([method], others, "method")
     ours, theirs = (by_method(results, name)[measure] for name in (method, str(validator)))
-    simulated = "simulation" in (method, validator)
+    simulated = sampler_of(results) in (method, validator)
     noise = NOISE_ERRORS * results[f"{measure}_se"].fillna(0) if simulated else 0
     figures = _distances(ours.reset_coords(drop=True), theirs.reset_coords(drop=True), noise)
     dims = sweep_dims(results)

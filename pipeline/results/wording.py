@@ -8,24 +8,13 @@ import numpy as np
 import pandas as pd
 
 from pipeline.results.dataset import STAFFING, UNCHANGED
+from pipeline.study.sweep import KEYS, UNBATCHED
 from pipeline.text import counted, printable
-from sbc_engine.internal import MEASURES
+from sbc_engine.internal import MEASURES, METHODS
 
 NO_FIGURE = "–"
-DURATIONS = ("service_time", "patience", "answer_within")
+DURATIONS = tuple(name for name, key in KEYS.items() if key.units == "s")
 _SCALES = ("arrival_scale", "service_time_scale", "server_scale")
-_DIMENSIONS = {
-    "arrival_scale": "demand against forecast",
-    "service_time_scale": "service time against forecast",
-    "server_scale": "staffing against plan",
-    "extra_servers": "extra servers",
-    "service_time": "service time",
-    "answer_within": "time to answer",
-    "service_cv": "variation of service time",
-    "end_of_shift": "end of shift",
-    "initial_in_system": "customers at the start",
-}
-_SPELLED_OUT = ("exact", "simulation", "fluid", "lagged", "max")
 
 
 def capital(text: str) -> str:
@@ -38,18 +27,16 @@ def joined(parts: list[str]) -> str:
 
 
 def dimension_name(dim: str) -> str:
-    return _DIMENSIONS.get(dim, printable(dim))
+    return (KEYS[dim].plain_name or KEYS[dim].long_name) if dim in KEYS else printable(dim)
 
 
 def method_name(method: str) -> str:
-    return " ".join(word if word in _SPELLED_OUT else word.upper() for word in method.split("_"))
+    return METHODS[method].title
 
 
 def source_name(method: str) -> str:
     """A method's name where a sentence needs a noun."""
-    return {"exact": "the exact solution", "fluid": "the fluid model"}.get(
-        method, method_name(method)
-    )
+    return METHODS[method].noun or METHODS[method].title
 
 
 def measure_name(variable: str) -> str:
@@ -130,13 +117,13 @@ def _phrase(dim: str, label: Any) -> str:
     text = label_text(dim, label)
     if dim == "day":
         return text
-    if isinstance(label, str) and dim != "end_of_shift":
+    if isinstance(label, str) and dim not in UNBATCHED:
         return f"{dimension_name(dim)} “{text}”"
     if dim == "extra_servers":
         noun = "fewer server" if label < 0 else "extra server"
         return counted(int(abs(label)), noun) if label else "no extra servers"
     if dim in _SCALES:
-        subject, _, base = _DIMENSIONS[dim].partition(" against ")
+        subject, _, base = dimension_name(dim).partition(" against ")
         unchanged = "as planned" if base == "plan" else "as forecast"
         return f"{subject} {unchanged if label == 1 else text}"
     return f"{dimension_name(dim)} {text}"

@@ -14,8 +14,8 @@ from pipeline.study import Study
 from pipeline.study.blocks import BlockPlan
 from pipeline.study.checks import extremes
 from pipeline.study.model import ROW
-from sbc_engine import deviation, solve
-from sbc_engine.internal import Integers, inputs_by_step, overall
+from sbc_engine import Scenario, deviation, solve
+from sbc_engine.internal import FIELDS, Integers, inputs_by_step, overall
 
 # An array's name, its method's place, and its values in the shape of the block's box.
 Piece = tuple[str, int, NDArray[Any]]
@@ -41,6 +41,8 @@ def solve_scenarios(study: Study, method: str, numbers: Integers) -> xr.Dataset:
         result = solve(scenario, method, **arguments).drop_vars("time")
         arrivals = inputs_by_step(scenario, arguments["step"])["arrivals"].drop_vars("time")
         result = result.assign(overall(result, arrivals))
+        if method != study.sampler:  # A store has room for one method's standard errors.
+            result = result.drop_vars([f"{name}_se" for name in study.measures], errors="ignore")
         results.append(result if ROW in result.dims else result.expand_dims(ROW))
         places.append(np.arange(len(numbers))[rows])
     if len(results) == 1 and results[0].sizes[ROW] == len(numbers):
@@ -108,19 +110,33 @@ def warm(study: Study) -> None:
     for _, scenario in study.batches(extremes(study)):
         # Which kernels run depends on the features in use, not on the size of the queue.
         patient = np.unique(np.isinf(np.inf if scenario.patience is None else scenario.patience))
+        patience = np.where(patient, np.inf, scenario.interval)
         least, most = float(np.min(scenario.service_cv)), float(np.max(scenario.service_cv))
         cvs = np.unique([least, min(max(1.0, least), most), most])
         small = dataclasses.replace(
             scenario,
-            arrivals=xr.DataArray([1, 1], dims="time"),
-            servers=xr.DataArray([3, 2], dims="time"),
-            service_time=scenario.interval,
-            patience=xr.DataArray(np.where(patient, np.inf, scenario.interval), dims="patient"),
-            service_cv=xr.DataArray(cvs, dims="cv"),
-            answer_within=0,
-            initial_in_system=0,
+            **_two_intervals(scenario)
+            | {
+                "arrivals": [1, 1],
+                "servers": [3, 2],
+                "service_time": scenario.interval,
+                "patience": xr.DataArray(patience, dims="patient"),
+                "service_cv": xr.DataArray(cvs, dims="cv"),
+                "answer_within": 0,
+                "initial_in_system": 0,
+            },
         )
         for method in study.methods:
             arguments = study.solve_arguments(method)
             arguments["replications"] = 2
             solve(small, method, **arguments)
+
+
+def _two_intervals(scenario: Scenario) -> dict[str, Any]:
+    """Each field that has a value an interval, cut to its first and last."""
+    values = {name: getattr(scenario, name) for name in FIELDS}
+    return {
+        name: value.isel(time=[0, -1]).drop_vars("time", errors="ignore")
+        for name, value in values.items()
+        if "time" in getattr(value, "dims", ())
+    }

@@ -133,8 +133,8 @@ def _shares(study: Study, name: str, array: Array) -> list[float]:
     """For each method of an array, the share of scenarios that have a value."""
     if "measure" in array.dims:
         return [study.validated_count / study.count] * len(study.methods)
-    if name.endswith("_se"):
-        return [study.count_for("simulation") / study.count]
+    if name.endswith("_se") and study.sampler:
+        return [study.count_for(study.sampler) / study.count]
     if "method" in array.dims:
         return [study.count_for(method) / study.count for method in study.methods]
     return [1]

@@ -21,7 +21,7 @@ def block_arrays(study: Study) -> dict[str, Array]:
     for name in study.measures:
         measure = MEASURES[name]
         arrays[name] = Array(("method", *swept, "time"), "<f4", measure.attrs)
-        if "simulation" in study.methods:
+        if study.sampler:
             arrays[f"{name}_se"] = Array((*swept, "time"), "<f4", measure.error_attrs)
         if measure.per_customer or name == "queue_length":
             kind = "overall" if measure.per_customer else "peak"

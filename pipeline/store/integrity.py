@@ -6,6 +6,7 @@ from pipeline.store import chunks
 from pipeline.store.arrays import chunk_key
 from pipeline.store.files import Files
 from pipeline.store.record import Record
+from pipeline.study import Study
 
 _COMPARISONS = ("deviation", "relative_deviation")
 
@@ -34,12 +35,12 @@ def block_keys(record: Record, block: int, any_validated: bool) -> list[str]:
     """A block with no validated scenario has no chunks of the validator or of comparisons."""
     position, solving = record.plan.position(block), record.settings["solve"]["methods"]
     methods = record.nodes["method"]["shape"][0] if any_validated else len(solving)
+    has_errors = any_validated or Study(record.settings).sampler in solving
     keys = []
     for name, node in record.nodes.items():
         if node["node_type"] != "array" or _is_fixed(record, name):
             continue
-        is_error = name.endswith("_se") and "simulation" not in solving
-        if any_validated or not (is_error or name in _COMPARISONS):
+        if has_errors if name.endswith("_se") else any_validated or name not in _COMPARISONS:
             dims = node.get("dimension_names") or []
             places = range(methods if "method" in dims else 1)
             keys += [chunk_key(name, dims, position, method) for method in places]

@@ -1,6 +1,7 @@
 """From a study file to a checked `Study`."""
 
 import dataclasses
+import datetime
 import os
 import re
 import sys
@@ -12,33 +13,23 @@ from pipeline.errors import StudyError
 from pipeline.study import sweep
 from pipeline.study.checks import check_scenarios, check_size
 from pipeline.study.model import ROW, Study
-from pipeline.study.schema import (
-    SCENARIO_KEYS,
-    Solve,
-    StaffingRule,
-    StudyFile,
-    Validate,
-    check_keys,
-    parse,
-)
+from pipeline.study.schema import Solve, StaffingRule, StudyFile, Validate, check_keys, parse
 from pipeline.study.staffing import with_quick_staffing
 from pipeline.tables.files.decoding import decode
 from pipeline.tables.reading import load_table
 from pipeline.tables.spec import TableSpec
 from pipeline.tables.table import Table
-from sbc_engine import Scenario, ScenarioError
-from sbc_engine.internal import (
-    FIELDS,
-    MEASURES,
-    METHODS,
-    check_choice,
-    shown,
-    to_length,
-    to_seconds,
-    to_start,
-)
+from sbc_engine import ScenarioError
+from sbc_engine.internal import FIELDS, MEASURES, METHODS, checked, shown, to_seconds
 
 MOST_FILE_BYTES = 20_000_000
+
+# Stores of format 1 spell out these fields even at their defaults. Any other field is written only
+# when it isn't at its default, so that a new field changes no earlier study's fingerprint.
+_ALWAYS_WRITTEN = {
+    *("interval", "arrivals", "servers", "service_time", "service_cv", "service_distribution"),
+    *("patience", "answer_within", "end_of_shift", "when_closed", "initial_in_system", "start"),
+}
 
 # Names in a store that a split column's dimension can't share.
 _TAKEN = {
@@ -114,7 +105,7 @@ def _resolve(file: StudyFile, path: Path) -> Study:
 
 
 def _scenario_fields(section: dict[str, Any]) -> dict[str, Any]:
-    check_keys(section, SCENARIO_KEYS, "[scenario]")
+    check_keys(section, FIELDS, "[scenario]")
     try:
         return {name: _scenario_field(name, value) for name, value in section.items()}
     except (StudyError, ScenarioError) as error:
@@ -122,14 +113,12 @@ def _scenario_fields(section: dict[str, Any]) -> dict[str, Any]:
 
 
 def _scenario_field(name: str, value: Any) -> Any:
-    if name == "interval":
-        return to_length(value, name)
-    if name == "start":
-        start = to_start(value)
-        return start if isinstance(start, float) else start.isoformat()
-    if name in FIELDS and FIELDS[name].choices:
-        check_choice(name, value, FIELDS[name].choices)
-        return value
+    """A field's value, checked, as a store keeps it in JSON."""
+    if not FIELDS[name].numeric:
+        read = checked(name, value)
+        if isinstance(read, datetime.datetime):
+            return read.isoformat()
+        return read if isinstance(read, float | str) else value
     if name != "servers" or not isinstance(value, dict):
         return sweep.plain_field(name, value)
     rule = parse(StaffingRule, value, name).model_dump(exclude_none=True)
@@ -150,23 +139,27 @@ def _rule(fields: dict[str, Any]) -> bool:
 def _with_defaults(
     given: dict[str, Any], table: Table | None, swept: dict[str, Any]
 ) -> dict[str, Any]:
-    """Defaults are written out, so that a store means the same to every later version."""
     from_table = table.fields if table else {}
     fields = {}
-    for field in dataclasses.fields(Scenario):
-        name = field.name
+    for name, field in FIELDS.items():
         if name in given:
-            fields[name] = given[name]
+            if name in _ALWAYS_WRITTEN or name in from_table or given[name] != _default(name):
+                fields[name] = given[name]
         elif name in from_table or (name == "service_time" and name in swept and not _rule(given)):
             continue
-        elif field.default is dataclasses.MISSING or name == "servers":
+        elif field.required or name == "servers":
             remedy = "name its column under [table] columns" if table else "read it from a [table]"
             if name in swept:
                 remedy += "; the staffing rule needs it before the sweep"
             raise StudyError(f"[scenario] {name}: none is given. Add it here, or {remedy}.")
-        else:
-            fields[name] = _scenario_field(name, field.default)
+        elif name in _ALWAYS_WRITTEN:
+            fields[name] = _default(name)
     return fields
+
+
+def _default(name: str) -> Any:
+    default = FIELDS[name].default
+    return None if default is None else _scenario_field(name, default)
 
 
 def _solve(section: dict[str, Any]) -> Solve:

@@ -4,6 +4,7 @@ Scenarios are numbered in C order over `sizes`. Nothing here is held for each sc
 """
 
 import hashlib
+import itertools
 import json
 import math
 from collections.abc import Iterator, Mapping, Sequence
@@ -18,12 +19,12 @@ from numpy.typing import NDArray
 from pipeline.errors import StudyError
 from pipeline.study import sample, sweep
 from pipeline.study.labels import Label, describe_span, plain, position, spelled
-from pipeline.study.schema import SCENARIO_KEYS, Draw, Solve, StaffingRule, Validate, check_keys
+from pipeline.study.schema import Draw, Solve, StaffingRule, Validate, check_keys
 from pipeline.tables.plausibility import load_warning
 from pipeline.tables.table import Table
 from pipeline.text import counted
 from sbc_engine import Scenario
-from sbc_engine.internal import METHODS, Integers, format_duration, inputs_by_step
+from sbc_engine.internal import FIELDS, METHODS, Integers, format_duration, inputs_by_step
 
 ROW = "_row"  # The one batch dimension of scenarios that are chosen by number.
 _RULES = {
@@ -147,6 +148,11 @@ class Study:
         return (*solving, self.validator) if self.validator else tuple(solving)
 
     @property
+    def sampler(self) -> str | None:
+        """The method whose standard errors the store keeps, if any has them."""
+        return next((name for name in self.methods if METHODS[name].standard_errors), None)
+
+    @property
     def validated_count(self) -> int:
         wanted = self.validation.scenarios
         if self.validator is None:
@@ -209,9 +215,9 @@ class Study:
             if wanted is not None and np.ndim(wanted) == 0:
                 index[dim] = position(dim, known, wanted)
                 continue
-            if dim == "end_of_shift":
+            if dim in sweep.UNBATCHED:
                 raise StudyError(
-                    "end_of_shift: a scenario follows one rule. "
+                    f"{dim}: a scenario follows one rule. "
                     f"Choose one of {', '.join(known)} by its label."
                 )
             rows = (
@@ -224,14 +230,17 @@ class Study:
     def batches(self, numbers: Integers) -> Iterator[tuple[Rows, Scenario]]:
         """These scenarios along `ROW`, with the places in `numbers` that each batch fills.
 
-        There is one batch, or one for each end-of-shift rule.
+        There is one batch, or one for each choice among the keys that can't be batched.
         """
         index = self._unravel(numbers)
-        rules = index.pop("end_of_shift", None)
-        for rule in [0] if rules is None else np.unique(rules):
-            rows = slice(None) if rules is None else rules == rule
+        apart = {dim: index.pop(dim) for dim in sweep.UNBATCHED if dim in index}
+        for choice in itertools.product(*map(np.unique, apart.values())):
+            matches = [places == at for places, at in zip(apart.values(), choice, strict=True)]
+            if matches and not np.all(matches, axis=0).any():
+                continue
+            rows = np.all(matches, axis=0) if matches else slice(None)
             chosen = {dim: xr.Variable(ROW, places[rows]) for dim, places in index.items()}
-            yield rows, self.at(chosen | {"end_of_shift": int(rule)})
+            yield rows, self.at(chosen | dict(zip(apart, map(int, choice), strict=True)))
 
     def _unravel(self, numbers: int | Integers) -> dict[str, Any]:
         places = np.unravel_index(numbers, tuple(self.sizes.values())) if self.sizes else ()
@@ -278,15 +287,19 @@ class Study:
 
     @cached_property
     def base(self) -> dict[str, Any]:
-        """The fields before the sweep, as plain values and Variables."""
+        """The fields before the sweep, as plain values and Variables.
+
+        One that has a default and isn't mentioned is left out, and so takes that default.
+        """
         given = (self.table.fields if self.table else {}) | self.settings["scenario"]
         fields = {}
-        for name in SCENARIO_KEYS:
+        for name, field in FIELDS.items():
+            if name not in given and not field.required:
+                continue
             value = given.get(name)
             value = value.variable if isinstance(value, xr.DataArray) else value
-            fields[name] = (
-                xr.Variable("time", np.array(value)) if isinstance(value, list) else value
-            )
+            is_series = field.by_interval and isinstance(value, list)
+            fields[name] = xr.Variable("time", np.array(value)) if is_series else value
         if self.rule:
             dims = [*self._split_labels, "time"]
             fields["servers"] = None if self.staffed is None else xr.Variable(dims, self.staffed)
@@ -315,9 +328,8 @@ def _describe(study: Study) -> Iterator[str]:
     if study.validator is None:
         yield "Validate: none"
     else:
-        effort = f", {study.validation.replications:,} replications" * (
-            study.validator == "simulation"
-        )
+        is_sampled = METHODS[study.validator].standard_errors
+        effort = f", {study.validation.replications:,} replications" if is_sampled else ""
         yield f"Validate: {study.validated_count:,} of {study.count:,} by {study.validator}{effort}"
     yield from (f"Note: {notice}" for notice in study.notices)
 

@@ -4,17 +4,22 @@ A model's keys and their order go into a store and its fingerprint, so a new key
 there while it has its default.
 """
 
-import dataclasses
 from collections.abc import Collection, Mapping
 from typing import Any, Literal, TypeVar
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, ValidationInfo, field_validator
 
 from pipeline.errors import StudyError
-from sbc_engine import Scenario, ScenarioError
-from sbc_engine.internal import MEASURES, did_you_mean, shown, to_length
-
-SCENARIO_KEYS = tuple(field.name for field in dataclasses.fields(Scenario))
+from sbc_engine import ScenarioError
+from sbc_engine.internal import (
+    JUDGES,
+    METHODS,
+    STANDARD_MEASURES,
+    VALIDATORS,
+    did_you_mean,
+    shown,
+    to_length,
+)
 
 Model = TypeVar("Model", bound=BaseModel)
 
@@ -37,7 +42,7 @@ class Solve(Section):
     methods: list[str] = Field(["sbc"], min_length=1)
     step: float | None = None  # Seconds, like `period`
     sample: Literal["mean", "end"] = "mean"
-    measures: list[str] = Field(list(MEASURES), min_length=1)
+    measures: list[str] = Field(list(STANDARD_MEASURES), min_length=1)
     period: float | None = None
 
     @field_validator("methods", "measures", mode="before")
@@ -57,11 +62,16 @@ class Solve(Section):
 
 
 class Validate(Section):
-    method: Literal["simulation", "exact", "none"] = "simulation"
+    method: str = "simulation"
     replications: int = Field(1000, ge=2)
     seed: int = Field(0, ge=0, lt=2**63)
     scenarios: int | Literal["all"] = "all"
     max_deviation: dict[str, float] = {}  # In each measure's unit
+
+    @field_validator("method")
+    @classmethod
+    def _a_validator(cls, name: str) -> str:
+        return _one_of(name, [*VALIDATORS, "none"])
 
     @field_validator("scenarios", mode="before")
     @classmethod
@@ -90,7 +100,12 @@ class StaffingRule(Section):
     erlang_c: float | None = Field(None, gt=0, lt=1)
     occupancy: float | None = Field(None, gt=0, le=1)
     service_level: float | None = Field(None, gt=0, lt=1)
-    method: Literal["exact", "sbc", "sipp"] | None = None
+    method: str | None = None
+
+    @field_validator("method")
+    @classmethod
+    def _a_judge(cls, name: str) -> str:
+        return _one_of(name, JUDGES)
 
     @property
     def kind(self) -> str:
@@ -100,6 +115,13 @@ class StaffingRule(Section):
     @property
     def level(self) -> float:
         return float(getattr(self, self.kind))
+
+
+def _one_of(name: str, known: Collection[str]) -> str:
+    if name not in known:
+        hint = "" if name in METHODS else did_you_mean(name, known)
+        raise ValueError(f"{shown(name)} can't be used.{hint} Choose from {', '.join(known)}.")
+    return name
 
 
 def parse(model: type[Model], values: Mapping[str, object], place: str) -> Model:

@@ -14,14 +14,7 @@ from numpy.typing import NDArray
 from pipeline.errors import StudyError
 from pipeline.study.schema import Draw, Range, check_keys, parse
 from sbc_engine import ScenarioError
-from sbc_engine.internal import (
-    FIELDS,
-    MOST_SERVERS,
-    check_choice,
-    checked,
-    shown,
-    to_seconds,
-)
+from sbc_engine.internal import FIELDS, MOST_SERVERS, Field, checked, shown, to_seconds
 
 MOST_LABELS = 1_000_000
 
@@ -33,6 +26,7 @@ class Key:
     read: Callable[[Any], Any] | None = None  # A checked label from one value in the file.
     replaces: str | None = None  # The scenario's field, if the key stands in for one.
     numeric: bool = True
+    plain_name: str = ""  # As a planner would say it, where `long_name` won't do.
 
 
 def _number(rule: str, allows: Callable[[Any], bool], kind: type, value: Any) -> Any:
@@ -47,13 +41,9 @@ def _field(name: str, value: Any) -> Any:
     return checked(name, value)
 
 
-def _end_of_shift(value: Any) -> str:
-    check_choice("end_of_shift", value, FIELDS["end_of_shift"].choices)
-    return str(value)
-
-
-def _replacing(name: str, long_name: str, units: str) -> Key:
-    return Key(long_name, units, partial(_field, name), replaces=name)
+def _replacing(field: Field) -> Key:
+    read = partial(_field, field.name)
+    return Key(field.long_name, field.units, read, field.name, field.numeric, field.plain_name)
 
 
 _factor = partial(_number, "a factor of 0 or more, such as 1.1", lambda x: x >= 0, float)
@@ -64,20 +54,20 @@ _people = partial(
 )
 
 KEYS = {
-    "arrival_scale": Key("arrival scale", "1", _factor),
-    "service_time_scale": Key("service time scale", "1", _stretch),
-    "server_scale": Key("server scale", "1", _factor),
+    "arrival_scale": Key("arrival scale", "1", _factor, plain_name="demand against forecast"),
+    "service_time_scale": Key(
+        "service time scale", "1", _stretch, plain_name="service time against forecast"
+    ),
+    "server_scale": Key("server scale", "1", _factor, plain_name="staffing against plan"),
     "extra_servers": Key("extra servers", "servers", _people),
     "shrinkage": Key("shrinkage", "1", _share),
-    "service_time": _replacing("service_time", "service time", "s"),
-    "patience": _replacing("patience", "patience", "s"),
-    "answer_within": _replacing("answer_within", "answer within", "s"),
-    "service_cv": _replacing("service_cv", "service time cv", "1"),
-    "initial_in_system": _replacing("initial_in_system", "customers at the start", "customers"),
-    "end_of_shift": Key("end of shift", None, _end_of_shift, "end_of_shift", numeric=False),
-    "plan": Key("staffing plan", replaces="servers", numeric=False),
-    "draw": Key("forecast draw"),
+    **{name: _replacing(field) for name, field in FIELDS.items() if field.swept},
+    "plan": Key("staffing plan", replaces="servers", numeric=False, plain_name="plan"),
+    "draw": Key("forecast draw", plain_name="draw"),
 }
+
+# A batch of scenarios shares one value of each of these, so their labels are solved apart.
+UNBATCHED = tuple(name for name, field in FIELDS.items() if field.swept and not field.numeric)
 
 # The keys that each stored input depends on.
 AFFECTS = {

@@ -11,10 +11,10 @@ from flows.cli.flags import (
     SCENARIO,
     SOLVING,
     Format,
-    ScenarioFlags,
     TableFlags,
     TablePath,
 )
+from flows.cli.scenario_flags import ScenarioFlags
 from flows.display.terminal import say, show
 from pipeline.errors import StudyError
 

@@ -2,13 +2,20 @@
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from cyclopts import Group, Parameter
 
-from flows.cli.flags import OUTPUT, SOLVING, Format, ScenarioFlags, TableFlags, TablePath
+from flows.cli.flags import OUTPUT, SOLVING, Format, TableFlags, TablePath
+from flows.cli.scenario_flags import ScenarioFlags
 from flows.display.terminal import say
 from pipeline.errors import StudyError
+from sbc_engine.internal import JUDGES, make_plan
+
+if TYPE_CHECKING:
+    Judge = str
+else:
+    Judge = Literal[*JUDGES]
 
 
 @Parameter(name="*", group=Group("Targets", sort_key=0))
@@ -76,7 +83,7 @@ def staff(
     targets: TargetFlags = TargetFlags(),
     rostering: ShiftFlags = ShiftFlags(),
     fields: ScenarioFlags = ScenarioFlags(),  # noqa: B008
-    method: Annotated[Literal["exact", "sbc", "sipp"], Parameter(group=SOLVING)] = "exact",
+    method: Annotated[Judge, Parameter(group=SOLVING)] = "exact",
     format: Format = "table",
     out: Annotated[str | None, Parameter(group=OUTPUT)] = None,
     plot: Annotated[Path | None, Parameter(group=OUTPUT)] = None,
@@ -101,7 +108,6 @@ def staff(
     from pipeline.results.export.writers import write_table
     from pipeline.results.plots.picture import check_picture_path, save_day
     from pipeline.tables.shift_file import read_shifts
-    from sbc_engine.internal import make_plan
 
     _check_outputs([out, rostering.shifts_out], inputs=[table, rostering.shifts])
     if plot:

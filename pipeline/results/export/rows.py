@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from pipeline.errors import StudyError
 from pipeline.results.clock import local_times
 from pipeline.results.dataset import (
+    sampler_of,
     OVERALL,
     by_method,
     methods_of,
@@ -63,7 +64,7 @@ def _variables(results: xr.Dataset, overall: bool, measures: Sequence[str]) -> l
         require(results, measure)
     wanted = list(dict.fromkeys(measures)) or [name for name in MEASURES if name in results]
     if not overall:
-        errors = [f"{name}_se" for name in wanted if "simulation" in methods_of(results)]
+        errors = [f"{name}_se" for name in wanted if sampler_of(results) in methods_of(results)]
         return ["arrivals", "servers", *wanted, *errors]
     summed = {name.partition("_")[2]: name for name in OVERALL}
     for measure in measures:
@@ -81,7 +82,8 @@ def _frames(
     (method,) = methods_of(slab)
     if overall:
         slab = slab.assign(arrivals=slab["arrivals"].sum("time")).drop_dims("time")
-    unused = [name for name in slab if str(name).endswith("_se") and method != "simulation"]
+    errors = [name for name in slab if str(name).endswith("_se")]
+    unused = errors if errors and method != sampler_of(slab) else []
     slab = slab.assign(dict.fromkeys(unused, np.float32("nan"))).compute()
     time = {} if overall else {"time": slab.sizes["time"]}
     sizes = dict(zip(dims, kept.shape, strict=True)) | time

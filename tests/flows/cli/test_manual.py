@@ -1,5 +1,6 @@
 """The manual's references say what the code says."""
 
+import json
 from pathlib import Path
 
 import pytest
@@ -8,11 +9,22 @@ import flows
 import pipeline
 import sbc_engine
 from pipeline.study.sweep import KEYS
-from sbc_engine.methods.table import METHODS
-from sbc_engine.model.measures import MEASURES
+from sbc_engine.internal import FIELDS, JUDGES, MEASURES, METHODS, VALIDATORS
 
 ROOT = Path(__file__).parents[3]
 COMMANDS = [path.stem for path in (ROOT / "flows/cli/commands").glob("[a-z]*.py")]
+
+
+def field_row(field):
+    values = ", ".join(f'`"{choice}"`' for choice in field.choices)
+    default = "" if field.required or field.default is None else f"`{json.dumps(field.default)}` "
+    meaning = f"{field.meaning}: {values}" if values else field.meaning
+    return f"| `{field.name}` | {meaning} | {default}| {'yes ' * field.swept}|"
+
+
+def choice_of(names):
+    *others, last = (f'`"{name}"`' for name in names)
+    return f"{', '.join(others)} or {last}"
 
 
 @pytest.mark.parametrize(
@@ -25,6 +37,8 @@ COMMANDS = [path.stem for path in (ROOT / "flows/cli/commands").glob("[a-z]*.py"
         ),
         ("methods", [f"`{name}`" for name in METHODS]),
         ("study-file", [f"`{key}" for key in KEYS]),
+        ("study-file", [field_row(field) for field in FIELDS.values()]),
+        ("study-file", [choice_of(JUDGES), choice_of([*VALIDATORS, "none"])]),
         ("commands", [f"[`sbc {name}" for name in COMMANDS]),
     ],
 )
