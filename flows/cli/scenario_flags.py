@@ -31,6 +31,7 @@ else:
         make_dataclass(
             "ScenarioFlags",
             [(row.name, _flag(row), field(default=None)) for row in _FLAGGED],
+            namespace={"__module__": __name__},  # Cyclopts skips the standard library's classes.
             frozen=True,
         )
     )

@@ -22,7 +22,14 @@ from pipeline.results.dataset import (
 from pipeline.results.day import Day, day_of, stored_day
 from pipeline.results.targets import Target, meets, within
 from sbc_engine import Scenario, solve
-from sbc_engine.internal import FIELDS, VALIDATORS, checked, estimate_seconds, inputs_by_step, overall
+from sbc_engine.internal import (
+    FIELDS,
+    VALIDATORS,
+    checked,
+    estimate_seconds,
+    inputs_by_step,
+    overall,
+)
 
 Labels = dict[str, Any]
 

@@ -6,7 +6,14 @@ import numpy as np
 import xarray as xr
 
 from pipeline.errors import StudyError
-from pipeline.results.dataset import by_method, methods_of, require, sampler_of, sweep_dims, validator_of
+from pipeline.results.dataset import (
+    by_method,
+    methods_of,
+    require,
+    sampler_of,
+    sweep_dims,
+    validator_of,
+)
 from pipeline.study.schema import check_keys
 from sbc_engine.internal import MEASURES
 

@@ -113,19 +113,16 @@ def warm(study: Study) -> None:
         patience = np.where(patient, np.inf, scenario.interval)
         least, most = float(np.min(scenario.service_cv)), float(np.max(scenario.service_cv))
         cvs = np.unique([least, min(max(1.0, least), most), most])
-        small = dataclasses.replace(
-            scenario,
-            **_two_intervals(scenario)
-            | {
-                "arrivals": [1, 1],
-                "servers": [3, 2],
-                "service_time": scenario.interval,
-                "patience": xr.DataArray(patience, dims="patient"),
-                "service_cv": xr.DataArray(cvs, dims="cv"),
-                "answer_within": 0,
-                "initial_in_system": 0,
-            },
-        )
+        changes: dict[str, Any] = {
+            "arrivals": [1, 1],
+            "servers": [3, 2],
+            "service_time": scenario.interval,
+            "patience": xr.DataArray(patience, dims="patient"),
+            "service_cv": xr.DataArray(cvs, dims="cv"),
+            "answer_within": 0,
+            "initial_in_system": 0,
+        }
+        small = dataclasses.replace(scenario, **_two_intervals(scenario) | changes)
         for method in study.methods:
             arguments = study.solve_arguments(method)
             arguments["replications"] = 2

@@ -12,11 +12,11 @@ from numpy.typing import NDArray
 from pipeline.errors import StudyError
 from pipeline.results.clock import local_times
 from pipeline.results.dataset import (
-    sampler_of,
     OVERALL,
     by_method,
     methods_of,
     require,
+    sampler_of,
     slabs,
     solved,
     sweep_dims,

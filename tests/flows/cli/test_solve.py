@@ -10,7 +10,8 @@ import pytest
 
 import sbc_engine
 from flows.cli import main
-from flows.cli.flags import ScenarioFlags, TableFlags
+from flows.cli.flags import TableFlags
+from flows.cli.scenario_flags import ScenarioFlags
 from pipeline.tables.spec import TableSpec
 
 MORNING = "Time,Calls,AHT,Agents\n8:00,20,180,6\n8:15,45,170,10\n8:30,52,190,10\n8:45,0,180,5\n"

@@ -12,7 +12,7 @@ from pipeline.run import stages
 from pipeline.store import read_study
 from pipeline.store.status import read_status
 from sbc_engine import Scenario
-from sbc_engine.internal import FIELDS, MEASURES, Field
+from sbc_engine.internal import FIELDS, MEASURES, Field, checked
 from sbc_engine.model import scenario as scenarios
 from tests.pipeline.studies import DAYS, loaded, run_here, study_of
 
@@ -39,12 +39,19 @@ scenarios = 1
 @pytest.fixture(autouse=True, params=["today's engine", "a grown engine"])
 def engine(request, monkeypatch):
     """Each test runs again with a field and a measure that no release knew."""
-    if request.param == "a grown engine":
-        field = Field(name="balking", long_name="balking", meaning="", default=0.25, swept=True)
-        monkeypatch.setitem(FIELDS, "balking", field)
-        monkeypatch.setitem(scenarios._DEFAULTS, "balking", 0.25)
-        monkeypatch.setattr(Scenario, "balking", 0.25, raising=False)
-        monkeypatch.setitem(MEASURES, "balked", replace(MEASURES["abandonment"], name="balked"))
+    if request.param == "today's engine":
+        return
+    todays_init = Scenario.__init__
+
+    def init(self, *, balking=0.25, **fields):
+        object.__setattr__(self, "balking", checked("balking", balking))
+        todays_init(self, **fields)
+
+    field = Field(name="balking", long_name="balking", meaning="", default=0.25)
+    monkeypatch.setattr(scenarios, "FIELDS", dict(FIELDS))  # What `todays_init` knows.
+    monkeypatch.setattr(Scenario, "__init__", init)
+    monkeypatch.setitem(FIELDS, "balking", field)
+    monkeypatch.setitem(MEASURES, "balked", replace(MEASURES["abandonment"], name="balked"))
 
 
 def test_its_results_open_by_label():

@@ -43,7 +43,9 @@ def test_a_method_in_the_wrong_role_is_told_the_right_ones(tmp_path, old, new, k
         study_of(tmp_path, MORNING.replace(old, new))
 
 
-@pytest.mark.parametrize("name", [name for name, row in FIELDS.items() if row.swept and row.choices])
+@pytest.mark.parametrize(
+    "name", [name for name, row in FIELDS.items() if row.swept and row.choices]
+)
 def test_a_swept_choice_is_solved_apart(tmp_path, name):
     choices = list(FIELDS[name].choices)
     sweep = f"[sweep]\narrival_scale = [1, 1.2]\n{name} = {choices}\n"
