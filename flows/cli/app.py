@@ -16,6 +16,7 @@ from cyclopts import App, CycloptsError, Parameter
 
 from flows.cli import commands
 from flows.display.terminal import say
+from pipeline.choices import lowered
 from pipeline.errors import RunError, StudyError
 
 FAILED, BAD_INPUT, INTERRUPTED, PIPE_CLOSED = 1, 2, 130, 141
@@ -28,7 +29,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         # a fifth of the time to import them, and again at exit.
         gc.set_threshold(100_000)
         atexit.register(gc.freeze)
-    tokens = list(sys.argv[1:] if arguments is None else arguments)
+    tokens = _with_choices_lowered(sys.argv[1:] if arguments is None else arguments)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # A name may not fit the locale.
     try:
@@ -57,6 +58,19 @@ def main(arguments: Sequence[str] | None = None) -> int:
         say(str(error))
         return BAD_INPUT
     return status or 0
+
+
+def _with_choices_lowered(arguments: Sequence[str]) -> list[str]:
+    tokens = list(arguments)
+    for at, token in enumerate(arguments):
+        if token.startswith("--"):
+            flag, equals, value = token.partition("=")
+            key = flag[2:].replace("-", "_")
+            if equals:
+                tokens[at] = f"{flag}={lowered(key, value)}"
+            elif at + 1 < len(tokens):
+                tokens[at + 1] = lowered(key, tokens[at + 1])
+    return tokens
 
 
 def _app(tokens: list[str]) -> App:

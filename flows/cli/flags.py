@@ -12,7 +12,7 @@ _TABLE = Group("Reading the table", sort_key=4)
 
 TablePath = Annotated[
     str | None,
-    Parameter(help="A CSV, TSV, XLSX or Parquet file or URL, with a row an interval or a call."),
+    Parameter(help="A text file, workbook or Parquet file or URL: intervals, a grid or a log."),
 ]
 Format = Annotated[
     Literal["table", "csv", "json"],
@@ -28,8 +28,9 @@ class TableFlags:
     Parameters
     ----------
     column
-        FIELD=HEADER where a header isn't recognised; also a position, "A + B", "A / B" or
+        FIELD=HEADER where a header isn't recognised; also a position, "A + B", "A - B", "A / B" or
         "A in min". Fields: time, date, arrivals, servers, service_time, wait, outcome, agent.
+        For --shifts: name, start, end, length, breaks, break_length, cost, min, max and others.
     where
         HEADER=VALUE keeps the rows with that value. Repeat it for more values or columns.
     first
@@ -52,6 +53,10 @@ class TableFlags:
         The text encoding, such as cp1250.
     abandoned
         In a log of calls, an outcome that means the customer left unserved. Repeat it for more.
+    pool
+        The header that tells queues apart, to add them up into one. Repeat it for more.
+    skip_bad_rows
+        Leave out, with a notice, rows with the wrong number of cells or with no time.
     """
 
     column: list[str] | None = None
@@ -66,3 +71,5 @@ class TableFlags:
     separator: str | None = None
     encoding: str | None = None
     abandoned: list[str] | None = None
+    pool: list[str] | None = None
+    skip_bad_rows: bool | None = None

@@ -1,17 +1,18 @@
 """From a table and flags to a scenario."""
 
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any
 
 from flows.cli.flags import TableFlags
 from flows.cli.scenario_flags import ScenarioFlags, given_fields
 from flows.display.terminal import say
 from pipeline.errors import StudyError
-from pipeline.tables.messages import listed, quoted
+from pipeline.tables.messages import listed, pair_setting, quoted
 from pipeline.tables.plausibility import load_warning
 from pipeline.tables.reading import load_table, make_spec
+from pipeline.tables.shift_file import SHIFT_FIELDS, read_shifts
 from pipeline.tables.table import Table
-from sbc_engine import Scenario
+from sbc_engine import Scenario, Shift
 
 
 def read_scenario(
@@ -38,10 +39,31 @@ def read_scenario(
     if "service_time" not in fields:
         raise missing("service_time", "--service-time 3min", table)
     scenario = Scenario(**fields)
+    if table and table.outside is not None and scenario.servers is not None:
+        scenario = replace(scenario, servers=scenario.servers * ~table.outside)
     warning = load_warning(scenario)
     if warning and not (table and warning in table.notices):
         say(f"Note: {warning}")
     return scenario, table
+
+
+def read_shift_file(
+    source: str, sheet: str | None, flags: TableFlags
+) -> tuple[list[Shift], TableFlags]:
+    """The shifts, and the flags without those `--column`s that were meant for them."""
+    named = _settings(flags).get("columns", {})
+    shifts, notices = read_shifts(
+        source,
+        flags.encoding,
+        flags.decimal,
+        named={field: header for field, header in named.items() if field in SHIFT_FIELDS},
+        sheet_name=sheet,
+        skip_bad_rows=bool(flags.skip_bad_rows),
+    )
+    for notice in notices:
+        say(f"Note: {notice}")
+    others = [f"{field}={header}" for field, header in named.items() if field not in SHIFT_FIELDS]
+    return shifts, replace(flags, column=others or None)
 
 
 def missing(field: str, flags: str, table: Table | None) -> StudyError:
@@ -50,9 +72,10 @@ def missing(field: str, flags: str, table: Table | None) -> StudyError:
     if table is None:
         return StudyError(f"Give the {words}, as in {flags}.")
     message = f"{table.source} gives no {words}. Add a flag, as in {flags}"
-    if table.unused:
-        unused = listed(map(quoted, table.unused), 12)
-        message += f"; or --column {field}=HEADER if it is among {unused}"
+    if likely := table.candidates.get(field):
+        message += f"; or name its column, as in {pair_setting('columns', field, likely[0])}"
+        if likely[1:]:
+            message += f". It could also be {listed(map(quoted, likely[1:]), 8)}"
     return StudyError(f"{message}.")
 
 
@@ -79,7 +102,7 @@ def _settings(flags: TableFlags) -> dict[str, Any]:
     settings = {name: value for name, value in asdict(flags).items() if value is not None}
     for pair in settings.pop("column", ()):
         field, header = _pair(pair, "--column", "arrivals=Offered")
-        field = field.replace("-", "_")
+        field = field.lower().replace("-", "_")
         if settings.setdefault("columns", {}).setdefault(field, header) != header:
             raise StudyError(f'--column names {field} twice. For a sum write "{field}=A + B".')
     for pair in settings.pop("where", ()):

@@ -24,6 +24,8 @@ def setting_differences(old: dict[str, Any], new: dict[str, Any]) -> Iterator[st
                 place += f", item {item},"
             if json.dumps(was) != json.dumps(now):
                 yield f"{place} was {_brief(was)} and is {_brief(now)}"
+    if new.get("close_outside") and not old.get("close_outside"):
+        yield "servers were on duty in the hour that a clock change adds to other days"
     if old["sweep"].keys() == new["sweep"].keys() and list(old["sweep"]) != list(new["sweep"]):
         yield f"[sweep] listed its keys in the order {', '.join(old['sweep'])}"
 

@@ -101,6 +101,8 @@ def _resolve(file: StudyFile, path: Path) -> Study:
     scenario = _with_defaults(given, table, swept)
     settings |= {"scenario": scenario, "sweep": swept}
     settings |= {"solve": solve.model_dump(), "validate": validate.model_dump()}
+    if table and table.outside is not None and "servers" not in table.values and not _rule(given):
+        settings["close_outside"] = True  # Left out elsewhere, to keep those studies' fingerprints.
     return Study(settings | {"target": _target(file.target, solve)}, table)
 
 

@@ -101,6 +101,12 @@ class Study:
         return self.table.split if self.table else None
 
     @cached_property
+    def outside(self) -> xr.Variable | None:
+        """The intervals that a clock change adds to other days, which the servers must not fill."""
+        found = self.table.outside if self.table and self.settings.get("close_outside") else None
+        return None if found is None else found.variable
+
+    @cached_property
     def sizes(self) -> dict[str, int]:
         swept = {name: sweep.size(name, spec) for name, spec in self.settings["sweep"].items()}
         return {name: len(labels) for name, labels in self._split_labels.items()} | swept
@@ -253,6 +259,8 @@ class Study:
         """The dimensions along which `arrivals` or `servers` varies."""
         replaced = name == "servers" and "plan" in self.sizes
         own = () if replaced else getattr(self.base[name], "dims", ())
+        if name == "servers" and self.outside is not None:
+            own = (*own, *self.outside.dims)
         return [dim for dim in self.sizes if dim in own or dim in sweep.AFFECTS[name]]
 
     def at(
@@ -270,6 +278,8 @@ class Study:
 
         base = {name: take(value) for name, value in self.base.items()}
         fields = sweep.apply(base, {name: take(value) for name, value in self.swept.items()})
+        if self.outside is not None:
+            fields["servers"] = fields["servers"] * ~take(self.outside)
         for name, value in fields.items():
             if isinstance(value, xr.Variable):
                 own = {dim: known for dim, known in (coords or {}).items() if dim in value.dims}

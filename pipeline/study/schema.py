@@ -9,6 +9,7 @@ from typing import Any, Literal, TypeVar
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, ValidationInfo, field_validator
 
+from pipeline.choices import lowered
 from pipeline.errors import StudyError
 from sbc_engine import ScenarioError
 from sbc_engine.internal import (
@@ -129,7 +130,7 @@ def parse(model: type[Model], values: Mapping[str, object], place: str) -> Model
     keys = [field.alias or name for name, field in model.model_fields.items()]
     check_keys(values, keys, place)
     try:
-        return model.model_validate(values)
+        return model.model_validate(lowered("", values))
     except ValidationError as errors:
         error = errors.errors()[0]
     where = f"{place} {error['loc'][0]}".strip() if error["loc"] else place

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 
 from pipeline.text import revealed
 
+SKIP_BAD_ROWS = "skip_bad_rows = true (--skip-bad-rows)"
 _LONGEST_QUOTE = 60
 
 
@@ -23,21 +24,27 @@ def listed(items: Iterable[object], most: int = 5) -> str:
 
 
 def rows_named(numbers: Iterable[int]) -> str:
-    numbers = list(numbers)
+    numbers = list(dict.fromkeys(numbers))  # The cells of a grid share their row.
     return f"row{'' if len(numbers) == 1 else 's'} {listed(numbers)}"
 
 
 def setting(key: str, value: str) -> str:
     """A setting as a study file spells it, then as the command line does."""
-    return f"{key} = {quoted(value)} (--{key.replace('_', '-')} {_shell_word(value)})"
+    return f"{key} = {quoted(value)} (--{key.replace('_', '-')} {shell_word(value)})"
+
+
+def list_setting(key: str, values: list[str]) -> str:
+    """The same for a setting that takes several values."""
+    flags = " ".join(f"--{key} {shell_word(value)}" for value in values)
+    return f"{key} = [{', '.join(map(quoted, values))}] ({flags})"
 
 
 def pair_setting(key: str, name: str, value: str) -> str:
     """The same for one entry of `columns` or `where`."""
     flag = "--column" if key == "columns" else f"--{key}"
     bare = name if name.isascii() and name.isidentifier() else quoted(name)
-    return f"{key} = {{ {bare} = {quoted(value)} }} ({flag} {_shell_word(f'{name}={value}')})"
+    return f"{key} = {{ {bare} = {quoted(value)} }} ({flag} {shell_word(f'{name}={value}')})"
 
 
-def _shell_word(text: str) -> str:
+def shell_word(text: str) -> str:
     return shlex.quote(revealed(text[: 2 * _LONGEST_QUOTE]))

@@ -10,22 +10,29 @@ import numpy as np
 import pandas as pd
 from pydantic import ValidationError
 
+from pipeline.choices import lowered
 from pipeline.errors import StudyError
 from pipeline.tables.fields import calls
-from pipeline.tables.fields.intervals import read_intervals
+from pipeline.tables.fields.intervals import note_missing, read_intervals
+from pipeline.tables.fields.leftovers import note_leftovers
 from pipeline.tables.files.sources import frame_cells, read_cells
 from pipeline.tables.files.text_rows import TextRows
+from pipeline.tables.files.workbooks import Wanted
+from pipeline.tables.forms.asterisk import read_asterisk
+from pipeline.tables.forms.grids import read_grid
+from pipeline.tables.forms.spread_times import join_clocks, join_dates
 from pipeline.tables.messages import quoted
 from pipeline.tables.plausibility import proportion_warning
 from pipeline.tables.sheets import columns
 from pipeline.tables.sheets.finding import drop_summaries, find_table
+from pipeline.tables.sheets.ragged import settle_ragged
 from pipeline.tables.sheets.sheet import Sheet
-from pipeline.tables.sheets.values import BLANKS
 from pipeline.tables.spec import Settings, TableSpec
+from pipeline.tables.spelling.shapes import BLANKS
 from pipeline.tables.table import Table
 from pipeline.tables.timeline import row_filters
 from pipeline.tables.timeline.axis import Rows, split_by_day
-from pipeline.tables.timeline.midnight import unwind
+from pipeline.tables.timeline.midnight import through_the_week, unwind
 from pipeline.tables.timeline.times import Times, consecutive, read_times, with_ends
 from pipeline.tables.timeline.zones import localise
 from pipeline.text import revealed
@@ -50,7 +57,7 @@ def read_table(
 
 def make_spec(path: str, settings: Mapping[str, object]) -> TableSpec:
     try:
-        return TableSpec.model_validate({**settings, "path": path})
+        return TableSpec.model_validate({**lowered("", settings), "path": path})
     except ValidationError as errors:
         error = errors.errors()[0]
     name = str(error["loc"][0])
@@ -67,16 +74,22 @@ def load_table(
 ) -> Table:
     """Read a study's table, leaving alone the columns of the fields that are `given` elsewhere."""
     path = spec.path if "://" in spec.path else Path(folder) / Path(spec.path).expanduser()
-    cells = read_cells(path, sheet=spec.sheet, separator=spec.separator, encoding=spec.encoding)
+    cells = read_cells(
+        path, sheet=Wanted(spec.sheet), separator=spec.separator, encoding=spec.encoding
+    )
     return _read(cells, spec, given or {})
 
 
 def _read(cells: TextRows, spec: TableSpec, given: Mapping[str, Any]) -> Table:
     interval = _interval(spec, given)
-    sheet = find_table(cells, columns.mentioned(spec))
+    sheet, spec = _plain_table(cells, spec)
+    if spec.split and spec.split.lower() == "day" and not sheet.matches(spec.split):
+        spec = spec.model_copy(update={"split": "day"})
     times = _times(sheet, spec, interval)
     is_log = calls.is_log(sheet, spec, times)
     times = _keep(sheet, times, row_filters.matching(sheet, spec))
+    if is_log or spec.pool:
+        times = _keep(sheet, times, row_filters.inbound(sheet, spec))
     if is_log:
         times = _keep(sheet, times, calls.real_calls(sheet, spec, times))
     split = row_filters.split_column(sheet, spec, times)
@@ -86,39 +99,67 @@ def _read(cells: TextRows, spec: TableSpec, given: Mapping[str, Any]) -> Table:
             return np.zeros(len(sheet.rows), np.int64), None
         return row_filters.grouped(sheet, split)
 
+    def queues() -> Integers:
+        return row_filters.pooled(sheet, spec, groups()[0])
+
     if times.column is None and interval:
-        turns = pd.Series(0, groups()[0]).groupby(level=0).cumcount().to_numpy()
+        turns = pd.Series(0, queues()).groupby(level=0).cumcount().to_numpy()
         times = replace(times, clock=turns * interval)
     elif not is_log:
-        times = unwind(sheet, with_ends(sheet, times), groups()[0])
-    times, zone = localise(sheet, times, groups()[0], spec.zone or cells.zone)
+        times = unwind(sheet, through_the_week(sheet, with_ends(sheet, times), queues()), queues())
+    times, zone = localise(sheet, times, queues(), spec.zone or cells.zone)
     times = _keep(sheet, times, row_filters.within(sheet, spec, times))
     if spec.zone:
         times = _keep(sheet, times, _existing(sheet, spec, times, is_log))
 
     if spec.split and split is None:
-        rows = split_by_day(sheet, times)
+        rows = split_by_day(sheet, times, queues())
     else:
         group, labels = groups()
-        rows = Rows(times, group, times.instant, labels, by_day=False)
+        rows = Rows(times, group, times.instant, labels, by_day=False, queues=queues())
     read = calls.read_calls if is_log else read_intervals
     axis, values = read(sheet, spec, rows, interval, given)
-    if {"arrivals", "servers", "service_time"} <= set(values) and "arrivals" not in given:
-        load = values["arrivals"] * values["service_time"] / axis.interval
-        sheet.notices += filter(None, [proportion_warning(load, values["servers"])])
-    return Table(
+    table = Table(
         source=sheet.name,
-        rows=len(sheet.rows),
+        rows=len(set(sheet.numbers)) if sheet.across is not None else len(sheet.rows),
         interval=axis.interval,
         start=axis.start(rows, zone),
         zone=str(zone) if zone else None,
         values={name: array if spec.split else array[0] for name, array in values.items()},
         split=spec.split,
         labels=rows.labels,
-        readings=tuple(sheet.readings),
-        notices=tuple(sheet.notices),
-        unused=tuple(h for at, h in enumerate(sheet.header) if h and at not in sheet.used),
     )
+    if not is_log:
+        outside = np.zeros(axis.shape, bool) if table.outside is None else table.outside.values
+        note_missing(sheet, axis, rows, outside)
+    if {"arrivals", "servers", "service_time"} <= set(values) and "arrivals" not in given:
+        load = values["arrivals"] * values["service_time"] / axis.interval
+        sheet.notices += filter(None, [proportion_warning(load, values["servers"])])
+    note_leftovers(sheet, spec, given, is_log)
+    lacking = {"service_time"} if is_log else {"servers", "service_time"}
+    read_from = sheet.used | sheet.parts
+    return replace(
+        table,
+        readings=tuple(sheet.readings),
+        notices=tuple(dict.fromkeys(sheet.notices)),
+        unused=tuple(h for at, h in enumerate(sheet.header) if h and at not in read_from),
+        candidates={
+            field: tuple(map(sheet.reference, columns.likely(sheet, field)))
+            for field in sorted(lacking - set(values) - set(given))
+        },
+    )
+
+
+def _plain_table(cells: TextRows, spec: TableSpec) -> tuple[Sheet, TableSpec]:
+    """A row an interval or a call, and the settings with the columns that its form settles."""
+    if sheet := read_asterisk(cells, spec):
+        return sheet, spec
+    if grid := read_grid(cells, spec):
+        sheet, spec = grid
+    else:
+        sheet = find_table(cells, columns.mentioned(spec))
+    join_clocks(sheet)
+    return sheet, join_dates(sheet, spec)
 
 
 def _interval(spec: TableSpec, given: Mapping[str, Any]) -> float | None:
@@ -135,8 +176,10 @@ def _interval(spec: TableSpec, given: Mapping[str, Any]) -> float | None:
 def _times(sheet: Sheet, spec: TableSpec, interval: float | None) -> Times:
     date, time, unit = columns.time_columns(sheet, spec)
     drop_summaries(sheet, [column for column in (date, time) if column is not None])
+    settle_ragged(sheet, spec.skip_bad_rows)
     if time is None:
         return consecutive(sheet, interval)
+    row_filters.drop_timeless(sheet, spec, date, time)
     return read_times(sheet, date, time, unit, spec.date_order, interval)
 
 

@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -9,59 +10,82 @@ from typing import Any
 from pipeline.errors import StudyError
 from pipeline.tables.files.sources import read_cells
 from pipeline.tables.files.text_rows import TextRows
-from pipeline.tables.messages import listed, quoted
+from pipeline.tables.files.workbooks import Wanted
+from pipeline.tables.messages import listed, quoted, shell_word
+from pipeline.tables.sheets.finding import find_table
+from pipeline.tables.sheets.ragged import settle_ragged
 from pipeline.tables.sheets.sheet import Sheet
-from pipeline.tables.sheets.values import BLANKS, Values
+from pipeline.tables.sheets.values import Values
+from pipeline.tables.spelling import names
 from pipeline.tables.spelling.clocks import DAY, read_clock
-from pipeline.tables.spelling.headers import SECONDS, UNIT_OF, key, words
+from pipeline.tables.spelling.headers import SECONDS, UNIT_OF, key, meaning, words
+from pipeline.tables.spelling.shapes import BLANKS, shape_of
 from sbc_engine import ScenarioError, Shift
 from sbc_engine.internal import clock_text, nearest, parse_shift, to_seconds
 
 _HEADERS = {
-    "name": "name, shift, shift name, label, id",
-    "start": "start, starts, start time, shift start, first start, earliest start, begin, from",
-    "end": "end, ends, end time, shift end, finish, until, to",
-    "length": "length, shift length, duration, hours",
-    "breaks": "breaks, break, lunch, pause",
+    "name": "name, shift, label, id, code, schicht, poste, turno, nom, nombre, nome",
+    "start": "start, starts, first start, earliest start, begin, begins, from, in",
+    "end": "end, ends, finish, until, to, stop, out",
+    "length": "length, duration, hours, länge",
+    "breaks": "breaks",
     "every": "every, starting every, starts every, start every",
     "last_start": "last start, latest start",
-    "cost": "cost, costs, shift cost, cost per shift, price",
+    "cost": "cost, costs, cost per, price, kosten, coût, coste, costo, custo",
     "min_people": "min, minimum, min people, minimum people, min staff, min agents, at least",
     "max_people": "max, maximum, max people, maximum people, max staff, max agents, at most",
 }
-_FIELD_OF = {key(header): field for field, names in _HEADERS.items() for header in names.split(",")}
+_FIELD_OF = {key(name): field for field, found in _HEADERS.items() for name in found.split(",")}
+_FIELD_OF_KIND = {"time": "start", "end": "end", "duration": "length"}
+# What `--column` may name in a shift file.
+SHIFT_FIELDS = (*_HEADERS, "break_length", "min", "max")
 _COLUMNS = "name, start, end or length, breaks, every, last_start, cost, min, max"
+_BREAKS = {"break", "breaks", "lunch", "meal", "pause", "pausen", "pausa", "descanso"}
 _CALENDAR = {"day", "days", "date", "dates", "weekday", "weekdays"}
 _CURRENCY = re.compile(r"^[$€£¥] ?| ?[$€£¥]$")
 _NUMBER = re.compile(r"\d+(?:\.\d*)?|\.\d+")
 
+_Break = dict[str, int]  # The columns of one break: its "start", and perhaps "end" or "length"
+
 
 def read_shifts(
-    source: str | Path, encoding: str | None = None, decimal: str | None = None
+    source: str | Path,
+    encoding: str | None = None,
+    decimal: str | None = None,
+    *,
+    named: Mapping[str, str] | None = None,
+    sheet_name: str | None = None,
+    skip_bad_rows: bool = False,
 ) -> tuple[list[Shift], list[str]]:
-    """The shifts in a CSV, XLSX or Parquet file, or in a rule's own words; and notices."""
+    """The shifts in a file, or in a rule's own words; and notices. `named` is `--column`."""
+    named = {_FIELD_OF.get(key(field), field): name for field, name in (named or {}).items()}
     if isinstance(source, str) and (shift := _worded(source, "--shifts")):
         return [shift], []
-    cells = read_cells(source, encoding=encoding)
-    at = next((at for at, row in enumerate(cells.rows) if _is_header(row)), None)
-    if at is None:
+
+    def is_header(row: list[str]) -> bool:
+        fields = {_meaning(cell)[0] for cell in row} - {None}
+        headers = {key(name) for name in named.values() if not name.isdecimal()}
+        return len(fields) > 1 or not headers.isdisjoint(map(key, row))
+
+    wanted = Wanted(sheet_name, is_header, "shifts_sheet")
+    cells = read_cells(source, sheet=wanted, encoding=encoding)
+    found = [at for at, row in enumerate(cells.rows) if is_header(row)]
+    found += [
+        at
+        for at, row in enumerate(cells.rows)
+        if any(_FIELD_OF.get(key(cell)) == "start" for cell in row)
+    ]
+    at = next(iter(found), None)
+    if at is None and not named:
         return _read_lines(cells), cells.notices
-    below = [row for row in range(at + 1, len(cells.rows)) if cells.rows[row] != cells.rows[at]]
-    if below and key(cells.rows[below[-1]][0]) in ("total", "totals", "sum"):
-        cells.notices.append(
-            f"{cells.name}: row {cells.numbers[below.pop()]} is a total; left out."
-        )
-    if not below:
+    if at == len(cells.rows) - 1:
         raise StudyError(f"{cells.name} has a header but no shifts. Add a row for each.")
-    sheet = Sheet(
-        cells.name,
-        cells.rows[at],
-        [[_CURRENCY.sub("", text) for text in cells.rows[row]] for row in below],
-        [cells.numbers[row] for row in below],
-        cells.separator,
-        cells.notices,
-    )
-    columns = _columns(sheet)
+    sheet = find_table(cells, at=at)
+    sheet.rows = sheet.all_rows = [[_CURRENCY.sub("", text) for text in row] for row in sheet.rows]
+    columns = {field: sheet.find(name, field) for field, name in named.items()}
+    _drop_notes(sheet, columns)
+    settle_ragged(sheet, skip_bad_rows)
+    breaks = _find_columns(sheet, columns)
     numbers = {
         field: Values(sheet, decimal).counts([column])
         for field, column in columns.items()
@@ -69,13 +93,15 @@ def read_shifts(
     }
     shifts = []
     for row in range(len(sheet.rows)):
-        fields = {field: float(values[row]) for field, values in numbers.items()}
+        fields: dict[str, Any] = {field: float(values[row]) for field, values in numbers.items()}
         if "cost" in fields and math.isnan(fields["cost"]) and any(numbers["cost"] >= 0):
             problem = "is no cost, and other rows have one. Give a cost for every shift, or none."
             raise sheet.error(row, columns["cost"], problem)
         fields = {field: value for field, value in fields.items() if not math.isnan(value)}
+        if pauses := [text for one in breaks for text in _read_break(sheet, row, one)]:
+            fields["breaks"] = pauses
         shifts.append(_read_row(sheet, row, columns, fields))
-    return shifts, sheet.notices
+    return shifts, [f"{sheet.name}: {notice}" for notice in sheet.notices]
 
 
 def _read_lines(cells: TextRows) -> list[Shift]:
@@ -86,7 +112,8 @@ def _read_lines(cells: TextRows) -> list[Shift]:
         if (shift := _worded(text, place)) is None:
             raise StudyError(
                 f"{place}: {quoted(text)} is neither a header nor a shift. Begin with a header "
-                f'from {_COLUMNS}; or write lines like "8 hours, starting every 30 minutes".'
+                f"from {_COLUMNS}, or name the columns, as in {_naming(cells)}; or write lines "
+                'like "8 hours, starting every 30 minutes".'
             )
         shifts.append(shift)
     if not shifts:
@@ -101,62 +128,148 @@ def _worded(text: str, place: str) -> Shift | None:
         raise StudyError(f"{place}, {error}") from None
 
 
+def _naming(cells: TextRows) -> str:
+    """Flags that take the first two columns of times for the start and the end."""
+    timed = [at for at, text in enumerate(cells.rows[-1], 1) if shape_of(text) == "clock"]
+    start, end = timed[:2] if len(timed) > 1 else ("HEADER", "HEADER")
+    return f"--column start={start} --column end={end}"
+
+
 def _meaning(header: str) -> tuple[str | None, str | None]:
     """The field that a header names, and its unit of time."""
-    parts = words(header)
-    if key(header) in _FIELD_OF:
-        return _FIELD_OF[key(header)], "h" if key(header) == "hours" else None
-    if len(parts) > 1 and parts[-1] in UNIT_OF:
-        field = _FIELD_OF.get("".join(part for part in parts[:-1] if part != "in"))
-        if field in ("length", "every"):
-            return field, UNIT_OF[parts[-1]]
-    if currency := re.fullmatch(r"(.*?) ?[(\[](?:[A-Z]{3}|[$€£¥])[)\]]", header):
-        return _FIELD_OF.get(key(currency[1])), None
-    return None, None
+    header = re.sub(r" ?[(\[](?:[A-Z]{3}|[$€£¥])[)\]]$", "", header)
+    parts, unit = words(header), None
+    if len(parts) > 1 and parts[-1] in UNIT_OF and key(header) not in _FIELD_OF:
+        parts, unit = [part for part in parts[:-1] if part != "in"], UNIT_OF[parts[-1]]
+    parts = [part for part in parts if part not in ("shift", "time", "at")] or parts
+    field = _FIELD_OF.get(key(header)) or _FIELD_OF.get("".join(parts))
+    if field is None and parts not in (["time"], ["hour"], ["shift", "time"]):
+        field = _FIELD_OF_KIND.get(meaning(" ".join(parts)).kind or "")
+    if parts == ["hours"] or (parts == ["shift"] and unit):
+        return "length", unit or "h"
+    # "Start hour" is a start, but "Max hours" is no number of people.
+    return (field if not unit or field in ("length", "every", "start", "end") else None), unit
 
 
-def _is_header(row: list[str]) -> bool:
-    fields = {_meaning(cell)[0] for cell in row} - {None}
-    return "start" in fields or len(fields) > 1
+def _drop_notes(sheet: Sheet, columns: dict[str, int]) -> None:
+    """A total has no start, and a footnote no figure."""
+    starts = [at for at, header in enumerate(sheet.header) if _meaning(header)[0] == "start"]
+    start = columns.get("start", starts[0] if starts else None)
+    notes = set()
+    for row, texts in enumerate(sheet.rows):
+        timed = start is not None and read_clock(texts[start])
+        total = key(texts[0]) in map(key, names.TOTALS) and not timed
+        alone = len(texts) > 1 and not any(texts[1:]) and shape_of(texts[0]) == "text"
+        if total or (alone and not _worded(texts[0], sheet.name)):
+            notes.add(row)
+    if len(notes) == len(sheet.rows):
+        raise StudyError(f"{sheet.name} has a header but no shifts. Add a row for each.")
+    sheet.skip(notes, "totals or text, not shifts")
 
 
-def _columns(sheet: Sheet) -> dict[str, int]:
-    columns: dict[str, int] = {}
+def _find_columns(sheet: Sheet, columns: dict[str, int]) -> list[_Break]:
+    """Add to the `columns` that were named those that headers name, and give the breaks'."""
+    chosen, named = set(columns.values()), set(columns)
+    breaks: dict[str, _Break] = {}
+    for name, part in (("breaks", "start"), ("break_length", "length")):
+        if name in columns:
+            breaks.setdefault("break", {})[part] = columns.pop(name)
     unused = []
-    for column, header in enumerate(sheet.header):
-        field, label = _meaning(header)[0], sheet.label(column)
-        if field in columns:
+    plain = [key(header) in _FIELD_OF for header in sheet.header]
+    for column, header in sorted(enumerate(sheet.header), key=lambda each: not plain[each[0]]):
+        if column in chosen or not sheet.shapes(column):
+            continue
+        field = _meaning(header)[0]
+        if found := _break_part(sheet, column):
+            if breaks.setdefault(found[0], {}).setdefault(found[1], column) != column:
+                unused.append(column)
+        elif (
+            field is None
+            or field in named
+            or (field in columns and (field == "name" or plain[columns[field]] > plain[column]))
+        ):
+            unused.append(column)
+        elif columns.setdefault(field, column) != column:
             raise StudyError(
-                f"{sheet.name}: {sheet.label(columns[field])} and {label} both give the "
-                f"{field}. Keep one."
+                f"{sheet.name}: {sheet.label(columns[field])} and {sheet.label(column)} both give "
+                f"the {field}. Choose, as in {_flag(sheet, field, columns[field])}."
             )
-        if field:
-            columns[field] = column
-        elif any(sheet.texts(column)):
-            _refuse_if_meant(sheet, column)
-            unused.append(label)
+    placed = [one for one in breaks.values() if "start" in one]
+    for one in breaks.values():
+        if "start" not in one:
+            sheet.notices.append(
+                f"{listed(map(sheet.label, one.values()))} doesn't say when the break begins, so "
+                "the shifts are taken without it. Add a column of starts, or write it like "
+                '"30min after 4h" under "breaks".'
+            )
+    for column in unused:
+        _refuse_if_meant(sheet, column, columns)
     if unused:
-        sheet.notices.append(f"{sheet.name}: {listed(unused)} went unused. It takes {_COLUMNS}.")
-    return columns
+        sheet.notices.append(
+            f"{listed(map(sheet.label, sorted(unused)), 30)} went unused. It takes {_COLUMNS}; "
+            "name a column for one with --column FIELD=HEADER."
+        )
+    return placed
 
 
-def _refuse_if_meant(sheet: Sheet, column: int) -> None:
-    """Leaving out a bound, a break or the days would give a plan for other shifts."""
+def _break_part(sheet: Sheet, column: int) -> tuple[str, str] | None:
+    """Which break a header such as "Break 2 length (min)" is about, and which part of it."""
+    header = sheet.header[column]
+    parts = re.findall(r"\d+|[^\d ]+", " ".join(words(header)))
+    which = [part.removesuffix("s") for part in parts if part in _BREAKS or part.isdecimal()]
+    if _BREAKS.isdisjoint(parts):
+        return None
+    rest = [part for part in parts if part not in _BREAKS and not part.isdecimal()]
+    field = _meaning(" ".join(["shift", *rest]))[0]
+    if field in ("start", "end", "length"):
+        return "".join(which), field
+    if rest not in ([], ["time"], ["times"], ["at"]):
+        return None
+    # Under a bare "Break", 30 is a length and 1230 a start.
+    is_length = all(
+        _NUMBER.fullmatch(t.replace(",", ".")) and len(t) < 4 for t in sheet.sample(column)
+    )
+    return "".join(which), "length" if is_length else "start"
+
+
+def _refuse_if_meant(sheet: Sheet, column: int, columns: dict[str, int]) -> None:
+    """Leaving out the days, or a field that is only misspelled, would plan for other shifts."""
     header, place = sheet.header[column], f"{sheet.name}, {sheet.label(column)}"
-    if not header and column > 0:
+    if not header and column > 0 and any(sheet.header):
         raise StudyError(f"{place}: it has values but no header. Name it, or quote its commas.")
-    if _CALENDAR.intersection(words(header)):
+    calendar = sheet.shape(column) in ("text", "date", "moment") or len(words(header)) == 1
+    if calendar and _CALENDAR.intersection(words(header)):
         raise StudyError(
             f"{place}: every shift recurs each day. Remove the column, and schedule days with "
             "other shifts apart, with --first and --last."
         )
-    near = list(filter(None, [nearest(key(header), _FIELD_OF, likeness=0.8)]))
-    near += [word for word in words(header) if word in ("break", "breaks", "cost", "min", "max")]
-    if near:
+    near = nearest(key(header), _FIELD_OF, likeness=0.85)
+    if near and (field := _FIELD_OF[near]) not in (*columns, "name") and not _meaning(header)[0]:
         raise StudyError(
-            f'{place}: this column is not known. Did you mean "{_FIELD_OF[near[0]]}"? '
-            f"Choose from {_COLUMNS}."
+            f'{place}: this column is not known. Did you mean "{field}"? If so, add '
+            f"{_flag(sheet, field, column)}; if not, rename it."
         )
+
+
+def _flag(sheet: Sheet, field: str, column: int) -> str:
+    return f"--column {shell_word(f'{field}={sheet.reference(column)}')}"
+
+
+def _read_break(sheet: Sheet, row: int, columns: _Break) -> list[str]:
+    """As the engine reads them: "13:00-13:30" or "30min after 4h"."""
+    given = {part: at for part, at in columns.items() if sheet.rows[row][at].lower() not in BLANKS}
+    text = sheet.rows[row][columns["start"]]
+    if "start" not in given:
+        if "length" in given and _duration(sheet, row, given["length"], "break"):
+            raise sheet.error(row, given["length"], "is a break with no start. Give it one.")
+        return []
+    clock = read_clock(text)
+    if len(given) == 1 or clock is None or clock.length:
+        return _plain_breaks(text)
+    if "end" in given:
+        return _plain_breaks(f"{text} - {sheet.rows[row][given['end']]}")
+    length = _duration(sheet, row, given["length"], "break")
+    return [f"{clock_text(clock.seconds)}-{clock_text(clock.seconds + length)}"] if length else []
 
 
 def _read_row(sheet: Sheet, row: int, columns: dict[str, int], fields: dict[str, Any]) -> Shift:
@@ -179,7 +292,7 @@ def _read_row(sheet: Sheet, row: int, columns: dict[str, int], fields: dict[str,
         elif field in ("length", "every"):
             fields[field] = _duration(sheet, row, column, field)
         else:
-            fields[field] = _plain_breaks(text) if field == "breaks" else text
+            fields[field] = text
     try:
         if fields.keys().isdisjoint({"start", "length", "every"}):  # The name may say it all.
             worded = parse_shift(fields.get("name", ""))
@@ -192,9 +305,12 @@ def _read_row(sheet: Sheet, row: int, columns: dict[str, int], fields: dict[str,
 
 
 def _duration(sheet: Sheet, row: int, column: int, field: str) -> float:
-    """Here 8:30 is hours and minutes, and a bare length up to 24 is hours."""
-    text, unit = sheet.rows[row][column].replace(",", "."), _meaning(sheet.header[column])[1]
+    """Here 8:30 is hours and minutes. A bare shift up to 24 is hours, and a bare break minutes."""
+    text, header = sheet.rows[row][column].replace(",", "."), words(sheet.header[column])
+    unit = UNIT_OF.get(header[-1]) if header else None
     if _NUMBER.fullmatch(text):
+        if unit is None and field == "break" and not 0 < float(text) < 5:
+            unit = "min"
         if unit is None and not (field == "length" and float(text) <= 24):
             raise sheet.error(row, column, "has no unit. Write one like 8h or 30min.")
         return round(float(text) * SECONDS[unit or "h"], 6)

@@ -4,7 +4,7 @@ import codecs
 import re
 from collections.abc import Mapping, Sequence
 from datetime import date, datetime, timedelta
-from typing import Any, Literal, TypedDict
+from typing import Any, Literal, Self, TypedDict
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError, available_timezones
 
 from pydantic import BaseModel, ConfigDict, StrictInt, field_validator
@@ -43,6 +43,8 @@ class Settings(TypedDict, total=False):
     separator: str | None
     encoding: str | None
     abandoned: str | Sequence[str] | None
+    pool: str | Sequence[str] | None
+    skip_bad_rows: bool
 
 
 class TableSpec(BaseModel):
@@ -64,10 +66,16 @@ class TableSpec(BaseModel):
     separator: str | None = None
     encoding: str | None = None
     abandoned: list[str] | None = None
+    pool: list[str] | None = None
+    skip_bad_rows: bool = False
+
+    def with_columns(self, **columns: Column) -> Self:
+        return self.model_copy(update={"columns": self.columns | columns})
 
     @field_validator("columns")
     @classmethod
     def _known_fields(cls, columns: dict[str, Column]) -> dict[str, Column]:
+        columns = {name.lower(): column for name, column in columns.items()}
         for name in columns:
             if name not in FIELDS:
                 hint = did_you_mean(name, FIELDS) or f" Use {', '.join(FIELDS)}."
@@ -95,7 +103,7 @@ class TableSpec(BaseModel):
     def _timedelta_as_seconds(cls, value: Any) -> Any:
         return value.total_seconds() if isinstance(value, timedelta) else value
 
-    @field_validator("abandoned", mode="before")
+    @field_validator("abandoned", "pool", mode="before")
     @classmethod
     def _one_or_many(cls, value: Any) -> Any:
         if value is None:
@@ -119,7 +127,7 @@ class TableSpec(BaseModel):
     @field_validator("separator")
     @classmethod
     def _one_character(cls, separator: str | None) -> str | None:
-        if separator in ("tab", "\\t"):
+        if separator and separator.lower() in ("tab", "\\t"):
             return "\t"
         if separator is not None and (len(separator) != 1 or separator in '"\r\n'):
             raise ValueError(f'"{separator}" is not a separator. Give one character, or "tab".')

@@ -58,7 +58,9 @@ class ShiftFlags:
     Parameters
     ----------
     shifts
-        A CSV or XLSX file of shifts, or a rule such as "8 hours, starting every 30 minutes".
+        A table of shifts, or a rule such as "8 hours, starting every 30 minutes".
+    shifts_sheet
+        The sheet that holds the shifts, by name or position.
     overall
         Meet the targets over all arrivals together, not in each interval.
     floor
@@ -70,6 +72,7 @@ class ShiftFlags:
     """
 
     shifts: str | None = None
+    shifts_sheet: str | None = None
     overall: bool = False
     floor: str | None = None
     time_limit: str | None = None
@@ -103,11 +106,10 @@ def staff(
         Also draw the plan, in this PNG, SVG or PDF file.
     """
     from flows.cli.plan_printing import print_plan
-    from flows.cli.table_scenario import read_scenario
+    from flows.cli.table_scenario import read_scenario, read_shift_file
     from pipeline.results.export.plan_tables import shifts_frame, steps_frame
     from pipeline.results.export.writers import write_table
     from pipeline.results.plots.picture import check_picture_path, save_day
-    from pipeline.tables.shift_file import read_shifts
 
     _check_outputs([out, rostering.shifts_out], inputs=[table, rostering.shifts])
     if plot:
@@ -116,11 +118,9 @@ def staff(
             raise StudyError("--plot draws one scenario. Leave out --split, or --plot.")
     request = _request(targets, rostering)
     if rostering.shifts is not None:
-        request["shifts"], notices = read_shifts(
-            rostering.shifts, reading.encoding, reading.decimal
+        request["shifts"], reading = read_shift_file(
+            rostering.shifts, rostering.shifts_sheet, reading
         )
-        for notice in notices:
-            say(f"Note: {notice}")
     scenario = read_scenario(table, reading, fields, servers=None)[0]
     plan = make_plan(scenario, method=method, **request)
     steps = steps_frame(plan)
@@ -151,7 +151,7 @@ def _request(targets: TargetFlags, rostering: ShiftFlags) -> dict[str, Any]:
         )
     request: dict[str, Any] = {}
     for name, text in (vars(targets) | given).items():
-        if text is None or name in ("shifts", "shifts_out"):
+        if text is None or name in ("shifts", "shifts_sheet", "shifts_out"):
             continue
         if name in ("min_servers", "max_servers"):
             request[name] = numbers(text, flag(name))

@@ -14,7 +14,7 @@ from pipeline.tables.sheets.sheet import Sheet
 from pipeline.tables.sheets.values import UNIT_NAMES, Values
 from pipeline.tables.spec import TableSpec
 from pipeline.tables.spelling.clocks import DAY
-from pipeline.tables.spelling.headers import SECONDS, meaning
+from pipeline.tables.spelling.headers import SECONDS, meaning, words
 from pipeline.tables.table import Reading
 from pipeline.tables.timeline.axis import Axis, Rows, lay_out, row_length
 from pipeline.text import counted
@@ -28,12 +28,7 @@ def read_intervals(
 ) -> tuple[Axis, dict[str, NDArray[Any]]]:
     formula = columns.arrivals_formula(sheet, spec)
     if formula is None and "arrivals" not in given:
-        unknown = (at for at, header in enumerate(sheet.header) if not meaning(header).kind)
-        example = next((sheet.reference(at) for at in unknown if at not in sheet.used), "HEADER")
-        raise StudyError(
-            f"{sheet.name}: no column of arrivals was recognised. {sheet.contents()} Name one, as "
-            f'in {pair_setting("columns", "arrivals", example)}, or "rows" if each row is one call.'
-        )
+        raise _no_arrivals(sheet)
     length = row_length(sheet, rows, interval)
     axis = lay_out(sheet, rows, interval or length, float(rows.position.min()))
     merged = round(axis.interval / length)
@@ -44,7 +39,6 @@ def read_intervals(
         )
     if length >= DAY:
         sheet.notices.append("Rows are a day or more apart, so demand is even round the clock.")
-    _count_missing(sheet, axis, rows)
 
     reader = Values(sheet, spec.decimal)
     values: dict[str, NDArray[Any]] = {}
@@ -52,23 +46,48 @@ def read_intervals(
     if formula:
         arrivals = _arrivals(reader, formula, length)
         values["arrivals"] = axis.add_up(arrivals)
+        columns.note_guesses(sheet, spec, "arrivals", formula)
     if "servers" not in given and (staff := columns.servers_formula(sheet, spec)):
         servers = _counts(reader, staff, "servers", "on duty")
         if servers is not None:
             values["servers"] = _whole(sheet, axis.add_up(servers) / merged)
+            columns.note_guesses(sheet, spec, "servers", staff)
     if "service_time" not in given and (service := columns.service_formula(sheet, spec, formula)):
         seconds = _service_time(reader, service, arrivals, axis)
         if seconds is not None:
             values["service_time"] = seconds
+            columns.note_guesses(sheet, spec, "service_time", service)
+    if spec.pool:
+        sheet.notices.append(
+            "The queues were pooled: arrivals added, and service times weighted by them."
+            + " Servers were added too, so anyone who serves two queues counts twice."
+            * ("servers" in values)
+        )
     return axis, values
 
 
-def _count_missing(sheet: Sheet, axis: Axis, rows: Rows) -> None:
-    missing = int((axis.add_up() == 0).sum())
+def _no_arrivals(sheet: Sheet) -> StudyError:
+    likely = columns.likely(sheet, "arrivals")
+    remedy = f"If each row is one call, set {pair_setting('columns', 'arrivals', 'rows')}."
+    if likely:
+        example = pair_setting("columns", "arrivals", sheet.reference(likely[0]))
+        remedy = f'Name one, as in {example}, or "rows" if each row is one call.'
+    else:
+        for at, header in enumerate(sheet.header):
+            if meaning(header).kind == "arrivals" and at not in sheet.used:
+                return sheet.error(0, at, f"is not a number. Write one like 12. {remedy}")
+    return StudyError(
+        f"{sheet.name}: no column of arrivals was recognised. {sheet.contents(likely)} {remedy}"
+    )
+
+
+def note_missing(sheet: Sheet, axis: Axis, rows: Rows, outside: NDArray[np.bool_]) -> None:
+    """Count the intervals with no row, but for those `outside` their day."""
+    missing = int(((axis.add_up() == 0) & ~outside).sum())
     if not missing:
         return
     notice = (
-        f"{missing:,} of {axis.shape[0] * axis.shape[1]:,} intervals "
+        f"{missing:,} of {(~outside).sum():,} intervals "
         f"{'has no row and is' if missing == 1 else 'have no row and are'} taken as closed."
     )
     order = np.argsort(axis.cell, kind="stable")
@@ -91,12 +110,18 @@ def _arrivals(reader: Values, formula: Formula, length: float) -> Floats:
             f"{sheet.name}: {formula.describe(sheet)} is empty, so there are no arrivals. If it "
             "holds formulas, open and save the workbook so that it keeps their values."
         )
+    if not rate and length != 3600 and "rate" in words(sheet.header[formula.terms[0]]):
+        hourly = pair_setting("columns", "arrivals", f"{formula.reference(sheet)} per hour")
+        sheet.notices.append(
+            f"{formula.describe(sheet)} names no unit, and was read as arrivals in each interval. "
+            f"If it is a rate per hour, set {hourly}."
+        )
     return arrivals * length / SECONDS[rate] if rate else arrivals
 
 
 def _counts(reader: Values, formula: Formula, field: str, unit: str) -> Floats | None:
     sheet = reader.sheet
-    counts = reader.divided(reader.counts(formula.terms), formula)
+    counts = reader.formula(formula)
     (empty,) = np.nonzero(np.isnan(counts))
     if len(empty) == len(counts):
         sheet.notices.append(f"{formula.describe(sheet)} is empty, so it gives no {field}.")
@@ -148,7 +173,7 @@ def _service_time(reader: Values, formula: Formula, arrivals: Floats, axis: Axis
         and unit == "seconds"
         and not (formula.unit or meaning(sheet.header[first]).unit)
     ):
-        guess = f"{sheet.reference(first)} in {'min' if overall > 0.05 else 'days'}"
+        guess = f"{formula.reference(sheet)} in {'min' if overall > 0.05 else 'days'}"
         sheet.notices.append(
             f"A mean service time of {overall:.3g} s is very short. If the unit isn't seconds, say "
             f"so, as in {pair_setting('columns', 'service_time', guess)}."

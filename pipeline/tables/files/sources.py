@@ -12,10 +12,11 @@ from pipeline.errors import StudyError
 from pipeline.tables import limits
 from pipeline.tables.files.delimited import read_delimited
 from pipeline.tables.files.text_rows import TextRows, as_text, collect
+from pipeline.tables.files.workbooks import Wanted, read_workbook
 from pipeline.text import revealed
 
+_WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _OTHER_FORMATS = {
-    b"\xd0\xcf\x11\xe0": "an old or password-protected Excel workbook",
     b"\x1f\x8b": "compressed",
     b"%PDF": "a PDF",
 }
@@ -24,21 +25,21 @@ _OTHER_FORMATS = {
 def read_cells(
     path: str | Path,
     *,
-    sheet: int | str | None = None,
+    sheet: Wanted = Wanted(),  # noqa: B008
     separator: str | None = None,
     encoding: str | None = None,
 ) -> TextRows:
     """The cells of a text file, a workbook or a Parquet file, at a path or a URL."""
     name, data = _fetch(str(path))
-    if data.startswith(b"PK\x03\x04"):
-        from pipeline.tables.files.workbooks import read_workbook
-
+    if data.startswith(_WORKBOOKS):
         return read_workbook(data, name, sheet)
     for mark, kind in _OTHER_FORMATS.items():
         if data.startswith(mark):
             raise StudyError(f"{name} is {kind}. Save it as plain XLSX, CSV or Parquet.")
-    if sheet is not None:
-        raise StudyError(f"{name} is not a workbook, so it has no sheets. Leave out `sheet`.")
+    if sheet.name is not None:
+        raise StudyError(
+            f"{name} is not a workbook, so it has no sheets. Leave out `{sheet.setting}`."
+        )
     if data.startswith(b"PAR1"):
         return frame_cells(_read_parquet(data, name), name)
     return read_delimited(data, name, separator, encoding)

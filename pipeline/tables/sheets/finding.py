@@ -5,24 +5,30 @@ from collections.abc import Iterable
 
 from pipeline.errors import StudyError
 from pipeline.tables.files.text_rows import TextRows
-from pipeline.tables.messages import quoted, rows_named, setting
+from pipeline.tables.sheets.ragged import find_ragged
 from pipeline.tables.sheets.sheet import Sheet
-from pipeline.tables.spelling import names
-from pipeline.tables.spelling.clocks import looks_like_time
-from pipeline.tables.spelling.headers import TIME_KINDS, key, meaning, recognised_count, words
+from pipeline.tables.spelling.clocks import looks_like_time, weekday
+from pipeline.tables.spelling.headers import (
+    TIME_KINDS,
+    key,
+    meaning,
+    recognised_count,
+    sums_up,
+)
 from pipeline.text import counted
 
 _ROWS_ABOVE_A_HEADER = 100
 _VALUE = re.compile(r"[-+:]?\d[\d\s.,:/+TZ'-]*(?:[ap]\.?m\.?)?", re.IGNORECASE)
-_SUMMARIES = set(map(key, names.SUMMARIES))
 
 
-def find_table(cells: TextRows, named: Iterable[str]) -> Sheet:
-    """`named` are the headers that the settings mention, which help to find their row."""
+def find_table(cells: TextRows, named: Iterable[str] = (), at: int | None = None) -> Sheet:
+    """`at` is the header's row if it is known. If not, the headers that are `named` help."""
     if not cells.rows:
         raise StudyError(f"{cells.name} is empty. It needs a row for each interval or each call.")
     top = cells.rows[:_ROWS_ABOVE_A_HEADER]
-    at, is_header = (0, True) if cells.has_header else _first_row(top, set(map(key, named)))
+    is_header = True
+    if at is None:
+        at, is_header = (0, True) if cells.has_header else _first_row(top, set(map(key, named)))
     header = cells.rows[at] if is_header else [""] * len(top[0])
     start = at + is_header
     sheet = Sheet(
@@ -43,8 +49,8 @@ def find_table(cells: TextRows, named: Iterable[str]) -> Sheet:
         raise StudyError(
             f"{cells.name} has no rows of data. It needs one for each interval or each call."
         )
-    if cells.separator:
-        _refuse_long_rows(sheet, cells.lengths[at], cells.numbers[at])
+    if cells.separator and len(set(cells.lengths[at:])) > 1:
+        find_ragged(sheet, dict(zip(cells.numbers, cells.lengths, strict=True)), cells.lengths[at])
     return sheet
 
 
@@ -87,20 +93,6 @@ def _join_units(sheet: Sheet) -> None:
         sheet.keep(range(1, len(sheet.rows)))
 
 
-def _refuse_long_rows(sheet: Sheet, length: int, number: int) -> None:
-    """A separator inside a cell shifts the cells after it into the wrong columns."""
-    if length == len(sheet.header):
-        return
-    for row, texts in enumerate(sheet.rows):
-        if any(texts[length:]):
-            raise StudyError(
-                f"{sheet.name}, row {sheet.numbers[row]} has more cells than the {length} of row "
-                f"{number}. Put quotation marks round cells that contain "
-                f"{quoted(sheet.separator or '')}, or name the separator, as in "
-                f"{setting('separator', ';')}."
-            )
-
-
 def drop_summaries(sheet: Sheet, time_columns: list[int]) -> None:
     """Leave out totals, headings and footnotes. Any other row without a time stays, as an error."""
     suspects = [row for row, texts in enumerate(sheet.rows) if _lacks_time(texts, time_columns)]
@@ -114,34 +106,28 @@ def drop_summaries(sheet: Sheet, time_columns: list[int]) -> None:
         dropped = set(range(footer, len(sheet.rows)))
     if footer < len(sheet.rows) and (footer in dropped or _adds_up(sheet, footer)):
         dropped.update(range(footer, len(sheet.rows)))
-    if dropped and len(dropped) < len(sheet.rows):
-        skipped = rows_named(sheet.numbers[row] for row in sorted(dropped))
-        sheet.notices.append(f"Skipped {skipped}: totals or text, not data.")
-        sheet.keep(row for row in range(len(sheet.rows)) if row not in dropped)
+    if len(dropped) < len(sheet.rows):
+        sheet.skip(dropped, "totals or text, not data")
 
 
 def _lacks_time(texts: list[str], time_columns: list[int]) -> bool:
     if not time_columns:
-        return any(_sums_up(text) for text in texts)
+        return any(sums_up(text) for text in texts)
     *others, time = (texts[column] for column in time_columns)
-    if others and others[0][:1].isalpha() and _sums_up(others[0]):
+    if others and others[0][:1].isalpha() and sums_up(others[0]):
         return True
     # A shortcut for speed: a cell that begins with a digit is taken for a time.
     if time[:1].isdigit() and texts.count("") < len(texts) - 1:
         return False
-    return not (looks_like_time(time) or _VALUE.fullmatch(time))
+    return not (looks_like_time(time) or _VALUE.fullmatch(time)) and weekday(time) is None
 
 
 def _is_summary(texts: list[str], time_columns: list[int]) -> bool:
-    if any(_sums_up(text) for text in texts):
+    if any(sums_up(text) for text in texts):
         return True
     if time_columns and meaning(texts[time_columns[-1]]).kind:  # "Calls offered, 1234"
         return True
     return not any(_VALUE.fullmatch(text) for text in texts)
-
-
-def _sums_up(text: str) -> bool:
-    return not text[:1].isdigit() and not _SUMMARIES.isdisjoint(words(text))
 
 
 def _adds_up(sheet: Sheet, row: int) -> bool:

@@ -1,13 +1,27 @@
 """A table's data rows under their header, with the account of how they are being read."""
 
-from collections.abc import Iterable
+from collections import Counter
+from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass, field
+from itertools import islice
+from operator import itemgetter
 
 from pipeline.errors import StudyError
-from pipeline.tables.messages import listed, quoted
-from pipeline.tables.spelling.headers import key, meaning
+from pipeline.tables.messages import listed, quoted, rows_named
+from pipeline.tables.spelling.guessing import guess
+from pipeline.tables.spelling.headers import DURATION_KINDS, key, meaning
+from pipeline.tables.spelling.shapes import Shape, shape_of
 from pipeline.tables.table import Reading
 from sbc_engine.internal import did_you_mean
+
+_SAMPLE_ROWS = 50
+_MOST_LISTED = 20
+_HOLDS: dict[str, set[Shape]] = {
+    **{kind: {"number"} for kind in ("arrivals", "servers", "concurrency")},
+    **{kind: {"number", "amount", "clock"} for kind in DURATION_KINDS},
+    # In a log these two are columns of yes and no.
+    **{kind: {"number", "text"} for kind in ("handled", "abandoned")},
+}
 
 
 @dataclass
@@ -22,10 +36,16 @@ class Sheet:
     notices: list[str]
     readings: list[Reading] = field(default_factory=list)
     used: set[int] = field(default_factory=set)
+    parts: set[int] = field(default_factory=set)  # Read only through a column made from them
+    # By row number, how many cells a row that may have shifted has, and how many it should have.
+    ragged: dict[int, tuple[int, int]] = field(default_factory=dict)
+    # In an unfolded grid, the column that holds the header under which each value stood.
+    across: int | None = None
 
     def __post_init__(self) -> None:
         # Rows that a filter leaves out still show how numbers are written.
         self.all_rows = self.rows
+        self._shapes: dict[int, Counter[Shape]] = {}
 
     @property
     def is_ours(self) -> bool:
@@ -47,7 +67,10 @@ class Sheet:
 
     def error(self, row: int, column: int, problem: str) -> StudyError:
         """An error about one cell; `problem` carries on from the cell's value."""
-        place = f"row {self.numbers[row]}, column {self.label(column).removeprefix('column ')}"
+        label = self.label(column).removeprefix("column ")
+        if self.across is not None and column >= self.across:
+            label = quoted(self.rows[row][self.across])
+        place = f"row {self.numbers[row]}, column {label}"
         return StudyError(f"{self.name}, {place}: {quoted(self.rows[row][column])} {problem}")
 
     def keep(self, rows: Iterable[int]) -> None:
@@ -55,8 +78,71 @@ class Sheet:
         self.rows = [self.rows[row] for row in rows]
         self.numbers = [self.numbers[row] for row in rows]
 
+    def skip(self, rows: Collection[int], reason: str) -> None:
+        """Leave out some rows, and say so."""
+        if rows:
+            skipped = rows_named(self.numbers[row] for row in sorted(rows))
+            self.notices.append(f"Skipped {skipped}: {reason}.")
+            self.keep(row for row in range(len(self.rows)) if row not in rows)
+            self._shapes.clear()
+
+    def add_column(self, header: str, texts: Iterable[str]) -> int:
+        """Add a column that is made from others, and give its position."""
+        self.header = [*self.header, header]
+        for row, text in zip(self.rows, texts, strict=True):
+            row.append(text)
+        return len(self.header) - 1
+
+    def join(self, first: int, stop: int, joined: Callable[[list[str]], str]) -> None:
+        """Move some neighbouring columns into the first of them."""
+        for row in self.rows:
+            row[first:stop] = [joined(row[first:stop]), *[""] * (stop - first - 1)]
+        self.used.update(range(first + 1, stop))
+        self._shapes.clear()
+
+    def sample(self, column: int) -> list[str]:
+        """Some of a column's filled cells, from top to bottom."""
+        step = max(1, len(self.rows) // _SAMPLE_ROWS)
+        spread = [row[column] for row in self.rows[:5] + self.rows[5::step] if row[column]]
+        return spread or list(islice(filter(None, map(itemgetter(column), self.rows)), 5))
+
+    def shapes(self, column: int) -> Counter[Shape]:
+        if column not in self._shapes:
+            self._shapes[column] = Counter(map(shape_of, self.sample(column)))
+            del self._shapes[column]["empty"]
+        return self._shapes[column]
+
+    def shape(self, column: int) -> Shape:
+        """What most of a column's cells look like. Text loses a tie."""
+        shapes = self.shapes(column)
+        return max(shapes, key=lambda shape: (shapes[shape], shape != "text"), default="empty")
+
+    def can_hold(self, column: int, kind: str) -> bool:
+        """False where no value is of a sort that the kind can have."""
+        shapes = self.shapes(column)
+        return kind not in _HOLDS or not shapes or not _HOLDS[kind].isdisjoint(shapes)
+
+    def named(self, kind: str) -> list[int]:
+        """The columns whose whole header is a name for the kind, and whose values allow it."""
+        found = (at for at, header in enumerate(self.header) if meaning(header).kind == kind)
+        return [at for at in found if self.can_hold(at, kind)]
+
+    def guessed(self, kind: str) -> list[int]:
+        """The unused columns whose words point to the kind most plainly, and whose values do."""
+        unknown = {
+            at: guess(header).unknown
+            for at, header in enumerate(self.header)
+            if at not in self.used and not meaning(header).kind and guess(header).kind == kind
+            if self.shapes(at) and (kind not in _HOLDS or self.shape(at) in _HOLDS[kind])
+        }
+        return [at for at in unknown if unknown[at] == min(unknown.values())]
+
     def of_kind(self, kind: str) -> list[int]:
-        return [at for at, header in enumerate(self.header) if meaning(header).kind == kind]
+        """The columns named as the kind, or else the guess if there is only one."""
+        if named := self.named(kind):
+            return named
+        guessed = self.guessed(kind)
+        return guessed if len(guessed) == 1 else []
 
     def matches(self, name: int | str) -> list[int]:
         """The columns with this header, spelled exactly or loosely, or else at this position."""
@@ -83,8 +169,13 @@ class Sheet:
             raise StudyError(f"{self.name} has no column {quoted(str(name))} for {purpose}. {hint}")
         return found[0]
 
-    def contents(self) -> str:
+    def contents(self, likely: Sequence[int] = ()) -> str:
+        """The columns, for a message. Where there are too many, the `likely` ones come first."""
+        columns = list(range(len(self.header)))
+        if len(columns) > _MOST_LISTED:
+            columns = list(dict.fromkeys([*likely, *columns]))
         if any(self.header):
-            return f"Its columns are {listed(map(quoted, filter(None, self.header)), 20)}."
-        cells = (f"{at} = {quoted(text)}" for at, text in enumerate(self.rows[0], 1))
-        return f"It has no header, so give positions: {listed(cells, 20)}."
+            headers = (quoted(self.header[at]) for at in columns if self.header[at])
+            return f"Its columns are {listed(headers, _MOST_LISTED)}."
+        cells = (f"{at + 1} = {quoted(self.rows[0][at])}" for at in columns)
+        return f"It has no header, so give positions: {listed(cells, _MOST_LISTED)}."

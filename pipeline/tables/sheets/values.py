@@ -9,10 +9,18 @@ import numpy as np
 from pipeline.tables.messages import quoted, setting
 from pipeline.tables.sheets.columns import Formula
 from pipeline.tables.sheets.sheet import Sheet
-from pipeline.tables.spelling.headers import SECONDS, TIME_KINDS, UNIT_OF, key, meaning
+from pipeline.tables.spelling.guessing import guess
+from pipeline.tables.spelling.headers import (
+    DURATION_KINDS,
+    SECONDS,
+    TIME_KINDS,
+    UNIT_OF,
+    key,
+    meaning,
+)
+from pipeline.tables.spelling.shapes import BLANKS
 from sbc_engine.internal import Floats
 
-BLANKS = frozenset(["", "-", "--", "---", "–", "—", ".", "null", "nan", "none"])
 UNIT_NAMES = {"ms": "milliseconds", "s": "seconds", "min": "minutes", "h": "hours", "d": "days"}
 
 _LARGEST = 1e12
@@ -27,6 +35,7 @@ _CLOCK = re.compile(
     r"(?:(\d{1,5}) days?,? )?(?:(\d{1,9}):(?=\d\d?:))?(\d{0,9}):([0-5]\d(?:[.,]\d+)?)( ?AM)?", re.I
 )
 _AMOUNT = re.compile(r"(\d[\d.,]*) ?([^\W\d]+)\.? ?")
+_Reader = Callable[[str, int], float]  # From a cell's text and its column
 
 
 class _Unreadable(ValueError):
@@ -45,6 +54,16 @@ class Values:
         """The sum of the columns; NaN where all are empty."""
         return _sum([self._column(column, self._number) for column in columns])
 
+    def formula(self, formula: Formula) -> Floats:
+        """A formula over columns of counts."""
+        return self._finished(self.counts(formula.terms), formula, self._number, None)
+
+    def shares(self, column: int) -> Floats:
+        """From 0 to 1, whether the column has 80%, 80 or 0.8."""
+        numbers = self._column(column, lambda text, at: self._number(text.rstrip("% "), at))
+        marked = self.sheet.shape(column) == "share"
+        return numbers / 100 if marked or (numbers > 1).any() else numbers
+
     def durations(self, formula: Formula, needed: np.ndarray) -> tuple[Floats, str]:
         """Seconds, and the units that they were written in. Only `needed` rows must be readable."""
         forms: dict[str, None] = {}
@@ -61,17 +80,23 @@ class Values:
                 f"Under {formula.describe(self.sheet)}, a duration such as 3:05 was read as "
                 'minutes and seconds. For hours and minutes add "in h" to its entry in `columns`.'
             )
-        return self.divided(seconds, formula), " and ".join(sorted(forms)) or "empty"
+        seconds = self._finished(seconds, formula, read, needed)
+        return seconds, " and ".join(sorted(forms)) or "empty"
 
-    def divided(self, total: Floats, formula: Formula) -> Floats:
+    def _finished(
+        self, total: Floats, formula: Formula, read: _Reader, needed: np.ndarray | None
+    ) -> Floats:
+        for column in formula.minus:
+            total = total - self._column(column, read, needed)
+            if (negative := (total < 0) & (True if needed is None else needed)).any():
+                problem = f"makes {formula.describe(self.sheet)} negative. Correct the row."
+                raise self.sheet.error(int(negative.argmax()), column, problem)
         if not formula.over:
             return total
         count = self.counts(formula.over)
         return np.divide(total, count, out=np.full_like(total, np.nan), where=count > 0)
 
-    def _column(
-        self, column: int, read: Callable[[str, int], float], needed: np.ndarray | None = None
-    ) -> Floats:
+    def _column(self, column: int, read: _Reader, needed: np.ndarray | None = None) -> Floats:
         self.sheet.used.add(column)
         texts = self.sheet.texts(column)
         known: dict[str, float] = {}
@@ -132,8 +157,11 @@ class Values:
         if column not in self._marks:
             sheet = self.sheet
             others = [at for at, h in enumerate(sheet.header) if meaning(h).kind not in TIME_KINDS]
-            marks = self._marks_shown([column]) or self._marks_shown(others)
-            if not marks and sheet.separator == ",":
+            marks = self._marks_shown([column])
+            evident = not marks and "," in text and self._among_whole_counts(column)
+            shown = marks or self._marks_shown(others)
+            marks = set() if evident and shown != {"."} else shown
+            if not marks and (evident or sheet.separator == ","):
                 marks = {"."}
                 if "," in text:
                     sheet.notices.append(
@@ -143,6 +171,18 @@ class Values:
                     )
             self._marks[column] = marks.pop() if len(marks) == 1 else None
         return self._marks[column]
+
+    def _among_whole_counts(self, column: int) -> bool:
+        """Whether the column's whole numbers are nearer in size to 1041 than to 1.041."""
+        kind = guess(self.sheet.header[column]).kind
+        if kind in DURATION_KINDS:
+            return False
+        texts = {row[column] for row in self.sheet.all_rows}
+        whole = [float(text) for text in texts if text.isdecimal()]
+        if not whole:  # Semicolons are the mark of a country with decimal commas.
+            return kind in ("arrivals", "handled") and self.sheet.separator != ";"
+        grouped = [_readings(text).get(".", 0) for text in texts if "," in text]
+        return max(whole, default=0) * math.sqrt(1000) > min(filter(None, grouped))
 
     def _marks_shown(self, columns: list[int]) -> set[str]:
         texts = {row[column] for row in self.sheet.all_rows for column in columns}

@@ -8,7 +8,9 @@ from pipeline.tables.spelling.headers import folded
 
 DAY = 86_400
 MONTH_NAMES = {folded(name) for month in names.MONTHS for name in month}
+_WEEKDAYS = {folded(name): day for day, found in enumerate(names.WEEKDAYS) for name in found}
 
+_WORD = re.compile(r"\(?([^\W\d]+)(?:-feira)?\.?\)?(?:,? |$)")
 _NUMERIC_DATE = re.compile(
     r"(?:[^\W\d]+(?:-feira)?\.?,? )?"  # A weekday
     r"(\d{1,4}([-/.]) ?\d{1,2}\2 ?\d{1,4}|\d{5,8}(?=[ T]\d)|\d{8}(?=\d{4}(?:\d\d)?$))"
@@ -43,7 +45,18 @@ def split_date(text: str) -> tuple[str, str]:
     found = _NUMERIC_DATE.match(text)
     if not found and not MONTH_NAMES.isdisjoint(re.findall(r"[^\W\d]{3,}", folded(text))):
         found = _WORDED_DATE.match(text)
-    return (found[1], text[found.end() :]) if found else ("", text)
+    if not found:
+        return "", text
+    clock = text[found.end() :]
+    if not clock[:1].isdigit() and weekday(clock) is not None:  # 05/13/24 Mon 08:00
+        clock = _WORD.sub("", clock, count=1)
+    return found[1], clock
+
+
+def weekday(text: str) -> int | None:
+    """The day of the week with which a cell begins, from 0 for Monday."""
+    found = _WORD.match(text)
+    return _WEEKDAYS.get(folded(found[1])) if found else None
 
 
 def looks_like_time(text: str) -> bool:

@@ -9,7 +9,7 @@ from dateutil import parser
 from pipeline.errors import StudyError
 from pipeline.tables.messages import setting
 from pipeline.tables.spelling import names
-from pipeline.tables.spelling.clocks import MONTH_NAMES
+from pipeline.tables.spelling.clocks import MONTH_NAMES, weekday
 from pipeline.tables.spelling.headers import folded
 
 EPOCH = date(1970, 1, 1)
@@ -26,8 +26,8 @@ class _Languages(parser.parserinfo):
 
 def read_dates(
     texts: list[str], order: str | None, error: Callable[[str, str], StudyError]
-) -> tuple[dict[str, int], str]:
-    """Days since 1970 for each distinct text, and the form that they are in.
+) -> tuple[dict[str, int], str, str | None]:
+    """Days since 1970 for each distinct text, their form in words, and their order if it matters.
 
     `error(text, problem)` makes the error for a text.
     """
@@ -56,7 +56,7 @@ def read_dates(
                 )
     days = {text: (day - EPOCH).days for text, day in zip(texts, dates, strict=True) if day}
     plain = all(_date(texts[0], other) == dates[0] for other in _FORMS)
-    return days, "dates" if plain else f"dates with the {_FORMS[chosen]}"
+    return (days, "dates", None) if plain else (days, f"dates with the {_FORMS[chosen]}", chosen)
 
 
 def _likely_orders(texts: list[str]) -> list[str]:
@@ -101,6 +101,9 @@ def _worded(text: str) -> date | None:
     first = re.match(r"[a-z]+(?:-feira)?\W+", text)
     if first and not MONTH_NAMES.isdisjoint(re.findall(r"[a-z]+", text[first.end() :])):
         text = text[first.end() :]
+    head, _, last = text.strip().rpartition(" ")
+    if weekday(last) is not None and not MONTH_NAMES.isdisjoint(re.findall(r"[a-z]+", head)):
+        text = head.rstrip(" ,")
     try:
         # What the text leaves out shows as a difference between the two.
         one, two = (

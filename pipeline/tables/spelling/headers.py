@@ -10,7 +10,8 @@ from pipeline.tables.spelling import names
 
 SECONDS = {"ms": 0.001, "s": 1.0, "min": 60.0, "h": 3600.0, "d": 86400.0}
 TIME_KINDS = ("time", "period", "end", "date", "day")
-_DURATION_KINDS = ("service_time", "duration", "talk", "hold", "wrap", "wait")
+DURATION_KINDS = ("service_time", "duration", "talk", "hold", "wrap", "wait")
+COUNT_KINDS = ("arrivals", "handled", "abandoned", "servers")
 _LONGEST_HEADER = 200
 
 
@@ -35,6 +36,7 @@ def key(text: str) -> str:
 
 _MEANS = set(map(key, names.MEANS))
 _TOTALS = set(map(key, names.TOTALS))
+_SUMMARIES = set(map(key, names.SUMMARIES))
 _IGNORED = set(map(key, names.FILLERS)) | _MEANS | _TOTALS
 UNIT_OF = {key(word): unit for unit, spellings in names.UNITS.items() for word in spellings}
 
@@ -74,9 +76,11 @@ def meaning(header: str) -> Meaning:
         kind = "arrivals" if _KINDS.get(_essence(name)) == "arrivals" else None
     else:
         kind = _KINDS.get(_essence(name))
-        if unit and kind not in (*_DURATION_KINDS, "time"):  # "Agents min" is no count of agents.
+        if unit and kind not in (*DURATION_KINDS, "time"):  # "Agents min" is no count of agents.
             kind = whole
     if kind in TIME_KINDS and (total or _MEANS.intersection(name)):
+        kind = None
+    if kind == "time" and words(header)[1:] in (["count"], ["day"]):  # "Arrival count"
         kind = None
     return Meaning(kind, unit, per, total)
 
@@ -84,6 +88,11 @@ def meaning(header: str) -> Meaning:
 def recognised_count(cells: Iterable[str]) -> int:
     """How many different things the cells would name, were they a header."""
     return len({meaning(cell).kind for cell in cells if cell} - {None})
+
+
+def sums_up(text: str) -> bool:
+    """Whether a label says "Total", "Average" or the like."""
+    return not text[:1].isdigit() and not _SUMMARIES.isdisjoint(words(text))
 
 
 def _without_unit(header: str) -> tuple[list[str], str | None, bool]:

@@ -1,7 +1,8 @@
 """The words that tables use, in English, German, French, Spanish and Portuguese.
 
 Case, accents, punctuation, a unit and the words of FILLERS, MEANS and TOTALS don't count in a
-header, so "handle time" also stands for `Avg_HandleTime (sec)`.
+header, so "handle time" also stands for `Avg_HandleTime (sec)`. A header that is one of
+HEADERS as a whole is sure. Any other is a guess from its words, by HEADERS and KEYWORDS together.
 """
 
 
@@ -101,6 +102,81 @@ HEADERS = {
     ),
 }
 
+KEYWORDS = {
+    "arrivals": _names(
+        """emails, mails, messages, cases, orders, visitors, arrival rate, attendances,
+        presentations, admissions, conversations, sessions, transactions, callers, pax, inbound,
+        incoming, received, presented, entered, nco, call, contact, email, chat, ticket, visit,
+        patient, customer, passenger, visitor, interaction, encounter, case, stay"""
+    ),
+    "handled": _names("served, nch"),
+    "abandoned": _names("abandon, abandonment, aban, abn, abnd, abd, lost, missed, lwbs"),
+    "servers": _names(
+        """booths, lanes, tellers, cashiers, clerks, officers, advisors, advisers, reps, employees,
+        physicians, providers, beds, tills, checkouts, windows, workers, ftes"""
+    ),
+    "service_time": _names(
+        "handling, handled time, service length, processing time, consultation time"
+    ),
+    "duration": _names("length, length of stay, los"),
+    "talk": _names("talking, billsec, conversation time"),
+    "wrap": _names("wrapup, after call"),
+    "wait": _names(
+        """waiting, asa, speed of answer, speed answer, speed ans, answer speed, answer time,
+        time to answer, delay"""
+    ),
+    "direction": _names("direction, richtung, sens, dirección, direção, sentido"),
+    "queue": _names("queue, queue name, skill, split, warteschlange, cola, fila"),
+    "time": _names("hr, hh"),
+    "week": _names("week, woche, kw, semaine, semana"),
+    "year": _names("year, yr, yyyy, jahr, année, año, ano"),
+    "month": _names("month, mm, monat, mois, mes"),
+    "day": _names("day of month, dd"),
+    "concurrency": _names("concurrency, concurrent, simultaneous"),
+    "patience": _names("patience, geduld, paciencia"),
+    "threshold": _names(
+        """threshold, art, awt, tat, answer within, target answer time, answer time target,
+        acceptable wait, acceptable waiting time, service level threshold, sl threshold,
+        sla threshold, service level time, sl time, target time"""
+    ),
+    "service_level": _names(
+        """service level, sl, sla, svl, servicelevel, niveau de service, nivel de servicio,
+        nível de serviço"""
+    ),
+    "shrinkage": _names("shrinkage"),
+    "occupancy": _names("occupancy, utilization, utilisation, auslastung"),
+}
+COUNTS = _names("count, cnt, number, num, nr, n, qty, anzahl, nombre, nb, cantidad, quantidade")
+IDENTIFIERS = _names("id, ref, reference, number, no, nr, key, uuid")
+SHARES = _names("%, pct, percent, percentage, rate, ratio, share, quote, taux, tasa, taxa")
+# With one of these a header names something else than its other words would: "Max wait".
+OTHERWISE = _names(
+    """max, maximum, min, minimum, longest, shortest, peak, median, std, sd, stdev, variance, lower,
+    upper, low, high, error, diff, difference, delta, gap, change, cumulative, cum, last, previous,
+    prior, lag, index, score, rating, cost, type, code, age, id, per, within, after, before, over,
+    under, not, non, un, outbound, outgoing, out, internal, transferred, repeat, short, backlog,
+    open, closed, resolved, pending, idle, absent, sick, break, thousands, hundreds, k, ivr, vru,
+    ring, phone"""
+)
+
+# The words that mark a column of timestamps as one of a visit's three moments.
+MOMENTS = {
+    "end": _names(
+        """end, ended, departure, departed, depart, discharge, discharged, exit, left, out,
+        checkout, outtime, finish, finished, complete, completed, completion, hangup, disconnect,
+        disconnected, closed, resolved, stop, ende, entlassung, fin, sortie, salida, fim, saída"""
+    ),
+    "arrival": _names(
+        """arrival, arrived, arrive, checkin, check, intime, registration, registered, queued,
+        enqueued, enqueue, ankunft, arrivée, llegada, chegada"""
+    ),
+    "service": _names(
+        """seen, answer, answered, connect, connected, pickup, service, ser, served, called,
+        treatment, provider, doctor, physician, consultation, consult, behandlung, atendimento"""
+    ),
+    "start": _names("start, started, begin, created, opened, beginn, début, inicio"),
+}
+
 FILLERS = _names(
     """number, num, no, nr, n, count, of, forecast, forecasted, fcst, expected, predicted, planned,
     utc, gmt, local, and, anzahl, der, und, nombre, nb, de, d, du, des, et, prévus, prévu, prévue,
@@ -133,16 +209,33 @@ UNITS = {
 OUTCOMES = {
     "served": _names(
         """agent, answered, answer, handled, served, completed, complete, connected, transferred,
-        ok, angenommen, beantwortet, répondu, traité, atendida, atendido, contestada"""
+        ok, admit, admitted, discharge, discharged, home, transfer, closed, resolved, solved,
+        angenommen, beantwortet, répondu, traité, atendida, atendido, contestada"""
     ),
     "abandoned": _names(
         """hang, hangup, hung up, abandon, abandoned, aband, lost, missed, left, lwbs, aufgelegt,
-        abgebrochen, abandonné, raccroché, abandonada, abandonado, abandono"""
+        abgebrochen, abandonné, raccroché, abandonada, abandonado, abandono, no answer,
+        unanswered, not answered, dropped, cancel, cancelled, canceled, left without being seen,
+        left before being seen, did not wait, eloped"""
+    ),
+    # Neither served nor impatient: the system ended the wait, or the log did.
+    "cut short": _names(
+        """busy, failed, congestion, voicemail, overflow, timeout, exit with timeout, exit with key,
+        exit empty, unfinished, open, pending"""
     ),
     "no call": _names("phantom, test"),
     "yes": _names("1, true, yes, y, x, ja, wahr, oui, vrai, sí, sim"),
     "no": _names("0, false, no, n, nein, falsch, non, faux, não"),
 }
+DIRECTIONS = {
+    "in": _names("inbound, incoming, eingehend, entrant, entrante, entrada, recebida"),
+    "out": _names(
+        """outbound, outgoing, outdial, dialer, dialler, internal, ausgehend, intern, sortant,
+        interne, saliente, interna, saída"""
+    ),
+}
+# These say a direction only as a whole cell, under a header that says so too.
+SHORT_DIRECTIONS = {"in": _names("in, i, ib"), "out": _names("out, o, ob, local")}
 NO_AGENT = _names("no server, no agent, none, null, n/a, 0")
 
 MONTHS = [
@@ -158,4 +251,13 @@ MONTHS = [
     _names("oct, october, okt, oktober, octobre, octubre, out, outubro"),
     _names("nov, november, novembre, noviembre, novembro"),
     _names("dec, december, dez, dezember, décembre, dic, diciembre, dezembro"),
+]
+WEEKDAYS = [
+    _names("mon, monday, mo, montag, lun, lundi, lunes, seg, segunda"),
+    _names("tue, tues, tuesday, tu, di, dienstag, mar, mardi, martes, ter, terça"),
+    _names("wed, wednesday, we, mi, mittwoch, mer, mercredi, mié, miércoles, qua, quarta"),
+    _names("thu, thur, thurs, thursday, th, do, donnerstag, jeu, jeudi, jue, jueves, qui, quinta"),
+    _names("fri, friday, fr, freitag, ven, vendredi, vie, viernes, sex, sexta"),
+    _names("sat, saturday, sa, samstag, sam, samedi, sáb, sábado"),
+    _names("sun, sunday, su, so, sonntag, dim, dimanche, dom, domingo"),
 ]

@@ -5,17 +5,23 @@ from datetime import datetime, timedelta, tzinfo
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from pipeline.errors import StudyError
 from pipeline.tables import limits
-from pipeline.tables.messages import listed, pair_setting, quoted, rows_named, setting
+from pipeline.tables.messages import list_setting, listed, pair_setting, quoted, rows_named, setting
+from pipeline.tables.sheets.columns import likely_times
 from pipeline.tables.sheets.sheet import Sheet
 from pipeline.tables.spelling.clocks import DAY
+from pipeline.tables.spelling.guessing import guess
+from pipeline.tables.spelling.headers import COUNT_KINDS, DURATION_KINDS, TIME_KINDS
 from pipeline.tables.timeline.row_filters import day_of
 from pipeline.tables.timeline.times import Times
 from pipeline.text import counted
 from sbc_engine.internal import Floats, Integers, format_duration
+
+_CALENDAR = (*TIME_KINDS, "week", "month", "year")
 
 
 @dataclass(frozen=True)
@@ -27,6 +33,7 @@ class Rows:
     position: Floats
     labels: NDArray[Any] | None
     by_day: bool
+    queues: Integers  # With `pool`, rows of different queues may share a time.
 
     @property
     def scenarios(self) -> int:
@@ -52,7 +59,7 @@ class Axis:
         return datetime(1970, 1, 1) + timedelta(seconds=self.origin)
 
 
-def split_by_day(sheet: Sheet, times: Times) -> Rows:
+def split_by_day(sheet: Sheet, times: Times, queues: Integers) -> Rows:
     """Each day runs in elapsed time from its first row, so a clock change loses nothing."""
     days, groups = np.unique(times.day, return_inverse=True)
     instant, offset = times.instant, np.nan_to_num(times.offset)
@@ -67,7 +74,7 @@ def split_by_day(sheet: Sheet, times: Times) -> Rows:
     if absent := int(days[-1] - days[0] + 1 - len(days)):
         sheet.notices.append(f"No rows, and so no scenario, for {counted(absent, 'day')}.")
     labels = days.astype("datetime64[D]").astype("datetime64[ns]")
-    return Rows(times, groups, times.clock + shift, labels, True)
+    return Rows(times, groups, times.clock + shift, labels, True, queues)
 
 
 def lay_out(sheet: Sheet, rows: Rows, interval: float, origin: float) -> Axis:
@@ -86,12 +93,12 @@ def lay_out(sheet: Sheet, rows: Rows, interval: float, origin: float) -> Axis:
 
 def row_length(sheet: Sheet, rows: Rows, interval: float | None) -> float:
     """The time that one row covers. Refuses rows that repeat a time or fall between two."""
-    order = np.lexsort((rows.position, rows.groups))
+    order = np.lexsort((rows.queues, rows.position, rows.groups))
     same_group = np.diff(rows.groups[order]) == 0
     gaps = np.diff(rows.position[order])
-    if (repeats := same_group & (gaps == 0)).any():
+    if (repeats := same_group & (gaps == 0) & (np.diff(rows.queues[order]) == 0)).any():
         raise _duplicates(sheet, rows, int(order[repeats.argmax()]), int(repeats.sum()))
-    sizes, counts = np.unique(gaps[same_group], return_counts=True)
+    sizes, counts = np.unique(gaps[same_group & (gaps > 0)], return_counts=True)
     length = _range_length(sheet, rows.times)
     if length is None and interval and len(sizes):
         # `interval` is the rows' own length only if their gaps fit it and show no other.
@@ -146,35 +153,32 @@ def _range_length(sheet: Sheet, times: Times) -> float | None:
 
 
 def _duplicates(sheet: Sheet, rows: Rows, row: int, count: int) -> StudyError:
-    (twins,) = np.nonzero((rows.position == rows.position[row]) & (rows.groups == rows.groups[row]))
+    alike = (rows.groups == rows.groups[row]) & (rows.queues == rows.queues[row])
+    (twins,) = np.nonzero(alike & (rows.position == rows.position[row]))
     one, two = sheet.rows[twins[0]], sheet.rows[twins[1]]
     times = rows.times
     remedy = "Keep one, or add them up."
-    differing = [
-        column
-        for column in range(len(one))
-        if one[column] != two[column]
-        and column != times.column
-        and len(set(sheet.texts(column))) <= len(sheet.rows) / 2
-        and sheet.header[column]
+    differing = [at for at in range(len(one)) if one[at] != two[at] and at not in sheet.used]
+    clocks = [at for at in likely_times(sheet) if at in differing]
+    labels = [
+        at
+        for at in differing
+        if (sheet.shape(at) == "text" or count > 4 or guess(sheet.header[at]).kind in _CALENDAR)
+        and guess(sheet.header[at]).kind not in (*COUNT_KINDS, *DURATION_KINDS)
+        and len(set(sheet.texts(at))) <= max(len(twins), len(sheet.rows) / 2)
     ]
-    differing.sort(key=lambda column: not one[column][:1].isalpha())
+    labels.sort(key=lambda at: (sheet.shape(at) != "text", guess(sheet.header[at]).kind != "queue"))
     small_hours = (
         times.dated and day_of(times.day[row]).weekday() == 6 and times.clock[row] < 4 * 3600
     )
-    if differing and (count > 4 or one[differing[0]][:1].isalpha()):
-        name = sheet.reference(differing[0])
-        remedy = (
-            f"They differ under {quoted(name)}: choose one value, as in "
-            f"{pair_setting('where', name, one[differing[0]])}, or in a study write "
-            f"split = {quoted(name)}."
-        )
-    elif times.dated and not times.clock.any():
-        remedy = (
-            "Name the column with the time of day, as in "
-            + pair_setting("columns", "time", "2")
-            + "."
-        )
+    dates_alone = times.dated and not times.clock.any()
+    if dates_alone and clocks and not (labels and sheet.shape(labels[0]) == "text"):
+        example = pair_setting("columns", "time", sheet.reference(clocks[0]))
+        remedy = f"Name the column with the time of day, as in {example}."
+    elif labels:
+        alike_here = [at for at in range(len(one)) if one[at] == two[at] and at not in sheet.used]
+        labels += [at for at in alike_here if sheet.shape(at) == "text"]
+        remedy = _choices(sheet, rows, labels, one)
     elif small_hours and np.isnan(times.offset).all():
         remedy = (
             f"If the clock went back then, set the zone, as in {setting('zone', 'Europe/Berlin')}."
@@ -185,3 +189,24 @@ def _duplicates(sheet: Sheet, rows: Rows, row: int, count: int) -> StudyError:
         f"{sheet.name}: {rows_named(sheet.numbers[twin] for twin in twins)} have the same time, "
         f"{quoted(written)}{others}. {remedy}"
     )
+
+
+def _choices(sheet: Sheet, rows: Rows, labels: list[int], example: list[str]) -> str:
+    """The ways to deal with several queues, with as many columns as it takes to tell them apart."""
+    keys = pd.DataFrame({"group": rows.groups, "position": rows.position})
+    needed: list[int] = []
+    repeats = len(keys) - len(keys.drop_duplicates())
+    for column in labels:
+        keys[str(column)] = sheet.texts(column)
+        if (left := int(keys.duplicated().sum())) < repeats:
+            needed, repeats = [*needed, column], left
+    names = list(map(sheet.reference, needed))
+    chosen = (pair_setting("where", sheet.reference(at), example[at]) for at in needed)
+    remedy = (
+        f"They differ under {listed(map(sheet.label, needed))}. Choose one, as in {listed(chosen)}"
+    )
+    if guess(sheet.header[needed[0]]).kind not in (*_CALENDAR, "direction"):
+        remedy += f"; or add them up, with {list_setting('pool', names)}"
+    if len(needed) == 1 and rows.labels is None:
+        remedy += f"; or solve each, with {setting('split', names[0])}"
+    return f"{remedy}."

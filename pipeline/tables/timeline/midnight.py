@@ -4,9 +4,11 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
+from pipeline.tables.messages import quoted, setting
 from pipeline.tables.sheets.sheet import Sheet
-from pipeline.tables.spelling.clocks import DAY
+from pipeline.tables.spelling.clocks import DAY, weekday
 from pipeline.tables.spelling.headers import meaning
 from pipeline.tables.timeline.times import Times
 from sbc_engine.internal import Floats, Integers
@@ -20,7 +22,7 @@ def unwind(sheet: Sheet, times: Times, groups: Integers) -> Times:
         return times
     clock = np.round(times.clock)  # A spreadsheet's 08:00 may be a hair short.
     notices = set()
-    if times.date_apart or not times.dated:
+    if times.date_column is not None or not times.dated:
         for rows in _runs(groups, times.day):
             if (turn := _afternoon(clock[rows])) is not None:
                 clock[rows[turn:]] += _NOON
@@ -41,6 +43,34 @@ def unwind(sheet: Sheet, times: Times, groups: Integers) -> Times:
     return replace(
         times, clock=clock + DAY * (clock < 0), day=times.day - (clock < 0) * times.dated
     )
+
+
+def weekday_column(sheet: Sheet) -> int | None:
+    for column in range(len(sheet.header)):
+        if sheet.shape(column) == "text" and None not in map(weekday, sheet.sample(column)):
+            return column
+    return None
+
+
+def through_the_week(sheet: Sheet, times: Times, groups: Integers) -> Times:
+    """Where times without dates repeat under the names of weekdays, put the days in a row."""
+    if times.dated or (column := weekday_column(sheet)) is None:
+        return times
+    day_of = {text: weekday(text) for text in set(sheet.texts(column))}
+    if (
+        None in day_of.values()
+        or not pd.MultiIndex.from_arrays([groups, times.clock]).has_duplicates
+    ):
+        return times
+    days = np.array([day_of[text] for text in sheet.texts(column)], np.int64)
+    if len(set(zip(groups.tolist(), days.tolist(), strict=True))) == len(np.unique(groups)):
+        return times
+    sheet.used.add(column)
+    sheet.notices.append(
+        f"The days follow each other, and `time` counts from the midnight that begins "
+        f"{quoted(sheet.rows[0][column])}. For one scenario a day set {setting('split', 'day')}."
+    )
+    return replace(times, day=(days - days[0]) % 7)
 
 
 def _runs(groups: Integers, days: Integers) -> Iterator[Integers]:

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from pipeline.errors import StudyError
 from pipeline.tables.messages import pair_setting, setting
+from pipeline.tables.sheets.columns import likely_times
 from pipeline.tables.sheets.sheet import Sheet
 from pipeline.tables.spelling.clocks import DAY, Clock, read_clock, split_date
 from pipeline.tables.spelling.dates import EPOCH, EXCEL_DAYS, EXCEL_EPOCH, read_dates
@@ -20,6 +21,7 @@ from sbc_engine.internal import Floats, Integers
 
 Errors = Callable[[str, str], StudyError]
 _NUMBER = re.compile(r"\d{1,14}(?:[.,]\d+)?(?:e[-+]\d\d?)?", re.IGNORECASE)
+_HOUR_OF_HALF = re.compile(r"\d\d? [ap]m", re.IGNORECASE)
 _LONGEST_TIME = 100
 
 
@@ -33,7 +35,8 @@ class Times:
     clock: Floats  # Seconds since that day's midnight. May pass 24 hours.
     offset: Floats  # Seconds ahead of UTC; NaN where unknown.
     length: Floats  # Of a range such as 08:00-08:30, else NaN.
-    date_apart: bool = False
+    date_column: int | None = None  # Where the dates stand apart from the clock
+    date_order: str | None = None
 
     @property
     def wall(self) -> Floats:
@@ -52,10 +55,13 @@ class Times:
 def consecutive(sheet: Sheet, interval: float | None) -> Times:
     """For a table with no times, whose rows follow each other. `read_table` numbers them."""
     if interval is None:
+        timed = likely_times(sheet)
+        example = pair_setting("columns", "time", sheet.reference(timed[0])) if timed else ""
         raise StudyError(
-            f"{sheet.name}: no column of times was recognised. {sheet.contents()} Name one, as in "
-            f"{pair_setting('columns', 'time', sheet.reference(0))}, or if the rows simply follow "
-            f"each other give their length, as in {setting('interval', '15min')}."
+            f"{sheet.name}: no column of times was recognised. {sheet.contents(timed)} "
+            + (f"Name one, as in {example}, or if" if timed else "If")
+            + " the rows simply follow each other give their length, as in "
+            f"{setting('interval', '15min')}."
         )
     unknown = np.full(len(sheet.rows), np.nan)
     sheet.readings.append(Reading("time", "no column", "one interval a row, in the file's order"))
@@ -98,7 +104,8 @@ def read_times(
         clocks = list(map(by_text.__getitem__, written))
 
     seconds, length, offset = np.array(clocks, float).T
-    if form == "hours" and len(minutes := sheet.of_kind("minute")) == 1:
+    by_hour = form == "hours" or all(_HOUR_OF_HALF.fullmatch(text) for text in distinct)
+    if by_hour and len(minutes := sheet.named("minute")) == 1:
         seconds += 60 * _minutes(sheet, minutes[0])
         form = f"hours, with minutes under {sheet.label(minutes[0])}"
     apart = date_column is not None and not any(dates) and not dated
@@ -111,7 +118,8 @@ def read_times(
         error = errors(date_column if apart and date_column is not None else column, dates)
         if "" in dates:
             raise error("", "has no date, though other rows have. Give every row one, or none.")
-        days, date_form = read_dates(list(dict.fromkeys(dates)), date_order, error)
+        days, date_form, order = read_dates(list(dict.fromkeys(dates)), date_order, error)
+        date_order = order or date_order
         day = np.fromiter(map(days.__getitem__, dates), np.int64, len(dates))
         form, dated = f"{date_form}, {form}", True
 
@@ -123,12 +131,15 @@ def read_times(
         raise sheet.error(row, column, "has no offset from UTC, though other rows have. Add it.")
     sheet.used.update(columns)
     sheet.readings.append(Reading("time", " + ".join(map(sheet.label, columns)), form))
-    return Times(column, dated, day, seconds, offset if dated else offset * np.nan, length, apart)
+    offset = offset if dated else offset * np.nan
+    return Times(
+        column, dated, day, seconds, offset, length, date_column if apart else None, date_order
+    )
 
 
 def with_ends(sheet: Sheet, times: Times) -> Times:
     """Take each row's length from a column of ends, if there is one that fits the starts."""
-    columns = [column for column in sheet.of_kind("end") if column not in sheet.used]
+    columns = [column for column in sheet.named("end") if column not in sheet.used]
     if len(columns) != 1 or times.column is None or not np.isnan(times.length).all():
         return times
     texts = sheet.texts(columns[0])

@@ -1,5 +1,6 @@
 import io
 import json
+import re
 import subprocess
 import sys
 from dataclasses import fields
@@ -145,7 +146,7 @@ def test_columns_and_filters(solved):
     ("flags", "words"),
     [
         ("--servers 3", "gives no service time. Add a flag, as in --service-time 3min"),
-        ("--service-time 60", '--column servers=HEADER if it is among "Heads"'),
+        ("--service-time 60", "--column servers=Heads"),
         ("--servers 3 --erlang-c 0.8", "only one of"),
         ("--servers many", '"many" is not a number'),
         ("--servers 1,2,3 --service-time 60", "3 intervals"),
@@ -235,3 +236,21 @@ def test_the_simulator_keeps_a_quiet_hour_quiet(sbc, solved):
 def test_a_notice_where_services_outlast_the_interval(sbc):
     assert "Try --method exact" in sbc(MORNING, "--service-time 2h").err
     assert "Try --method exact" not in sbc(MORNING).err
+
+
+def test_choices_in_any_case(sbc):
+    flags = (
+        "--method exact --format=csv --sample end --end-of-shift exhaustive --measures mean_wait"
+    )
+    shouted = " ".join(
+        re.sub(r"(^|=)[a-z_]+$", lambda m: m[0].upper(), word) for word in flags.split()
+    )
+    assert "EXACT" in shouted
+    assert sbc(MORNING, shouted).out == sbc(MORNING, flags).out
+
+
+def test_a_clock_change_adds_an_hour_to_its_own_day(solved):
+    times = pd.date_range("2024-10-26", periods=73, freq="h", tz="Europe/London")
+    text = "time,patients\n" + "".join(f"{time},5\n" for time in times)
+    steps = solved(text, "--servers 10 --service-time 1h --zone Europe/London --split DAY")
+    assert steps.groupby("day")["servers"].sum().tolist() == [240, 250, 240]

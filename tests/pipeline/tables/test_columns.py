@@ -4,6 +4,7 @@ from pipeline.tables.plausibility import load_warning
 from pipeline.tables.reading import load_table
 from pipeline.tables.spec import TableSpec
 from pipeline.tables.spelling import names
+from pipeline.tables.spelling.guessing import guess
 from pipeline.tables.spelling.headers import meaning
 from sbc_engine import Scenario
 from tests.pipeline.tables.looking import arrivals, lists, noticed
@@ -177,3 +178,99 @@ def test_a_likely_wrong_unit_is_pointed_out(read):
 
 def test_control_characters_are_spelled_out(refusal):
     assert '"\\x1b[2J"' in refusal("time,calls\n8:00,1\n9:00,\x1b[2J\n")
+
+
+@pytest.mark.parametrize(
+    "header",
+    [
+        "CallsOffered",
+        "call_count",
+        "arrival_rate",
+        "emails",
+        "tickets",
+        "totalcalls",
+        "Count",
+        "arrival_count",
+        "Interval Volume",
+        "Patients arrived",
+        "NumPatients",
+        "Sales calls",
+    ],
+)
+def test_arrivals_by_their_words(read, header):
+    table = read(f"ds_local,{header},Calls per agent,Max calls\n8:00,40,5,9\n9:00,60,6,9\n")
+    assert arrivals(table) == [40, 60]
+    assert noticed(table, "by its words") == (header == "Sales calls")
+
+
+@pytest.mark.parametrize(
+    "header", ["AvgTalkDuration", "QAHT", "avg_handle_secs", "Agent handling time", "AHTSec"]
+)
+def test_service_times_by_their_words(read, header):
+    text = f"QDateTime,{header},Offered,QASA\n2024-05-13 08:00,03:05,40,00:12\n"
+    text += "2024-05-13 09:00,03:20,60,00:25\n"
+    assert lists(read(text)) == {"arrivals": [40, 60], "service_time": [185, 200]}
+
+
+@pytest.mark.parametrize(
+    "header",
+    [
+        "Calls waiting",
+        "Avg Aban Time",
+        "Staff hours",
+        "Outbound calls",
+        "Calls (thousands)",
+        "Max wait",
+        "Calls on hold",
+        "Agent cost",
+        "Answer rate",
+    ],
+)
+def test_words_that_name_something_else(header):
+    assert guess(header).kind is None
+
+
+def test_a_whole_name_comes_before_a_guess(read):
+    assert arrivals(read("time,emails,calls\n8:00,1,5\n9:00,2,6\n")) == [5, 6]
+
+
+def test_values_rule_candidates_out(read):
+    table = read("time,Customers,Calls,Staff,Booths\n8:00,Retail,5,Ann,2\n9:00,Retail,6,Bo,3\n")
+    assert lists(table) == {"arrivals": [5, 6], "servers": [2, 3]}
+
+
+@pytest.mark.parametrize("separator", [";", "\t"])
+def test_a_comma_among_whole_counts_marks_thousands(read, refusal, separator):
+    assert arrivals(read(column("calls", ["987", "1,041"], separator))) == [987, 1041]
+    assert arrivals(read(column("calls", ["1,200", "1,041"], "\t"))) == [1200, 1041]
+    assert "could be" in refusal(column("calls", ["2", "1,125"], separator))
+
+
+@pytest.mark.parametrize(
+    ("headers", "cells", "words"),
+    [
+        ("abandoned,ASA", "7,21", "patience of about 180 s"),
+        ("Abandon %,Avg Speed of Answer", "10%,0:18", "--patience 180s"),
+        ("Calls Abandoned", "6", "10.0% abandon"),
+        ("Average wait", "21", "--mean-wait 21s"),
+        ("emails", "3", "--column arrivals=emails"),
+        ("art", "30", "--answer-within 30s"),
+        ("SL threshold (min)", "2", "--answer-within 120s"),
+        ("service_level", "80", "--service-level 80%"),
+        ("Shrinkage", "0.3", "--shrinkage 30%"),
+        ("Max occupancy", "85%", "--utilization 85%"),
+    ],
+)
+def test_unused_columns_are_named_with_what_they_imply(read, headers, cells, words):
+    rows = "".join(f"{time},60,Help,17,{cells}\n" for time in ("9:00", "9:30"))
+    table = read(f"time,offered,Queue,Temp,{headers}\n{rows}")
+    assert table.notices[0].startswith('Not used: "Temp"')
+    assert all(f'"{header}"' in table.notices[0] for header in headers.split(","))
+    assert noticed(table, words)
+    assert list(table.values) == ["arrivals"]
+
+
+def test_a_long_list_of_columns_keeps_the_likely_one(refusal):
+    labels = ",".join(f"label {n}" for n in range(30))
+    message = refusal(f"time,{labels},Total\n8:00,{'x,' * 30}7\n9:00,{'x,' * 30}9\n")
+    assert 'Its columns are "Total"' in message

@@ -2,7 +2,9 @@
 
 from datetime import UTC, datetime, time
 
+import numpy as np
 import openpyxl
+import pandas as pd
 import pytest
 
 from pipeline.tables.reading import read_table
@@ -155,3 +157,25 @@ def test_targets_beside_a_forecast_are_left_alone(read):
 
 def test_headers_repeated_on_each_page(read):
     assert arrivals(read("time,calls\n8:00,1\n\ntime,calls\n9:00,2\nPage 2 of 2\n")) == [1, 2]
+
+
+def test_queues_are_pooled(read, refusal):
+    table = read(AMAZON, pool="QueueName")
+    assert lists(table) == {
+        "arrivals": [13, 4, 35],
+        "service_time": pytest.approx([(2000 + 270) / 13, 95, (3000 + 495) / 35]),
+    }
+    repeated = AMAZON + "Help,VOICE,2023-03-01T08:30:00Z,15mins,5,99"
+    assert "rows 7 and 8 have the same time" in refusal(repeated, pool="QueueName")
+
+
+def test_pooling_keeps_the_calls_and_the_work_of_random_queues():
+    random = np.random.default_rng(8)
+    times = pd.date_range("2023-10-28", periods=49, freq="h", tz="Europe/Berlin").tz_localize(None)
+    frame = pd.DataFrame({"time": np.tile(times, 3), "queue": np.repeat(list("ABC"), 49)})
+    calls, aht = random.integers(1, 50, (3, 49)), random.integers(60, 600, (3, 49))
+    frame = frame.assign(calls=calls.ravel(), aht=aht.ravel(), agents=2)
+    values = read_table(frame, pool="queue", zone="Europe/Berlin").values
+    assert values["arrivals"].tolist() == calls.sum(axis=0).tolist()
+    assert values["arrivals"] * values["service_time"] == pytest.approx((calls * aht).sum(axis=0))
+    assert set(values["servers"]) == {6}

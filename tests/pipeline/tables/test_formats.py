@@ -1,6 +1,7 @@
 import pickle
 import zipfile
 from datetime import datetime, time, timedelta
+from pathlib import Path
 
 import fsspec
 import openpyxl
@@ -210,3 +211,38 @@ def test_settings_survive_json():
 def test_utf8_with_a_stray_byte_is_refused_by_its_line():
     with pytest.raises(StudyError, match="line 2: this is not utf-8"):
         decode("Zürich;Genève\n".encode() + b"8:00;\xff3\n", "t.csv")
+
+
+def test_an_xls_workbook():
+    """The file has a sheet of notes, and one with a date, a time, calls and 3:05 as a time."""
+    table = read_table(Path(__file__).with_name("forecast.xls"))
+    assert table.start == datetime(2023, 3, 1, 8)
+    assert lists(table) == {"arrivals": [12, 1.234], "service_time": [185, 200]}
+
+
+@pytest.mark.parametrize(
+    ("aht", "seconds"), [("00H03M05S", 185), ("00H03M00S", 180), ("03H05M00S", 185)]
+)
+def test_an_ods_workbook(tmp_path, aht, seconds):
+    def row(*cells):
+        inner = "".join(
+            f'<table:table-cell office:value-type="{kind}" office:{name}="{value}"/>'
+            for kind, name, value in cells
+        )
+        return f"<table:table-row>{inner}</table:table-row>"
+
+    body = row(*(("string", "string-value", text) for text in ("Time", "Calls", "AHT")))
+    for hour in (8, 9):
+        moment = ("date", "date-value", f"2023-03-01T0{hour}:00:00")
+        body += row(moment, ("float", "value", hour), ("time", "time-value", f"PT{aht}"))
+    with zipfile.ZipFile(tmp_path / "t.ods", "w") as archive:
+        archive.writestr("mimetype", "application/vnd.oasis.opendocument.spreadsheet")
+        archive.writestr("META-INF/manifest.xml", "<manifest:manifest/>")
+        archive.writestr(
+            "content.xml",
+            f'<office:spreadsheet><table:table table:name="S">{body}</table:table>'
+            "</office:spreadsheet>",
+        )
+    table = read_table(tmp_path / "t.ods")
+    assert table.start == datetime(2023, 3, 1, 8)
+    assert lists(table) == {"arrivals": [8, 9], "service_time": [seconds] * 2}

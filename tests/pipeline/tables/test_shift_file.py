@@ -74,10 +74,15 @@ def test_an_unused_column_gets_a_notice(tmp_path):
         ("start,end,cost\n8:00,16:00,5\n9:00,17:00,", "row 3.*a cost for every shift"),
         ("start,end,max\n8:00,16:00,-1", "is negative"),
         ("start,end,max peple\n8:00,16:00,1", 'Did you mean "max_people"'),
-        ("start,end,cost per hour\n8:00,16:00,1", "not known"),
         ("start,end,days\n8:00,16:00,Mon-Fri", "recurs each day"),
         ("start,begin,end\n8:00,8:00,16:00", "both give the start"),
-        ("start,end\n8:00,16:00,12", "values but no header"),
+        ("start,end,\n8:00,16:00,12", "values but no header"),
+        ("start,end\n8:00,16:00,12", "row 2 has more cells"),
+        ("name,start,end,cost\nA,8:00,16:00,5\nB,17:00,6", "row 3 has 3 cells and the header 4"),
+        (
+            "start,end,break,break length\n8:00,16:00,,30\n9:00,17:00,12:00,30",
+            "a break with no start",
+        ),
         ("start,end\n", "no shifts"),
         ("apples,pears\n1,2", "neither a header nor a shift"),
         ("\n", "empty"),
@@ -86,3 +91,69 @@ def test_an_unused_column_gets_a_notice(tmp_path):
 def test_bad_files(tmp_path, text, message):
     with pytest.raises(StudyError, match=message):
         read(tmp_path, text)
+
+
+DAY_AND_EVENING = [
+    Shift(name="A", start="6:00", end="15:00", breaks="10:00-10:30"),
+    Shift(name="B", start="15:00", end="0:00", breaks="19:00-19:30"),
+]
+
+
+@pytest.mark.parametrize(
+    ("header", "first", "second"),
+    [
+        ("name,start,end,break,break_duration", "10:00,30", "19:00,30"),
+        (
+            "Shift ID,Shift Start Time,Shift End Time,Break Start,Break End",
+            "10:00,10:30",
+            "7:00 PM,7:30 PM",
+        ),
+        ("Shift,From,To,Lunch (min),Lunch at", "30,10:00", "30,19:00"),
+        ("Schicht,Beginn,Ende,Pause Beginn,Pause Dauer", "10:00,0:30", "19:00,30 min"),
+        ("code,start_hour,end_hour,break1_start,break1_hours", "1000,0.5", "1900,0.5"),
+    ],
+)
+def test_a_break_in_two_columns(tmp_path, header, first, second):
+    shifts, notices = read(tmp_path, f"{header}\nA,06:00,15:00,{first}\nB,15:00,00:00,{second}\n")
+    assert (shifts, notices) == (DAY_AND_EVENING, [])
+
+
+def test_several_breaks(tmp_path):
+    text = "start,end,Break 1,Break 1 length,Lunch start,Lunch end\n8:00,16:00,10:00,15,12:00,12:45"
+    assert read(tmp_path, text)[0] == [
+        Shift(start="8:00", end="16:00", breaks="10:00-10:15; 12:00-12:45")
+    ]
+
+
+@pytest.mark.parametrize(
+    "header", ["Paid Minutes", "cost per hour", "max_days", "Min rest (h)", "break_paid"]
+)
+def test_other_columns_are_named_and_left(tmp_path, header):
+    shifts, (notice,) = read(tmp_path, f"Shift ID,Start,End,{header}\nA,06:00,15:00,5\n")
+    assert shifts == [Shift(name="A", start="6:00", end="15:00")]
+    assert f'"{header}" went unused' in notice
+
+
+def test_a_break_with_no_time_is_said_to_be_left_out(tmp_path):
+    shifts, (notice,) = read(tmp_path, "start,end,Break (min)\n06:00,15:00,30\n")
+    assert shifts == [Shift(start="6:00", end="15:00")]
+    assert "doesn't say when the break begins" in notice
+
+
+def test_titles_footnotes_and_named_columns(tmp_path):
+    path = tmp_path / "shifts.csv"
+    path.write_text(
+        "Rota\nWho;On;Off\nA;6:00;15:00\nWho;On;Off\nB;15:00;23:00\nPrinted on Monday\n"
+    )
+    expected = [Shift(start="6:00", end="15:00"), Shift(start="15:00", end="23:00")]
+    for named in ({"start": "On", "end": "off"}, {"start": "2", "end": "3"}):
+        assert read_shifts(path, named=named)[0] == expected
+
+
+def test_the_sheet_of_shifts_is_found_beside_a_forecast(tmp_path):
+    book = Workbook()
+    book.active.append(["time", "calls"])
+    book.create_sheet("Rota").append(["start", "end"])
+    book["Rota"].append(["8:00", "16:00"])
+    book.save(tmp_path / "plan.xlsx")
+    assert read_shifts(tmp_path / "plan.xlsx")[0] == [Shift(start="8:00", end="16:00")]

@@ -234,3 +234,20 @@ def test_hour_and_minute_apart(read):
 def test_an_intervals_length_is_neither_its_time_nor_a_service_time(read):
     table = read("Interval,Time,Duration,Calls\n00:15,8:00,15,1\n00:15,8:15,15,2\n")
     assert (table.start, lists(table)) == (8 * 3600, {"arrivals": [1, 2]})
+
+
+@pytest.mark.parametrize(
+    ("first", "hours", "outside"),
+    [
+        ("2024-10-26", range(24), [1, 0, 1]),
+        ("2024-03-30", range(24), [0, 1, 0]),
+        ("2024-10-26", range(8), [1, 0, 1]),
+        ("2024-10-26", range(8, 18), None),
+    ],
+)
+def test_a_clock_change_alters_its_own_day_only(read, first, hours, outside):
+    times = pd.date_range(first, periods=80, freq="h", tz="Europe/London")
+    times = times[times.hour.isin(hours) & (times.normalize() <= times.normalize().unique()[2])]
+    table = read(rows(times), zone="Europe/London", split="day")
+    assert (None if table.outside is None else table.outside.sum("time").values.tolist()) == outside
+    assert not noticed(table, "no row")
