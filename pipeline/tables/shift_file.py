@@ -269,6 +269,8 @@ def _read_break(sheet: Sheet, row: int, columns: _Break) -> list[str]:
     if "end" in given:
         return _plain_breaks(f"{text} - {sheet.rows[row][given['end']]}")
     length = _duration(sheet, row, given["length"], "break")
+    if not 0 <= length < DAY:
+        raise sheet.error(row, given["length"], "is no length for a break. Write one like 30min.")
     return [f"{clock_text(clock.seconds)}-{clock_text(clock.seconds + length)}"] if length else []
 
 

@@ -40,6 +40,8 @@ def find_stamps(sheet: Sheet, times: Times) -> tuple[int | None, int | None]:
 
 def _follows(sheet: Sheet, column: int, arrival: int) -> bool:
     """Whether a column holds times after the arrival's, and not durations or dates."""
+    if len(sample := sheet.sample(column)) > 1 and len(set(sample)) == 1:
+        return False  # Such as the time of the export
     if sheet.shape(column) != "clock":
         return _is_stamp(sheet, column)
     later, lengths = [], []

@@ -6,8 +6,10 @@ from pipeline.tables.sheets import columns
 from pipeline.tables.sheets.sheet import Sheet
 from pipeline.tables.spec import TableSpec
 from pipeline.tables.spelling.guessing import guess
+from pipeline.tables.spelling.headers import DURATION_KINDS
 
 _HALF = re.compile(r"[ap]\.? ?m\.?", re.IGNORECASE)
+_PAST_NOON = re.compile(r"(?:^|[ T])(?:1[3-9]|2[0-4])(?::|$)")  # Such a clock needs no PM.
 _DASH = re.compile(r"[-–—]|to|bis|à", re.IGNORECASE)
 _REST_OF_RANGE = re.compile(r"[-–—] ?\d\d?:\d\d ?(?:[ap]\.?m\.?)?", re.IGNORECASE)
 _WITH_HALF = re.compile(r"\d\d?:\d\d ?[ap]\.?m\.?", re.IGNORECASE)
@@ -22,7 +24,12 @@ def join_clocks(sheet: Sheet) -> None:
         return 2 * sum(bool(pattern.fullmatch(text)) for text in sample) > len(sample)
 
     for first in range(len(sheet.header) - 1):
-        stop = first + 1 + mostly(first + 1, _HALF)
+        halved = mostly(first + 1, _HALF) and not any(
+            map(_PAST_NOON.search, set(sheet.texts(first)))
+        )
+        stop = first + 1 + halved
+        if guess(sheet.header[first]).kind in DURATION_KINDS:
+            continue
         if sheet.shape(first) in ("clock", "moment"):
             unnamed = stop < len(sheet.header) and not sheet.header[stop].strip("-–—")
             if unnamed and mostly(stop, _DASH) and stop + 1 < len(sheet.header):

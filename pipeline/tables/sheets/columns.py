@@ -158,6 +158,7 @@ def time_columns(sheet: Sheet, spec: TableSpec) -> tuple[int | None, int | None,
             for at in having((None,), "moment", "clock")
             if shapes[at] == "moment" or guess(sheet.header[at]).kind not in DURATION_KINDS
         ]
+        unnamed = [at for at in unnamed if _varies(sheet, at)] or unnamed
         numbers = having(("time", "period"), "number")
         numbered = [at for at in having((None,), "number") if _is_numbered_time(sheet, at)]
         for candidates in (
@@ -299,18 +300,25 @@ def arrivals_formula(sheet: Sheet, spec: TableSpec) -> Formula | None:
         for at in sheet.of_kind("arrivals")
         if re.search(r"(?i)s$|count|[ _]", sheet.header[at]) or not _is_serial(sheet, at)
     ]
-    plain = guessed and not guess(sheet.header[guessed[0]]).unknown
-    if plain and not (sheet.named("handled") and sheet.named("abandoned")):
-        return Formula((guessed[0],))
     handled = only(sheet, "arrivals", _counting(sheet, "handled"))
     if handled is None:
         return Formula((guessed[0],)) if guessed else None
+    plain = guessed and not guess(sheet.header[guessed[0]]).unknown
+    if plain and not sheet.named("abandoned") and _covers(sheet, guessed[0], handled):
+        return Formula((guessed[0],))
     if (abandoned := only(sheet, "arrivals", _counting(sheet, "abandoned"))) is not None:
         return Formula((handled, abandoned))
     sheet.notices.append(
         f"Arrivals come from {sheet.label(handled)}, which leaves out whoever wasn't served."
     )
     return Formula((handled,))
+
+
+def _covers(sheet: Sheet, offered: int, handled: int) -> bool:
+    """Whether a column's counts are large enough to include another's."""
+    pairs = [(row[offered], row[handled]) for row in sheet.rows[:500]]
+    whole = [pair for pair in pairs if all(map(str.isdecimal, pair))]
+    return sum(float(calls) - float(answered) for calls, answered in whole) >= 0
 
 
 def _counting(sheet: Sheet, kind: str) -> list[int]:

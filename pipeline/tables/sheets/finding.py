@@ -95,7 +95,9 @@ def _join_units(sheet: Sheet) -> None:
 
 def drop_summaries(sheet: Sheet, time_columns: list[int]) -> None:
     """Leave out totals, headings and footnotes. Any other row without a time stays, as an error."""
-    suspects = [row for row, texts in enumerate(sheet.rows) if _lacks_time(texts, time_columns)]
+    suspects = [
+        row for row in _unusual(sheet, time_columns) if _lacks_time(sheet.rows[row], time_columns)
+    ]
     dropped = {row for row in suspects if _is_summary(sheet.rows[row], time_columns)}
     footer = len(sheet.rows)
     for row in reversed(suspects):
@@ -110,13 +112,24 @@ def drop_summaries(sheet: Sheet, time_columns: list[int]) -> None:
         sheet.skip(dropped, "totals or text, not data")
 
 
+def _unusual(sheet: Sheet, time_columns: list[int]) -> Iterable[int]:
+    """A shortcut for speed: a full row whose date and time begin with digits is data."""
+    if not time_columns:
+        return range(len(sheet.rows))
+    date, time = time_columns[0], time_columns[-1]
+    return [
+        row
+        for row, texts in enumerate(sheet.rows)
+        if not (texts[time][:1].isdigit() and texts[date][:1].isdigit()) or "" in texts
+    ]
+
+
 def _lacks_time(texts: list[str], time_columns: list[int]) -> bool:
     if not time_columns:
         return any(sums_up(text) for text in texts)
     *others, time = (texts[column] for column in time_columns)
     if others and others[0][:1].isalpha() and sums_up(others[0]):
         return True
-    # A shortcut for speed: a cell that begins with a digit is taken for a time.
     if time[:1].isdigit() and texts.count("") < len(texts) - 1:
         return False
     return not (looks_like_time(time) or _VALUE.fullmatch(time)) and weekday(time) is None

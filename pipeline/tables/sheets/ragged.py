@@ -8,7 +8,7 @@ stand had a cell before them been lost or split.
 import math
 import re
 from collections import defaultdict
-from functools import cache, cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -27,6 +27,9 @@ _WRONG_SHAPE = 10.0
 _UNUSUALLY_EMPTY = 0.5
 _PLAINLY_BETTER = math.log(10)
 _RARE = 0.02
+# With every digit a 1, a column of a million times has a few patterns to look at.
+_ONES = str.maketrans("0123456789", "1" * 10)
+_shape_of_pattern = lru_cache(maxsize=1024)(shape_of)
 
 
 def find_ragged(sheet: Sheet, lengths: dict[int, int], width: int) -> None:
@@ -78,12 +81,13 @@ class _Column:
         return min(max(low - size, size - high, 0), _WRONG_SHAPE) if shape == "number" else 0
 
     def misfits(self, texts: list[str]) -> Floats:
-        return np.fromiter(map(cache(self.misfit), texts), float, len(texts))
+        known = {text: self.misfit(text) for text in set(texts)}
+        return np.fromiter(map(known.__getitem__, texts), float, len(texts))
 
 
 def _look(text: str) -> tuple[Shape, float]:
     """A cell's shape, and for a number the logarithm of its size."""
-    shape = shape_of(text)
+    shape = _shape_of_pattern(text.translate(_ONES))
     if shape != "number":
         return "clock" if shape == "amount" else shape, 0.0
     digits = re.sub(r"[.,](?!\d{3}(?!\d))\d*$|\D", "", text)
@@ -108,7 +112,7 @@ def _shifted(rows: list[list[str]], length: int, columns: list[_Column], rare: b
         # A short row's empty cells move from its end to `at`.
         total = gain + sum(empty[length:]) - sum(empty[at : at + move])
         if rare:
-            moves_number |= [shape_of(text) == "number" for text in texts]
+            moves_number |= [_look(text)[0] == "number" for text in texts]
         shifted |= (total >= _PLAINLY_BETTER) | (moves_number & (total >= 0))
     return shifted
 

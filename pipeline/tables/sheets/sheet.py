@@ -135,7 +135,9 @@ class Sheet:
             if at not in self.used and not meaning(header).kind and guess(header).kind == kind
             if self.shapes(at) and (kind not in _HOLDS or self.shape(at) in _HOLDS[kind])
         }
-        return [at for at in unknown if unknown[at] == min(unknown.values())]
+        # These two are added to other columns, or remove calls, so "Lost revenue" won't do.
+        fewest = 0 if kind in ("handled", "abandoned") else min(unknown.values(), default=0)
+        return [at for at in unknown if unknown[at] == fewest]
 
     def of_kind(self, kind: str) -> list[int]:
         """The columns named as the kind, or else the guess if there is only one."""

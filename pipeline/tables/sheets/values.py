@@ -31,6 +31,7 @@ _WRITTEN = {
     )
     for decimal, group in (".,", ",.")
 }
+_PLAIN = re.compile(r"[0-9]+(\.(?:[0-9]{1,2}|[0-9]{4,}))?")
 _CLOCK = re.compile(
     r"(?:(\d{1,5}) days?,? )?(?:(\d{1,9}):(?=\d\d?:))?(\d{0,9}):([0-5]\d(?:[.,]\d+)?)( ?AM)?", re.I
 )
@@ -192,6 +193,8 @@ class Values:
 
 def _readings(text: str) -> dict[str, float]:
     """The number under each decimal mark with which it is well formed."""
+    if plain := _PLAIN.fullmatch(text):  # A shortcut for speed
+        return dict.fromkeys("." if plain[1] else ".,", float(text))
     text = text.replace("−", "-")
     return {
         mark: float(re.sub(rf"[^-+\deE{mark}]", "", text).replace(",", "."))

@@ -11,6 +11,7 @@ MONTH_NAMES = {folded(name) for month in names.MONTHS for name in month}
 _WEEKDAYS = {folded(name): day for day, found in enumerate(names.WEEKDAYS) for name in found}
 
 _WORD = re.compile(r"\(?([^\W\d]+)(?:-feira)?\.?\)?(?:,? |$)")
+_ISO = re.compile(r"\d{4}-\d\d-\d\d[ T]\d")
 _NUMERIC_DATE = re.compile(
     r"(?:[^\W\d]+(?:-feira)?\.?,? )?"  # A weekday
     r"(\d{1,4}([-/.]) ?\d{1,2}\2 ?\d{1,4}|\d{5,8}(?=[ T]\d)|\d{8}(?=\d{4}(?:\d\d)?$))"
@@ -42,6 +43,8 @@ class Clock(NamedTuple):
 
 def split_date(text: str) -> tuple[str, str]:
     """A cell's date and its time, either of which may be empty."""
+    if _ISO.match(text):  # A shortcut for speed
+        return text[:10], text[11:]
     found = _NUMERIC_DATE.match(text)
     if not found and not MONTH_NAMES.isdisjoint(re.findall(r"[^\W\d]{3,}", folded(text))):
         found = _WORDED_DATE.match(text)

@@ -29,8 +29,8 @@ Mask = NDArray[np.bool_]
 
 def drop_timeless(sheet: Sheet, spec: TableSpec, date: int | None, time: int) -> None:
     """Leave out the rows with no time that hold no value or aren't wanted; on request, all."""
-    blank = {text for text in set(sheet.texts(time)) if text.lower() in BLANKS}
-    timeless = [row for row, text in enumerate(sheet.texts(time)) if text in blank] if blank else []
+    texts = sheet.texts(time)
+    timeless = [row for row, text in enumerate(texts) if len(text) < 5 and text.lower() in BLANKS]
     if len(timeless) in (0, len(sheet.rows)):
         return
     wanted = matching(sheet, spec) & inbound(replace(sheet, notices=[]), spec)

@@ -274,3 +274,18 @@ def test_a_long_list_of_columns_keeps_the_likely_one(refusal):
     labels = ",".join(f"label {n}" for n in range(30))
     message = refusal(f"time,{labels},Total\n8:00,{'x,' * 30}7\n9:00,{'x,' * 30}9\n")
     assert 'Its columns are "Total"' in message
+
+
+@pytest.mark.parametrize(
+    ("header", "first", "second"),
+    [
+        ("Emails", 1, 2),
+        ("Lost revenue", 1, 0),
+        ("Created at", "2024-06-01 03:00", "2024-06-01 03:00"),
+        ("End", "8:30 AM", "9:00 AM"),
+    ],
+)
+def test_a_column_beside_the_table_changes_nothing(read, header, first, second):
+    text = "When,Answered,AHT{}\n8:00,30,3:05{}\n8:30,40,4:05{}\n"
+    wider = text.format(f",{header}", f",{first}", f",{second}")
+    assert read(wider).fingerprint == read(text.format("", "", "")).fingerprint

@@ -107,6 +107,7 @@ def test_a_random_grid_reads_as_its_long_table(tmp_path, form, turned):
         ("Date,Time", "04/30/24 Tue,23:00", "05/01/24 Wed,0:00"),
         ("When", "30.04.2024 (Di) 23:00", "01.05.2024 (Mi) 00:00"),
         ("Date,Time", "30 Apr 2024 Tuesday,23:00", "1 May 2024 Wednesday,0:00"),
+        ("Date,Hour,Half", "2024-04-30,23,PM", "2024-05-01,0,AM"),
         ("Date,Hour,AM/PM", "2024-04-30,11,PM", "2024-05-01,12,AM"),
         ("Date,Time,,", "2024-04-30,11:00,-,12:00AM", "2024-05-01,12:00,-,1:00AM"),
         ("Date,Time,", "2024-04-30,11:00,-12:00AM", "2024-05-01,12:00,- 1:00AM"),

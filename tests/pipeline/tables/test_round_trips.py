@@ -4,6 +4,7 @@ import contextlib
 import csv
 import io
 from datetime import datetime, timedelta
+from random import Random
 
 import pandas as pd
 import pytest
@@ -13,6 +14,7 @@ from hypothesis import strategies as st
 from pipeline.errors import StudyError
 from pipeline.results.export.writers import write_table
 from pipeline.tables.reading import read_table
+from pipeline.tables.shift_file import read_shifts
 from tests.pipeline.tables.looking import lists
 
 HEADERS = [
@@ -138,6 +140,50 @@ def test_nonsense_is_read_or_refused_but_never_crashes(tmp_path_factory, header,
         table = read_table(path, **options)
         assert table.interval > 0
         assert all((values >= 0).all() for values in table.values.values())
+
+
+SAMPLES = [
+    "Date,Metric,8:00,9:00,Total\n2024-05-13,Calls,21,44,65\n,AHT,200,210,\nTotal,,21,44,65",
+    "Time,Mon,Tue\n8:00,21,18\n9:00,44,40",
+    "Year,Month,Day,Time,,,Calls,ASA,Abandoned\n"
+    "2024,5,1,1:00,-,1:30PM,9,20,1\n"
+    "2024,5,1,1:30,-,2:00PM,8,9,2",
+    "Arrival,Seen,Left,Status,Direction\n"
+    "2024-05-13 8:01,8:21,9:51,x,Inbound\n"
+    "2024-05-13 8:17,,8:57,y,Outbound",
+    "Queue,time,calls,SL,art\nA,8:00,1,80%,20\nB,8:00,2,80%,20\nA,9:00,3,80%,20",
+    "1715587211,1.1,q,NONE,ENTERQUEUE,,100\n"
+    "1715587219,1.1,q,a,CONNECT,8\n"
+    "1715587399,1.1,q,a,COMPLETEAGENT,8,180",
+    "calldate,duration,billsec,disposition,uniqueid\n"
+    "2024-05-13 08:01:00,9,0,BUSY,1\n"
+    "2024-05-13 08:01:09,9,5,ANSWERED,1",
+    "name,start,end,break,break length,cost\nA,6:00,15:00,10:00,30,5\nB,15:00,23:00,19:00,30,6",
+]
+
+
+def damaged(random):
+    rows = [line.split(",") for line in random.choice(SAMPLES).splitlines()]
+    for _ in range(random.randint(1, 4)):
+        row = random.choice(rows)
+        at = random.randrange(len(row) + 1)
+        cells = random.choices([*CELLS, "inf", "Mon", "PM", "10%"], k=random.randint(0, 1))
+        row[at : at + random.randint(0, 1)] = cells
+    return "\n".join(map(",".join, rows))
+
+
+def test_a_damaged_file_of_any_form_never_crashes(tmp_path):
+    random, path, read = Random(17), tmp_path / "damaged.csv", 0
+    options = [{}, {"split": "day"}, {"pool": "1"}, {"skip_bad_rows": True}, {"zone": "CET"}]
+    for _ in range(600):
+        path.write_text(damaged(random))
+        with contextlib.suppress(StudyError):
+            read_shifts(path)
+        with contextlib.suppress(StudyError):
+            table = read_table(path, **random.choice(options))
+            assert all((values >= 0).all() for values in table.values.values())
+            read += 1
+    assert read > 50
 
 
 @pytest.mark.parametrize("suffix", ["csv", "xlsx", "parquet"])

@@ -83,6 +83,7 @@ def test_an_unused_column_gets_a_notice(tmp_path):
             "start,end,break,break length\n8:00,16:00,,30\n9:00,17:00,12:00,30",
             "a break with no start",
         ),
+        ("start,end,break,break length\n8:00,16:00,12:00,inf", "no length for a break"),
         ("start,end\n", "no shifts"),
         ("apples,pears\n1,2", "neither a header nor a shift"),
         ("\n", "empty"),
