@@ -8,11 +8,14 @@ from typing import Self
 
 import numpy as np
 
+from sbc_engine.errors import ScenarioError
 from sbc_engine.model.batch import Integers
 from sbc_engine.staffing.highs_output import without_debugging_lines
 from sbc_engine.staffing.roster import Roster
 
-_INFEASIBLE = 2
+_OPTIMAL, _OUT_OF_TIME = 0, 1
+# SciPy's status 2 also stands for a model that HiGHS refuses, and only its message tells which.
+_INFEASIBLE = "The problem is infeasible"
 
 
 @dataclass(frozen=True)
@@ -70,16 +73,26 @@ class Program:
             ),
             shape=(len(terms), len(self._cost)),
         )
-        with without_debugging_lines():
-            result = milp(
-                self._cost,
-                integrality=self._whole,
-                bounds=Bounds([*fewest, *self._low[len(fewest) :]], self._high),
-                constraints=LinearConstraint(matrix, lows, highs),
-                options={"time_limit": max(seconds, 0.01), "mip_rel_gap": gap},
+        # HiGHS's presolve is where it fails numerically, or can't tell infeasible from unbounded.
+        for presolve in (True, False):
+            options = {"time_limit": max(seconds, 0.01), "mip_rel_gap": gap, "presolve": presolve}
+            with without_debugging_lines():
+                result = milp(
+                    self._cost,
+                    integrality=self._whole,
+                    bounds=Bounds([*fewest, *self._low[len(fewest) :]], self._high),
+                    constraints=LinearConstraint(matrix, lows, highs),
+                    options=options,
+                )
+            if result.message.startswith(_INFEASIBLE):
+                return Solution(None, math.inf, finished=True)
+            if result.status in (_OPTIMAL, _OUT_OF_TIME):
+                break
+        else:
+            raise ScenarioError(
+                f"shifts: the integer solver failed: {result.message.strip()}. Look for costs, "
+                "bounds or arrivals that are far larger than the others."
             )
-        if result.status == _INFEASIBLE:
-            return Solution(None, math.inf, finished=True)
         if result.x is None:
             return Solution(None, 0.0, finished=False)
         people = np.rint(result.x[self._people]).astype(np.int64)
