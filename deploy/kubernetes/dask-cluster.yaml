@@ -23,13 +23,17 @@ spec:
             - --host=$(POD_IP)
             - --protocol=tls
             - --no-dashboard
-            - --dashboard-address=127.0.0.1:0
+            - --dashboard-address=$(POD_IP):8787
           env:
+            # The operator can't speak Dask's TLS, and retires workers by this API, which runs no code.
+            - name: DASK_DISTRIBUTED__SCHEDULER__HTTP__ROUTES
+              value: '["distributed.http.health", "distributed.http.scheduler.api"]'
             - { name: DASK_CONFIG, value: /deploy/dask-tls.yaml }
             - name: POD_IP
               valueFrom: { fieldRef: { fieldPath: status.podIP } }
           ports:
             - { name: tcp-comm, containerPort: 8786, protocol: TCP }
+            - { name: http-dashboard, containerPort: 8787, protocol: TCP }
           readinessProbe:
             tcpSocket: { port: tcp-comm }
           resources:
@@ -43,6 +47,7 @@ spec:
         dask.org/component: scheduler
       ports:
         - { name: tcp-comm, port: 8786, targetPort: tcp-comm, protocol: TCP }
+        - { name: http-dashboard, port: 8787, targetPort: http-dashboard, protocol: TCP }
   worker:
     replicas: 8
     spec:

@@ -1,5 +1,6 @@
-# Whoever reaches a Dask scheduler or worker can run code on it. Let in only Dask's own pods,
-# pods labelled as drivers, and the operator. `kubectl port-forward` is not affected.
+# The scheduler's port for the operator has no TLS, and whoever reaches it can retire workers.
+# Let in only Dask's own pods, pods labelled as drivers, and the operator. `kubectl port-forward`
+# is not affected.
 # This covers every Dask cluster in the namespace.
 apiVersion: networking.k8s.io/v1
 kind: NetworkPolicy

@@ -1,158 +1,47 @@
-"""The cluster file: a few lines of TOML for dask-jobqueue or dask-kubernetes."""
+"""The cluster file: a few lines of TOML for a job queue or Kubernetes."""
 
-import importlib
-import inspect
-import os
-import shutil
-import signal
-import socket
-import tempfile
 import tomllib
 from collections.abc import Collection, Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from distributed import Security
-from distributed.deploy import Cluster
-from distributed.deploy.spec import ProcessInterface
+from distributed import Client
 
+from pipeline.cluster import job_queue
+from pipeline.cluster.sizing import Say, Size, reason_of
 from pipeline.errors import RunError, StudyError
 
-# kind: the module and class that build it, and the extra that installs them.
-_KINDS = {
-    "slurm": ("dask_jobqueue", "SLURMCluster", "slurm"),
-    "pbs": ("dask_jobqueue", "PBSCluster", "slurm"),
-    "sge": ("dask_jobqueue", "SGECluster", "slurm"),
-    "lsf": ("dask_jobqueue", "LSFCluster", "slurm"),
-    "kubernetes": ("dask_kubernetes.operator", "KubeCluster", "kubernetes"),
-}
+_KINDS = (*job_queue.CLASSES, "kubernetes")
 
 
 @dataclass(frozen=True)
 class ClusterFile:
     path: Path
     kind: str
-    minimum: int
-    maximum: int  # Equal to the minimum for a fixed size.
+    size: Size
     wait: float
     options: dict[str, Any]
 
     @contextmanager
-    def start(self) -> Iterator[Cluster]:
-        """The cluster, with its workers asked for. Closing it cancels their jobs or pods."""
+    def start(self, say: Say) -> Iterator[Client]:
+        """A client, with workers asked for. Leaving cancels their jobs or removes their pods."""
+        if self.kind == "kubernetes":
+            from pipeline.cluster import kubernetes
+
+            starting = kubernetes.start(self.options, self.size, self.wait, say)
+        else:
+            starting = job_queue.start(self.kind, self.options, self.size, say)
         with ExitStack() as stack:
             try:
-                cluster = stack.enter_context(self._build(stack))
-                if self.kind != "kubernetes":
-                    cluster.sync(_submit_jobs, cluster, self.minimum)
-                if self.maximum > self.minimum:
-                    cluster.adapt(minimum=self.minimum, maximum=self.maximum)
-            except (StudyError, RunError):
-                raise
+                client = stack.enter_context(starting)
             except (TypeError, ValueError) as error:
                 raise StudyError(f"{self.path}, [options]: {error}") from error
             except Exception as error:
-                # dask-jobqueue quotes the whole command; the queue's own words come last.
-                reason = str(error).rpartition("stderr:")[2].strip() or type(error).__name__
+                reason = reason_of(error)
                 raise RunError(f"The cluster in {self.path} didn't start: {reason}") from error
-            yield cluster
-
-    def _build(self, stack: ExitStack) -> Any:
-        builder = self.builder()
-        if self.kind == "kubernetes":
-            return _start_pods(builder, {"n_workers": self.minimum, "quiet": True} | self.options)
-        if shutil.which(command := builder.job_cls.submit_command) is None:
-            raise RunError(
-                f"{self.path} asks for {self.kind}, but there is no `{command}` here. "
-                "Run this on a node that can submit jobs."
-            )
-        return builder(job_cls=_closing(builder.job_cls), **self._job_queue_options(stack))
-
-    def _job_queue_options(self, stack: ExitStack) -> dict[str, Any]:
-        """dask-jobqueue would leave open ports on which anyone on the network can run code."""
-        options = dict(self.options)
-        if "cores" in options:
-            options.setdefault("processes", options["cores"])
-        if options.get("security") is False:
-            options["security"] = None
-        elif (configured := Security()).get_tls_config_for_role("client")["ca_file"]:
-            options["security"] = configured
-        else:
-            shared = Path(options.get("shared_temp_directory", ".")).expanduser()
-            options["security"] = stack.enter_context(_certificate_in(shared))
-
-        scheduler = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
-        scheduler |= options.get("scheduler_options", {})
-        if not {"interface", "host"} & {*options, *scheduler}:
-            scheduler["host"] = socket.gethostname()
-        quiet = ["--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
-        extra = [*quiet, *options.get("worker_extra_args", [])]
-        return options | {"scheduler_options": scheduler, "worker_extra_args": extra}
-
-    def builder(self) -> Any:
-        module, name, extra = _KINDS[self.kind]
-        on_ctrl_c = signal.getsignal(signal.SIGINT)
-        try:
-            return getattr(importlib.import_module(module), name)
-        except ImportError as error:
-            raise StudyError(
-                f'{self.path}: kind = "{self.kind}" needs {module.partition(".")[0]}. '
-                f"Install sbc-pipeline with its `{extra}` extra."
-            ) from error
-        finally:
-            # Importing dask-jobqueue makes Ctrl-C exit with status 0, as if all had gone well.
-            if signal.getsignal(signal.SIGINT) is not on_ctrl_c:
-                signal.signal(signal.SIGINT, on_ctrl_c)
-
-
-@contextmanager
-def _certificate_in(shared: Path) -> Iterator[Security]:
-    """TLS for one run, in a private folder where its jobs can read it."""
-    made = Security.temporary()
-    with tempfile.TemporaryDirectory(prefix=".sbc-tls-", dir=shared.absolute()) as private:
-        # The job script quotes nothing, and a Slurm job starts in this process's folder.
-        folder = Path(os.path.relpath(private) if " " in private else private)
-        (cert := folder / "cert.pem").write_text(made.tls_ca_file)
-        (key := folder / "key.pem").write_text(made.tls_worker_key)
-        files = {
-            f"tls_{role}_{file.stem}": str(file)
-            for role in ("client", "scheduler", "worker")
-            for file in (cert, key)
-        }
-        yield Security(require_encryption=True, tls_ca_file=str(cert), **files)
-
-
-def _start_pods(builder: Any, options: dict[str, Any]) -> Any:
-    """The constructor makes the pods, so hold the object first: a failed start must remove them."""
-    cluster = builder.__new__(builder)
-    try:
-        cluster.__init__(**options)
-    except BaseException:
-        with suppress(Exception):
-            cluster.close(timeout=10)
-        # Otherwise Dask closes it again at exit, and prints a traceback.
-        cluster.shutdown_on_close = False
-        raise
-    return cluster
-
-
-def _closing(job_class: Any) -> Any:
-    """dask-jobqueue never marks a job closed, which trips Dask if anything still refers to it."""
-
-    class Job(job_class):
-        async def close(self) -> None:
-            await super().close()
-            await ProcessInterface.close(self)
-
-    return Job
-
-
-async def _submit_jobs(cluster: Any, workers: int) -> None:
-    """Left to itself, Dask would log that the queue refused a job, and wait for ever."""
-    cluster.scale(workers)
-    await cluster
+            yield client
 
 
 def read_cluster_file(path: Path) -> ClusterFile:
@@ -181,12 +70,12 @@ def read_cluster_file(path: Path) -> ClusterFile:
                 f"{path}, [options]: {key} = {options[key]!r}. Write a whole number from 1 up."
             )
     wait = to_seconds(settings.get("wait", "1h"), f"{path}, wait")
-    file = ClusterFile(path, kind, *_size(settings.get("workers"), path), wait, options)
-    _refuse_unknown(options, _option_names(file.builder()), f"{path}, [options]")
-    return file
+    size = _size(settings.get("workers"), path)
+    _refuse_unknown(options, _option_names(kind, path), f"{path}, [options]")
+    return ClusterFile(path, kind, size, wait, options)
 
 
-def _size(workers: Any, path: Path) -> tuple[int, int]:
+def _size(workers: Any, path: Path) -> Size:
     minimum = maximum = workers
     if isinstance(workers, dict):
         _refuse_unknown(workers, ("minimum", "maximum"), f"{path}, workers")
@@ -197,14 +86,20 @@ def _size(workers: Any, path: Path) -> tuple[int, int]:
             f"{path}: workers {found}. Write a whole number from 1 up (workers = 8), "
             "or a range (workers = { minimum = 1, maximum = 64 })."
         )
-    return minimum, maximum
+    return Size(minimum, maximum)
 
 
-def _option_names(builder: Any) -> set[str]:
-    classes = [builder, *getattr(builder, "job_cls", object).__mro__[:-1]]
-    parameters = [p for cls in classes for p in inspect.signature(cls.__init__).parameters.values()]
-    named = {p.name for p in parameters if p.kind not in (p.VAR_POSITIONAL, p.VAR_KEYWORD)}
-    return named - {"self", "n_workers", "asynchronous", "loop", "job_cls"}
+def _option_names(kind: str, path: Path) -> Collection[str]:
+    try:
+        if kind != "kubernetes":
+            return job_queue.option_names(kind)
+        from pipeline.cluster.kubernetes import IDLE_OPTIONS, OPTIONS
+    except ImportError as error:
+        raise StudyError(
+            f'{path}: kind = "{kind}" needs {error.name}. Install sbc-pipeline with its '
+            f"`{'kubernetes' if kind == 'kubernetes' else 'slurm'}` extra."
+        ) from error
+    return (*OPTIONS, *IDLE_OPTIONS)
 
 
 def _refuse_unknown(given: Collection[str], known: Collection[str], place: str) -> None:

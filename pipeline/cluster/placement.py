@@ -7,7 +7,7 @@ import sys
 import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from multiprocessing import resource_tracker
 from pathlib import Path
 
@@ -17,6 +17,7 @@ from dask.utils import parse_timedelta
 from distributed import Client, LocalCluster
 
 from pipeline.cluster.cluster_file import read_cluster_file
+from pipeline.cluster.sizing import Say
 from pipeline.errors import RunError, StudyError
 from pipeline.text import counted
 
@@ -80,7 +81,7 @@ class Placement:
         return counted(self.workers or CPU_COUNT, "local worker")
 
     @contextmanager
-    def connect(self) -> Iterator[Client]:
+    def connect(self, say: Say) -> Iterator[Client]:
         """A client, perhaps before any worker has come. A cluster started here is closed here."""
         if self.client is not None:
             yield self.client
@@ -88,11 +89,8 @@ class Placement:
             with _reach(self.scheduler) as client:
                 yield client
         elif self.cluster is not None:
-            with (
-                _dask_log_muted(),
-                read_cluster_file(self.cluster).start() as cluster,
-                Client(cluster, set_as_default=False) as client,
-            ):
+            file = replace(read_cluster_file(self.cluster), wait=self.worker_timeout)
+            with _dask_log_muted(), file.start(say) as client:
                 yield client
         else:
             with local_cluster(self.workers, wait=False) as client:

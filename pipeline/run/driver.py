@@ -99,6 +99,7 @@ class Run:
         self.placement = placement
         self.display = display or Display()
         self.progress: Progress | None = None
+        self.summary: Summary | None = None
         self.answer = ""  # The report's, in a sentence.
         self._source = study
         self._overwrite = overwrite
@@ -151,7 +152,9 @@ class Run:
             return self._evaluation
         if not self.placement.is_local:
             self.prepare()  # Before any job is queued, in case the input is bad.
-        client = self._cluster.enter_context(self.placement.connect())
+        waiting = f"Waiting for {self.placement.describe()}."
+        with self.display.if_slow(waiting) if self.placement.cluster else nullcontext():
+            client = self._cluster.enter_context(self.placement.connect(self.display.say))
         status = self.prepare()
         resumed = f", {status.scenarios_done:,} done already" if status.scenarios_done else ""
         self.display.say(
@@ -186,7 +189,8 @@ class Run:
         """Gather the validation figures, and mark the store finished."""
         from pipeline.run import stages
 
-        return stages.summarise(self.store)
+        self.summary = stages.summarise(self.store)
+        return self.summary
 
     def report(self) -> str:
         """Write the report beside the store, and return its answer in a sentence."""

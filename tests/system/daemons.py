@@ -91,6 +91,13 @@ def free_port():
         return spare.getsockname()[1]
 
 
+def plant_namesakes(folder, flows):
+    """A user's own modules that have the names of our packages, and stop whoever imports them."""
+    for path in (folder / "pipeline.py", folder / flows):
+        path.parent.mkdir(exist_ok=True)
+        path.write_text(f"raise SystemExit('imported {path}')")
+
+
 def blocks_done(store):
     return len(list(store.glob("done/c*")))
 

@@ -4,6 +4,7 @@ import pytest
 
 from pipeline import RunError, StudyError
 from pipeline.cluster.cluster_file import read_cluster_file
+from pipeline.cluster.sizing import Size
 
 SLURM = 'kind = "slurm"\nworkers = 2\n'
 
@@ -15,7 +16,7 @@ def read(folder, text):
 
 def test_the_shipped_slurm_file_is_adaptive():
     file = read_cluster_file(Path(__file__).parents[3] / "deploy/slurm/cluster.toml")
-    assert (file.kind, file.minimum, file.maximum, file.wait) == ("slurm", 2, 64, 3600)
+    assert (file.kind, file.size, file.wait) == ("slurm", Size(2, 64), 3600)
 
 
 @pytest.mark.parametrize(
@@ -42,5 +43,5 @@ def test_a_bad_file_is_refused(tmp_path, text, message):
 
 def test_a_machine_without_slurm_says_so(tmp_path, monkeypatch):
     monkeypatch.setenv("PATH", str(tmp_path))
-    with pytest.raises(RunError, match="no `sbatch` here"), read(tmp_path, SLURM).start():
+    with pytest.raises(RunError, match="no `sbatch` here"), read(tmp_path, SLURM).start(print):
         pass

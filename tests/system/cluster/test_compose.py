@@ -17,7 +17,7 @@ import yaml
 
 from pipeline import open_runs
 from tests.system.cluster.hosts import host, install
-from tests.system.daemons import DEPLOY, daemon, environment
+from tests.system.daemons import DEPLOY, daemon, environment, plant_namesakes
 from tests.system.runs import wait_until
 
 VARIABLES = {"POSTGRES_PASSWORD": "dummy1", "PREFECT_LOGIN": "admin:dummy2", "DASK_WORKERS": "2"}
@@ -56,6 +56,8 @@ def postgres_command(machine, service, folder):
 def test_the_services_make_a_nightly_run(tmp_path):
     install("postgresql", "openssl", "curl")
     services = lay_out_image(tmp_path)
+    assert "--limit 1" in services["prefect-worker"]["command"]
+    plant_namesakes(tmp_path / "data", "flows.py")
     with ExitStack() as stack:
         database = Path(stack.enter_context(tempfile.TemporaryDirectory()))
         machine = stack.enter_context(host(NAMES))
@@ -63,7 +65,8 @@ def test_the_services_make_a_nightly_run(tmp_path):
         def within(name):
             env = environment(tmp_path / name, **services[name].get("environment", {}))
             (tmp_path / name).mkdir(exist_ok=True)
-            return {"env": env | {"no_proxy": "*"}, "cwd": tmp_path / "data"}
+            folder = services[name].get("working_dir", tmp_path / "data")
+            return {"env": env | {"no_proxy": "*"}, "cwd": folder}
 
         def succeeds(name, command):
             words = [*machine.enter, *shlex.split(command)]
@@ -88,7 +91,7 @@ def test_the_services_make_a_nightly_run(tmp_path):
             bring_up(name, service)
             up.add(name)
 
-        client = within("deployment")
+        client = within("prefect-worker")
         machine.run("sbc", "init", **client)
         study = tmp_path / "data/study.toml"
         study.write_text(study.read_text().replace('scenarios = "all"', "scenarios = 20"))

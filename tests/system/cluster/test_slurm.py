@@ -1,18 +1,19 @@
 """The shipped cluster file and batch script, on a real one-node Slurm in a namespace."""
 
+import json
 import os
 import re
 import signal
 import socket
 import time
-from contextlib import ExitStack
+from contextlib import ExitStack, contextmanager
 
 import psutil
 import pytest
 
 from tests.pipeline.studies import assert_same_values, write_study
 from tests.system.cluster.hosts import host, install
-from tests.system.daemons import DEPLOY, ENDLESS, blocks_done, daemon, environment
+from tests.system.daemons import DEPLOY, ENDLESS, blocks_done, daemon, environment, plant_namesakes
 from tests.system.runs import finish, run_command, unbroken_run, wait_until
 
 CONFIGURATION = """
@@ -36,6 +37,8 @@ SchedulerParameters=sched_interval=2,batch_sched_delay=0
 NodeName={node} NodeAddr=127.0.0.1 CPUs=4 RealMemory=16000
 PartitionName=batch Nodes=ALL Default=YES
 """
+# Minutes of work, in blocks of a second or two.
+LONG = ENDLESS.replace("200000", "10000").replace("0.001", "0.0001")
 
 
 class Slurm:
@@ -47,6 +50,9 @@ class Slurm:
 
     def job(self, number, field):
         return re.search(rf"\b{field}=(\S+)", self("scontrol", "show", "job", number))[1]
+
+    def jobs(self, states="PENDING,RUNNING,COMPLETING"):
+        return sorted(map(int, self("squeue", "-h", "--format=%i", f"--states={states}").split()))
 
     def until(self, condition, seconds=300):
         wait_until(lambda: condition() or time.sleep(0.2), seconds)
@@ -113,6 +119,88 @@ def test_a_stopped_run_cancels_its_running_and_waiting_jobs(slurm, tmp_path):
         assert driver.wait(30) == 130
     assert "Traceback" not in log.read_text()
     slurm.until(lambda: not slurm("squeue", "--noheader"), 45)
+
+
+def cluster_file(folder, workers, cores, *options):
+    lines = ['kind = "slurm"', f"workers = {workers}", "[options]", f"cores = {cores}"]
+    lines += ['memory = "4GiB"', 'log_directory = "sbc-logs"', *options]
+    (folder / "cluster.toml").write_text("\n".join(lines))
+    return folder / "cluster.toml"
+
+
+@contextmanager
+def long_run(slurm, folder, cluster, **settings):
+    """A run that goes on until the test leaves, and then has to clear the queue."""
+    command = run_command(write_study(folder, LONG), "out.zarr", "--cluster", cluster)
+    here = {"env": slurm.env | settings, "cwd": folder}
+    with daemon([*slurm.node.enter, *command], folder / "log", **here) as driver:
+        try:
+            yield folder / "out.zarr"
+        finally:
+            driver.terminate()
+            status = driver.wait(60)
+            slurm.until(lambda: not slurm.jobs(), 60)
+    assert status == 143 and "Traceback" not in (folder / "log").read_text()
+
+
+@pytest.mark.parametrize("minimum", [2, 4])
+def test_jobs_wait_their_turn_and_the_cluster_grows_by_whole_jobs(slurm, tmp_path, minimum):
+    size, slow_queue = f"{{ minimum = {minimum}, maximum = 14 }}", '["--begin=now+10"]'
+    cluster = cluster_file(tmp_path, size, 4, f"job_extra_directives = {slow_queue}")
+    with long_run(slurm, tmp_path, cluster) as store:
+        slurm.until(slurm.jobs, 60)
+        (first,) = slurm.jobs()
+        slurm.until(lambda: blocks_done(store) and len(slurm.jobs()) > 1, 120)
+        time.sleep(5)
+        assert slurm.jobs() == [first, first + 1, first + 2]  # A fourth would pass the maximum.
+
+
+@pytest.mark.parametrize("size", ["2", "{ minimum = 1, maximum = 2 }"])
+def test_a_run_outlives_the_wall_times_of_its_jobs(slurm, tmp_path, size):
+    with long_run(slurm, tmp_path, cluster_file(tmp_path, size, 2)) as store:
+
+        def next_job_at_work(after):
+            slurm.until(lambda: max(slurm.jobs("RUNNING"), default=0) > after, 90)
+            before = blocks_done(store)
+            slurm.until(lambda: blocks_done(store) > before, 90)
+            (job,) = slurm.jobs()
+            return job
+
+        job = next_job_at_work(0)
+        for _ in range(2):
+            slurm("scontrol", "update", f"JobId={job}", "EndTime=now+1")
+            slurm.until(lambda job=job: slurm.job(job, "JobState") == "TIMEOUT", 90)
+            job = next_job_at_work(job)
+
+
+def test_a_job_that_is_cancelled_in_the_queue_is_replaced(slurm, tmp_path):
+    cluster = cluster_file(tmp_path, 2, 2, 'job_extra_directives = ["--hold"]')
+    with long_run(slurm, tmp_path, cluster):
+        slurm.until(slurm.jobs, 60)
+        (first,) = slurm.jobs()
+        slurm("scancel", first)
+        slurm.until(lambda: slurm.jobs() == [first + 1], 60)
+
+
+def test_a_sites_settings_are_kept_and_a_users_modules_left_alone(slurm, tmp_path):
+    plant_namesakes(tmp_path, "flows.py")
+    (tmp_path / "scratch").mkdir()
+    site = {
+        "worker-extra-args": ["--resources", "SITE=1"],
+        "scheduler-options": {"port": 18786},
+        "shared-temp-directory": str(tmp_path / "scratch"),
+        "interface": "site0",
+    }
+    (tmp_path / "jobqueue.yaml").write_text(json.dumps({"jobqueue": {"slurm": site}}))
+    slurm("ip", "link", "add", "site0", "up", "type", "veth", "peer", "name", "site1")
+    slurm("ip", "address", "add", "10.9.8.7/24", "dev", "site0")
+    cluster, config = cluster_file(tmp_path, 1, 1), str(tmp_path / "jobqueue.yaml")
+    with long_run(slurm, tmp_path, cluster, DASK_CONFIG=config) as store:
+        slurm.until(slurm.jobs, 60)
+        script = slurm("scontrol", "write", "batch_script", *slurm.jobs(), "-")
+        for part in ("--resources SITE=1", "tls://10.9.8.7:18786", f"{tmp_path}/scratch/.sbc-tls"):
+            assert part in script
+        slurm.until(lambda: blocks_done(store), 90)
 
 
 def test_workers_leave_when_their_driver_is_killed(slurm, tmp_path):
