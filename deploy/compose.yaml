@@ -75,7 +75,7 @@ services:
 
   prefect-worker:
     <<: *service
-    command: prefect worker start --pool sbc --type process --install-policy never
+    command: prefect worker start --pool sbc --type process --limit 1 --install-policy never
     environment: *prefect-client
     depends_on:
       prefect: { condition: service_healthy }
@@ -85,6 +85,7 @@ services:
   deployment:
     <<: *service
     restart: on-failure
+    working_dir: /deploy # In /data, a user's own flows.py would be taken for ours.
     command: >-
       prefect --no-prompt deploy --prefect-file /deploy/prefect.yaml --name nightly
       --param scheduler=tls://scheduler:8786

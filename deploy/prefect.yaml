@@ -1,9 +1,11 @@
 # A nightly study on a work pool. Edit the parameters and the schedule, then:
 #
-#   prefect worker start --pool sbc --type process --install-policy never
+#   prefect worker start --pool sbc --type process --limit 1 --install-policy never
 #   prefect deploy --prefect-file deploy/prefect.yaml --name nightly
 #
 # The worker creates the pool. It needs sbc-pipeline installed, so there is no code to pull.
+# With `--limit 1` a run waits for the one before it. A `concurrency_limit` here would do that too,
+# but on a server with default settings its slot stays taken after a reboot during a run.
 name: sbc-pipeline
 pull: []
 
@@ -17,8 +19,5 @@ deployments:
     schedules:
       - cron: "0 2 * * *"
         timezone: UTC
-    concurrency_limit:
-      limit: 1 # A run waits for the one before it.
-      collision_strategy: ENQUEUE
     work_pool:
       name: sbc

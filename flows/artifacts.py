@@ -1,17 +1,20 @@
-"""What a run shows in Prefect's UI: a progress bar and a summary."""
+"""What a run shows in Prefect's UI: its name, a progress bar and a summary. None can fail it."""
 
 import re
 import time
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import cast
 from uuid import UUID
 
-import httpx
+from prefect import get_client, get_run_logger
 from prefect.artifacts import (
     create_markdown_artifact,
     create_progress_artifact,
     update_progress_artifact,
 )
+from prefect.runtime import flow_run
+from prefect.settings import PREFECT_CLIENT_MAX_RETRIES, temporary_settings
 
 from flows.display.wording import (
     amount,
@@ -27,10 +30,28 @@ from pipeline.text import counted
 _SECONDS_BETWEEN_UPDATES = 5
 
 
+@contextmanager
+def _dispensable(what: str) -> Iterator[None]:
+    """Give up at the server's first failure, where Prefect would try for a minute and raise."""
+    try:
+        with temporary_settings({PREFECT_CLIENT_MAX_RETRIES: 0}):
+            yield
+    except Exception as error:
+        get_run_logger().warning("Prefect didn't take %s (%s).", what, type(error).__name__)
+
+
+def name_run(label: str) -> None:
+    """Name the flow run after its study and time, in place of Prefect's random words."""
+    with _dispensable("the run's name"):
+        name = f"{label} {flow_run.scheduled_start_time.astimezone():%F %H:%M %Z}"
+        get_client(sync_client=True).update_flow_run(flow_run.id, name=name)
+
+
 class ProgressArtifact:
     def __init__(self, study_name: str) -> None:
-        key = _key(study_name, "progress")
-        self._id = cast(UUID, create_progress_artifact(0.0, key, "Starting"))
+        self._key = _key(study_name, "progress")
+        self._id: UUID | None = None
+        self._show(0.0, "Starting")
         self._due = 0.0
 
     def update_if_due(self, progress: Progress) -> None:
@@ -39,15 +60,22 @@ class ProgressArtifact:
 
     def update(self, progress: Progress) -> None:
         percent = round(100 * progress.scenarios_done / progress.scenarios, 1)
-        with suppress(httpx.HTTPError):  # A failed update must not stop the run.
-            update_progress_artifact(self._id, percent, describe_progress(progress))
+        self._show(percent, describe_progress(progress))
         self._due = time.monotonic() + _SECONDS_BETWEEN_UPDATES
+
+    def _show(self, percent: float, text: str) -> None:
+        with _dispensable("the progress"):
+            if self._id is None:
+                self._id = cast(UUID, create_progress_artifact(percent, self._key, text))
+            else:
+                update_progress_artifact(self._id, percent, text)
 
 
 def publish_summary(summary: Summary) -> None:
-    create_markdown_artifact(
-        summary_markdown(summary), _key(summary.name, "summary"), "Results and validation"
-    )
+    with _dispensable("the summary"):
+        create_markdown_artifact(
+            summary_markdown(summary), _key(summary.name, "summary"), "Results and validation"
+        )
 
 
 def summary_markdown(summary: Summary) -> str:

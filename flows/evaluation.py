@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from flows import tasks
+from flows.artifacts import name_run
 from flows.launching import flow_with_server, run_for
 from pipeline.run.summary import Summary
 
@@ -28,7 +29,7 @@ def evaluate_study(
         wait: How long the run may be without any worker.
         overwrite: Replace a store that this program wrote, instead of resuming it.
     """
-    tasks.name_run(Path(study).name)
+    name_run(Path(study).name)
     with run_for(study, store, scheduler, workers, cluster, wait, overwrite) as run:
         tasks.prepare(run)
         tasks.evaluate(run)

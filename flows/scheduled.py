@@ -4,14 +4,14 @@ import re
 import zoneinfo
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
 
-from prefect import flow, get_run_logger, serve
+from prefect import flow, get_run_logger
 from prefect.runtime import flow_run
 from prefect.schedules import Cron, Schedule
 from prefect.types.entrypoint import EntrypointType
 
 from flows import tasks
+from flows.artifacts import name_run
 from flows.display.terminal import say
 from flows.parameters import new_run, placement_of, refuse_credentials
 from flows.server.configured import check_server, configured_server
@@ -41,7 +41,7 @@ def scheduled_study(
         cluster: A cluster file.
         wait: How long the run may be without any worker.
     """
-    tasks.name_run(Path(study).name)
+    name_run(Path(study).name)
     with tasks.message_only():
         refuse_credentials(study=study, out=out, scheduler=scheduler)
         placement = placement_of(workers, scheduler, cluster, wait)
@@ -88,15 +88,18 @@ def serve_study(schedule: Schedule, study: str, out: str, **where: object) -> No
         )
     check_server()
     parameters = {"study": study, "out": out} | where
-    deployment: Any = scheduled_study.to_deployment(
-        re.sub(r"[^\w -]+", "-", name),
-        schedule=schedule,
-        parameters={key: value for key, value in parameters.items() if value is not None},
-        concurrency_limit=1,
-        entrypoint_type=EntrypointType.MODULE_PATH,
-    )
     say(
         f'Serving {name} at "{schedule.cron}" ({schedule.timezone}) on {configured_server()}.\n'
         f"Runs go to {runs_folder(out, name)}. Ctrl-C stops, and pauses the schedule."
     )
-    serve(deployment, print_starting_message=False)
+    # `Flow.serve` hands this flow to each run. Prefect's `serve` would import it afresh with the
+    # current folder first on the path, and so take a user's own pipeline.py or flows/ for ours.
+    scheduled_study.serve(
+        re.sub(r"[^\w -]+", "-", name),
+        schedule=schedule,
+        parameters={key: value for key, value in parameters.items() if value is not None},
+        # Counted in this process. A slot on the server would stay taken after a reboot.
+        limit=1,
+        entrypoint_type=EntrypointType.MODULE_PATH,
+        print_starting_message=False,
+    )

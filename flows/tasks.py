@@ -4,12 +4,11 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import TypeVar
 
-from prefect import Task, get_client, get_run_logger
+from prefect import Task, get_run_logger
 from prefect.cache_policies import NO_CACHE
 from prefect.client.schemas.objects import State, TaskRun
-from prefect.runtime import flow_run
 
-from flows.artifacts import ProgressArtifact, publish_summary
+from flows.artifacts import ProgressArtifact, name_run, publish_summary
 from flows.display.wording import describe_progress, describe_validation
 from pipeline.errors import RunError, StudyError
 from pipeline.run.driver import Run
@@ -46,12 +45,6 @@ def with_retries(stage: Task[[Run], Result], retries: int) -> Task[[Run], Result
     return stage.with_options(
         retries=retries, retry_delay_seconds=RETRY_SECONDS, retry_condition_fn=_may_pass_next_time
     )
-
-
-def name_run(label: str) -> None:
-    """Name the flow run after its study and time, in place of Prefect's random words."""
-    when = flow_run.scheduled_start_time.astimezone()
-    get_client(sync_client=True).update_flow_run(flow_run.id, name=f"{label} {when:%F %H:%M %Z}")
 
 
 @contextmanager

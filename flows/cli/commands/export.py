@@ -41,6 +41,6 @@ def export(
     check_table_path(out)
     names = ",".join(measures).replace(" ", "").split(",") if measures else []
     others = ["method"] if overall else ["method", "time"]
-    with selected_results(store, select or [], others, partial) as results:
-        count = rows.export(results, out, overall=overall, measures=names)
+    results = selected_results(store, select or [], others, partial)
+    count = rows.export(results, out, overall=overall, measures=names)
     say(f"Wrote {counted(count, 'row')} to {out}")

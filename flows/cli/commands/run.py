@@ -11,6 +11,7 @@ from flows.cli.stopping import Stopped, stop_on_signals
 from flows.cli.study_flags import DEFAULT_STUDY, Where, default_store, study_file
 from flows.display.terminal import say, show
 from flows.display.wording import describe_summary
+from pipeline.errors import RunError
 
 if TYPE_CHECKING:
     from pipeline.run.driver import Run
@@ -74,6 +75,8 @@ def run(
 def _as_flow(driver: "Run", study: Path, overwrite: bool, where: Where) -> "Summary":
     # Prefect's log still goes to its server. Here it would repeat each error with a traceback.
     os.environ.setdefault("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", "CRITICAL")
+    import httpx
+
     from flows.evaluation import evaluate_study
     from flows.launching import under_way
     from flows.tasks import MaxDeviationError
@@ -83,6 +86,15 @@ def _as_flow(driver: "Run", study: Path, overwrite: bool, where: Where) -> "Summ
             return evaluate_study(study, driver.store, overwrite=overwrite, **asdict(where))
     except MaxDeviationError as error:
         return error.summary
+    except httpx.HTTPError:
+        lost = "The Prefect server stopped answering"
+        if driver.summary is None or not driver.answer:
+            raise RunError(
+                f"{lost}. Finished blocks are kept: start the same run again, with --no-prefect "
+                "if the server is still down."
+            ) from None
+        say(f"{lost}, so it may show this run as still going. The store and report are finished.")
+        return driver.summary
 
 
 def _command(study: Path, options: dict[str, object]) -> str:
