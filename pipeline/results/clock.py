@@ -32,7 +32,7 @@ def clock_texts(times: pd.Index) -> list[str]:
     return [f"{clock} on {day}" for clock, day in zip(clocks, days, strict=True)]
 
 
-def time_texts(times: pd.Index | pd.Series) -> list[str]:
+def time_texts(times: pd.Index | pd.Series, with_seconds: bool = False) -> list[str]:
     """ISO 8601, with the offset if there is a zone; durations as a clock that may pass 24:00."""
     index = pd.Index(times)
     ticks = index.as_unit("ms").asi8
@@ -40,6 +40,6 @@ def time_texts(times: pd.Index | pd.Series) -> list[str]:
     if index.dtype.kind == "M":
         precision = "milliseconds" if fine else "seconds"
         return [moment.isoformat(" ", precision) for moment in index.to_pydatetime()]
-    cut = 0 if fine else 4 if np.any(ticks % 60_000) else 7
+    cut = 0 if fine else 4 if with_seconds or np.any(ticks % 60_000) else 7
     texts = (f"{t // 3_600_000:02}:{t // 60_000 % 60:02}:{t % 60_000 / 1000:06.3f}" for t in ticks)
     return [text[: len(text) - cut] for text in texts]

@@ -2,7 +2,8 @@
 
 import math
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from functools import partial
 from itertools import chain
 from pathlib import Path
 from typing import Any
@@ -81,11 +82,18 @@ def _write_csv(names: list[str], frames: Iterator[pd.DataFrame], path: Path) -> 
 def _csv_column(column: pd.Series) -> pa.Array:
     if pd.api.types.is_numeric_dtype(column):
         return pa.array(column, from_pandas=True)
+    return _texts(column, _csv_texts)
+
+
+def _csv_texts(labels: pd.Index) -> list[str]:
+    return time_texts(labels) if labels.dtype.kind in "mM" else [inert(str(x)) for x in labels]
+
+
+def _texts(column: pd.Series, spell: Callable[[pd.Index], list[str]]) -> pa.DictionaryArray:
+    """Each distinct value is spelled once."""
     coded = pd.Categorical(column)
-    labels = coded.categories
-    texts = time_texts(labels) if labels.dtype.kind in "mM" else [inert(str(x)) for x in labels]
     codes = pa.array(coded.codes, mask=coded.codes < 0)
-    return pa.DictionaryArray.from_arrays(codes, pa.array(texts, pa.string()))
+    return pa.DictionaryArray.from_arrays(codes, pa.array(spell(coded.categories), pa.string()))
 
 
 def _write_parquet(names: list[str], frames: Iterator[pd.DataFrame], path: Path) -> None:
@@ -105,6 +113,9 @@ def _write_parquet(names: list[str], frames: Iterator[pd.DataFrame], path: Path)
 
 def _parquet_column(column: pd.Series) -> pa.Array:
     values = pa.array(column, from_pandas=True)
+    if pa.types.is_duration(getattr(values.type, "value_type", values.type)):
+        # Parquet has no durations, and its time of day can't pass 24:00.
+        values = _texts(column, partial(time_texts, with_seconds=True))
     return values.dictionary_decode() if pa.types.is_dictionary(values.type) else values
 
 

@@ -35,6 +35,7 @@ def test_rows_equal_xarrays_own_table_whatever_the_slabs(export, monkeypatch, sl
     expected = expected[(expected["method"] == "sbc") | expected["validated"]]
     expected.loc[expected["method"] == "sbc", "mean_wait_se"] = np.nan
     found = export(store("swept"), "--measures", "mean_wait", suffix="parquet")
+    found["time"] = pd.to_timedelta(found["time"])
     assert list(found) == [*dims[:-1], "draw_factor", "time", *names]
     assert len(found) == (800 + 30) * 5
     pd.testing.assert_frame_equal(

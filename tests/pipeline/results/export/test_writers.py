@@ -5,6 +5,7 @@ import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
+from pyarrow import parquet
 
 from pipeline import RunError, StudyError
 from pipeline.results.export import writers
@@ -58,6 +59,16 @@ def test_xlsx_has_real_times_and_short_numbers(tmp_path):
     _, first, second = openpyxl.load_workbook(tmp_path / "t.xlsx").active.values
     assert first == (pd.Timedelta("8h"), moments[0], "2025-03-30 03:00:00+02:00", 0.8, 1.5)
     assert second == (pd.Timedelta("25h"), moments[1], "2025-03-30 04:00:00+02:00", None, "inf")
+
+
+@pytest.mark.parametrize("kind", ["timedelta64[ns]", "category"])
+def test_parquet_holds_undated_times_as_text_for_every_reader(tmp_path, kind):
+    times = pd.Series(pd.to_timedelta(["8h", "25h30min"]))
+    write_table(pd.DataFrame({"time": times.astype(kind)}), tmp_path / "t.parquet")
+    file = parquet.ParquetFile(tmp_path / "t.parquet")
+    assert file.schema.column(0).logical_type.type == "STRING"  # Parquet's own, not Arrow's
+    texts = file.read()["time"].to_pylist()
+    assert texts == ["08:00:00", "25:30:00"] and list(pd.to_timedelta(texts)) == list(times)
 
 
 @pytest.mark.parametrize("suffix", [".csv", ".xlsx", ".parquet"])
