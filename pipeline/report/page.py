@@ -32,24 +32,24 @@ def write_report(
 ) -> str:
     """Write the page, and return its answer in a sentence. `limits` replace the study's target."""
     checked_suffix(out, (".html", ".htm"))
-    with selected_results(store, select) as results:
-        is_given = any(limit is not None for limit in limits.values())
-        can_judge = is_given or all(name in results for name in study_target(results))
-        found = Findings(results, target_from(results, **limits) if can_judge else {}, method)
-        top, counts = answer(found, not (is_given or stated_target(results))), census(found)
-        finished = label_text("day", pd.Timestamp(results.attrs["finished"]))
-        page = _template().render(
-            name=printable(found.study.name),
-            about=f"{counted(results['done'].size, 'scenario')}, solved on {finished}",
-            answer=top,
-            warnings=[*top.warnings, *breaches(counts)],
-            sections=[
-                day_section(found),
-                *sweep_sections(found, counts.met),
-                trust_section(found, counts),
-                given_section(found),
-            ],
-        )
+    results = selected_results(store, select)
+    is_given = any(limit is not None for limit in limits.values())
+    can_judge = is_given or all(name in results for name in study_target(results))
+    found = Findings(results, target_from(results, **limits) if can_judge else {}, method)
+    top, counts = answer(found, not (is_given or stated_target(results))), census(found)
+    finished = label_text("day", pd.Timestamp(results.attrs["finished"]))
+    page = _template().render(
+        name=printable(found.study.name),
+        about=f"{counted(results['done'].size, 'scenario')}, solved on {finished}",
+        answer=top,
+        warnings=[*top.warnings, *breaches(counts)],
+        sections=[
+            day_section(found),
+            *sweep_sections(found, counts.met),
+            trust_section(found, counts),
+            given_section(found),
+        ],
+    )
     with replacing(out) as draft:
         draft.write_text(page, "utf-8")
     return top.sentence

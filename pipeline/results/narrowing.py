@@ -1,7 +1,6 @@
 """A store opened for a command, and narrowed by labels as they are typed."""
 
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -9,28 +8,22 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
-from pipeline.errors import RunError, StudyError
+from pipeline.errors import StudyError
 from pipeline.results.clock import local_times
 from pipeline.results.dataset import sweep_dims
-from pipeline.results.opening import open_results
+from pipeline.results.opening import opened
 from pipeline.results.wording import DURATIONS
-from pipeline.store.files import Location, failing_as, files_at
-from pipeline.store.integrity import block_keys, done_blocks
-from pipeline.store.record import ACCESS, read_created_record
+from pipeline.store.files import Location
 from pipeline.study.labels import spelled
 from pipeline.study.schema import check_keys
 from sbc_engine.internal import to_seconds, to_start
 
-_MEND = "Run the study again to mend it."
 
-
-@contextmanager
 def selected_results(
     store: Location, pairs: Sequence[str], others: Sequence[str] = (), partial: bool = False
-) -> Iterator[xr.Dataset]:
+) -> xr.Dataset:
     """Pairs are DIM=LABEL, DIM=A,B or DIM=FROM..TO, for the sweep's dimensions and `others`."""
-    results = open_results(store, partial=True)
-    _refuse_gaps(store, partial)
+    results = opened(store, partial, "`sbc export --partial` writes what is there")
     chosen: dict[str, NDArray[np.bool_]] = {}
     for pair in pairs:
         dim, equals, text = (part.strip() for part in pair.partition("="))
@@ -40,31 +33,7 @@ def selected_results(
             raise StudyError("--select: this study has one scenario. Leave the selection out.")
         check_keys([dim], dims, "--select")
         chosen[dim] = _matches(results[dim], text) | chosen.get(dim, False)
-    try:
-        yield results.isel({dim: np.flatnonzero(mask) for dim, mask in chosen.items()})
-    except ValueError as error:
-        if "checksum" not in str(error):
-            raise
-        raise RunError(f"{results.attrs['store']} has a damaged chunk. {_MEND}") from None
-
-
-def _refuse_gaps(store: Location, partial: bool) -> None:
-    """Zarr reads a missing chunk as NaN, which would pass for a step without an answer."""
-    files = files_at(store)
-    with failing_as(StudyError, files, ACCESS):
-        record = read_created_record(files)
-        done = done_blocks(files, record)
-        arrays = {key.partition("/")[0] for key in block_keys(record, 0, True)}
-        present = {f"{array}/{name}" for array in arrays for name in files.names(array)}
-    if not partial and (len(done) < record.plan.count or not record.finished):
-        raise StudyError(
-            f"{files.url} is unfinished: {len(done):,} of {record.plan.count:,} blocks are done. "
-            "Run the study again to finish it. `sbc export --partial` writes what is there."
-        )
-    for block in done:
-        always, in_full = (set(block_keys(record, block, flag)) for flag in (False, True))
-        if missing := (in_full if (in_full - always) & present else always) - present:
-            raise RunError(f"{files.url}: {min(missing)} is missing. {_MEND}")
+    return results.isel({dim: np.flatnonzero(mask) for dim, mask in chosen.items()})
 
 
 def _matches(coord: xr.DataArray, text: str) -> NDArray[np.bool_]:

@@ -4,9 +4,10 @@ import xarray as xr
 
 import pipeline.results.accessor  # noqa: F401  (Registers Dataset.sbc.)
 from pipeline.errors import StudyError
-from pipeline.store.files import S3_OPTIONS, Bucket, Location, failing_as, files_at
+from pipeline.store.files import Location, accessed, files_at
 from pipeline.store.integrity import done_blocks
-from pipeline.store.record import ACCESS, read_created_record
+from pipeline.store.reading import CheckedStore
+from pipeline.store.record import read_created_record
 
 
 def open_results(store: Location, partial: bool = False) -> xr.Dataset:
@@ -18,18 +19,21 @@ def open_results(store: Location, partial: bool = False) -> xr.Dataset:
 
     Raises:
         StudyError: If it is no store, has a newer format, or is unfinished.
+        RunError: If its server or disk keeps failing; or later, on loading values whose file is
+            missing or damaged.
     """
+    return opened(store, partial, "With partial=True, open_results gives what is there")
+
+
+def opened(store: Location, partial: bool, how_to_be_partial: str) -> xr.Dataset:
     files = files_at(store)
     record = read_created_record(files)
-    if not partial:
-        with failing_as(StudyError, files, ACCESS):
-            done = len(done_blocks(files, record))
-        if done < record.plan.count or not record.finished:
-            raise StudyError(
-                f"{files.url} is unfinished: {done:,} of {record.plan.count:,} blocks are done. "
-                "Run the study again to finish it, or pass partial=True to open_results."
-            )
-    options = S3_OPTIONS if isinstance(files, Bucket) else None
-    results = xr.open_zarr(files.url, consolidated=True, zarr_format=3, storage_options=options)
+    done = accessed(files, lambda: done_blocks(files, record))
+    if not partial and (len(done) < record.plan.count or not record.finished):
+        raise StudyError(
+            f"{files.url} is unfinished: {len(done):,} of {record.plan.count:,} blocks are done. "
+            f"Run the study again to finish it. {how_to_be_partial}."
+        )
+    results = xr.open_zarr(CheckedStore(files, record, done), consolidated=True, zarr_format=3)
     results.attrs["store"] = results.encoding["source"] = files.url
     return results

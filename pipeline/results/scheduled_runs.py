@@ -2,6 +2,7 @@
 
 import os
 import re
+from contextlib import suppress
 from datetime import UTC, datetime
 
 import numpy as np
@@ -9,8 +10,8 @@ import xarray as xr
 
 from pipeline.errors import StudyError
 from pipeline.results.opening import open_results
-from pipeline.store.files import Files, Location, failing_as, files_at
-from pipeline.store.record import ACCESS, find_record
+from pipeline.store.files import Files, Location, accessed, files_at
+from pipeline.store.record import find_record
 
 # In UTC, so that names sort by time and none repeats at a clock change. Windows allows no colon.
 _STORE_NAME = "%Y-%m-%dT%H%M%SZ.zarr"
@@ -77,8 +78,7 @@ def _study_folder(folder: Location, name: str | None) -> Files:
     files = files_at(folder)
     if _stores(files):
         return files
-    with failing_as(StudyError, files, ACCESS):
-        studies = sorted(n for n in files.names() if _stores(files_at(f"{files.url}/{n}")))
+    studies = sorted(name for name in _names(files) if _stores(files_at(f"{files.url}/{name}")))
     if len(studies) > 1:
         raise StudyError(
             f"{files.url} holds the runs of {', '.join(studies)}. "
@@ -88,17 +88,21 @@ def _study_folder(folder: Location, name: str | None) -> Files:
 
 
 def _stores(files: Files) -> list[str]:
-    with failing_as(StudyError, files, ACCESS):
-        try:
-            return [name for name in files.names() if _STORE_PATTERN.fullmatch(name)]
-        except NotADirectoryError:
-            return []
+    return [name for name in _names(files) if _STORE_PATTERN.fullmatch(name)]
+
+
+def _names(files: Files) -> list[str]:
+    def listing() -> list[str]:
+        with suppress(NotADirectoryError):
+            return files.names()
+        return []
+
+    return accessed(files, listing)
 
 
 def _is_finished(store: str) -> bool:
     files = files_at(store)
-    with failing_as(StudyError, files, ACCESS):
-        record = find_record(files)
+    record = accessed(files, lambda: find_record(files))
     return record is not None and record.finished is not None
 
 

@@ -11,17 +11,18 @@ from dataclasses import dataclass
 from distributed import Client
 
 from pipeline.cluster.checks import other_versions
-from pipeline.errors import RunError, StudyError
+from pipeline.errors import RunError
+from pipeline.retrying import retried
 from pipeline.run import worker
 from pipeline.run.dispatch import dispatch
 from pipeline.run.estimate import check_disk
 from pipeline.run.summary import Summary, deviations
 from pipeline.store import failures
 from pipeline.store.creating import create_or_resume
-from pipeline.store.files import Files, Location, failing_as, files_at, retried
+from pipeline.store.files import Files, Location, accessed, failing_as, files_at
 from pipeline.store.inputs import STAFFED, staffing_rows, stored_study
 from pipeline.store.integrity import done_blocks, done_key, fixed_faults
-from pipeline.store.record import ACCESS, ROOT, find_record, now, read_created_record
+from pipeline.store.record import ROOT, find_record, now, read_created_record
 from pipeline.store.status import Status, describe_block, read_status
 from pipeline.study import Study
 from pipeline.study.labels import describe_span
@@ -46,8 +47,7 @@ class Progress:
 def prepare(study: Study, store: Location, *, overwrite: bool = False) -> Status:
     """Create the store, or make sure that the one there holds this study."""
     files = files_at(store)
-    with failing_as(StudyError, files, ACCESS):
-        create_or_resume(study, files, overwrite, check_disk)
+    accessed(files, lambda: create_or_resume(study, files, overwrite, check_disk))
     return read_status(store)
 
 

@@ -9,9 +9,10 @@ from numpy.typing import NDArray
 
 from pipeline.errors import RunError
 from pipeline.results.tally import Tally, where_defined
+from pipeline.retrying import retried
 from pipeline.store import chunks
 from pipeline.store.arrays import chunk_key, chunk_shape
-from pipeline.store.files import Files, retried
+from pipeline.store.files import Files
 from pipeline.study import Study, describe_labels
 from pipeline.study.blocks import BlockPlan
 from pipeline.study.labels import Label

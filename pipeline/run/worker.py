@@ -9,13 +9,14 @@ import platform
 import socket
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from functools import cache, lru_cache
+from functools import cache, lru_cache, partial
 from importlib import metadata
 
 from distributed import get_worker
 
+from pipeline.retrying import retried
 from pipeline.run.computing import block_chunks
-from pipeline.store.files import Files, files_at, retried
+from pipeline.store.files import Files, files_at
 from pipeline.store.inputs import staffing_chunk, staffing_rows, stored_study
 from pipeline.store.integrity import block_faults, done_key
 from pipeline.store.record import PROGRAM, Record, find_record
@@ -80,8 +81,7 @@ def solve_block(target: Target, block: int) -> None:
     contents = block_chunks(study, record.plan, block)
     done = done_key(record, block)
     mark = {done: contents.pop(done)}
-    _write(files, target, contents)
-    _write(files, target, mark)  # Last, so that a block marked done is whole.
+    _write(files, target, contents, mark)  # The mark last, so that a block marked done is whole.
 
 
 def check_block(target: Target, block: int) -> None:
@@ -126,12 +126,28 @@ def _study(target: Target) -> Study:
     return retried(lambda: stored_study(*_open(target)))
 
 
-def _write(files: Files, target: Target, contents: Mapping[str, bytes]) -> None:
-    def write() -> None:
-        _own_record(files, target)  # Never into a store that has been replaced meanwhile.
+def _write(files: Files, target: Target, *parts: Mapping[str, bytes]) -> None:
+    """Write the parts in turn, and leave nothing in a store that has replaced the target.
+
+    No lock holds across machines and S3, so `--overwrite` can come between a check and a write.
+    The check after the write then takes it back. At worst that costs the new store a chunk, which
+    readers notice and a rerun mends; a chunk of the old study would pass for a result.
+    """
+    written: set[str] = set()
+
+    def write(contents: Mapping[str, bytes]) -> None:
+        _own_record(files, target)
+        written.update(contents)
         files.write(contents)
 
-    retried(write)
+    try:
+        for contents in parts:
+            retried(partial(write, contents))
+        retried(lambda: _own_record(files, target))
+    except _StoreUnseenError:
+        for key in written:
+            retried(partial(files.delete, key))
+        raise
 
 
 def _own_record(files: Files, target: Target) -> Record:

@@ -6,7 +6,8 @@ from contextlib import suppress
 from importlib import metadata
 
 from pipeline.errors import StudyError
-from pipeline.store.files import DISK_FULL, Files, retried
+from pipeline.retrying import DISK_FULL, retried
+from pipeline.store.files import Files
 from pipeline.store.inputs import stored_table
 from pipeline.store.integrity import fixed_faults
 from pipeline.store.record import PROGRAM, ROOT, Record, find_record

@@ -1,10 +1,8 @@
 """The files of a store, in a folder or on S3. Every write is atomic; failures are OSErrors."""
 
-import errno
 import os
 import re
 import shutil
-import time
 import uuid
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -12,15 +10,13 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TypeVar
 
-from pipeline.errors import StudyError
+from pipeline.errors import RunError, StudyError
+from pipeline.retrying import TRY_LATER, passing_cause, retried_if_passing
 
 Location = str | os.PathLike[str]
 Result = TypeVar("Result")
 
-BACK_OFF_SECONDS = (0.25, 0.5, 1.0, 2.0, 4.0)
-DISK_FULL = (errno.ENOSPC, errno.EDQUOT)
-# Requests at once for one file. Above 1, s3fs asks for its size before each read.
-S3_OPTIONS = {"max_concurrency": 1}
+ACCESS = "Check the path, your access to it and, for S3, the AWS_* settings."
 TEMPORARY = ".partial"
 
 
@@ -78,25 +74,21 @@ def files_at(store: Location) -> Files:
     return Bucket(text.rstrip("/"))
 
 
-def retried(action: Callable[[], Result]) -> Result:
-    """Outlast a passing error. A full disk gets one more try, lest every block wait in turn."""
-    for attempt, seconds in enumerate(BACK_OFF_SECONDS):
-        try:
-            return action()
-        except OSError as error:
-            if attempt and error.errno in DISK_FULL:
-                raise
-        time.sleep(seconds)
-    return action()
+def accessed(files: Files, action: Callable[[], Result]) -> Result:
+    """Outside a run: a lasting fault is bad input, and one that may pass is tried again."""
+    with failing_as(StudyError, files, ACCESS):
+        return retried_if_passing(action)
 
 
 @contextmanager
 def failing_as(kind: type[Exception], files: Files, remedy: str) -> Iterator[None]:
-    """Turn an OSError into a message for the user."""
+    """Turn an OSError into a message for the user. One that may pass is never bad input."""
     try:
         yield
     except OSError as error:
         reason = str(error.strerror or error).rstrip(".")
+        if kind is StudyError and passing_cause(error):
+            kind, remedy = RunError, TRY_LATER
         raise kind(f"{files.url}: {reason}. {remedy}") from None
 
 
@@ -181,7 +173,8 @@ class Bucket(Files):
         self.url, self.root = url, url.removeprefix("s3://")
         if "/" not in self.root:
             raise StudyError(f"{url} is a whole bucket. Add a name, as in {url}/results.zarr.")
-        self.s3 = s3fs.S3FileSystem(use_listings_cache=False, **S3_OPTIONS)
+        # With more than one request at once for a file, s3fs asks for its size before each read.
+        self.s3 = s3fs.S3FileSystem(use_listings_cache=False, max_concurrency=1)
 
     def read(self, keys: Sequence[str]) -> list[bytes | None]:
         paths = [f"{self.root}/{key}" for key in keys]

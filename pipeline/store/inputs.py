@@ -9,8 +9,8 @@ import xarray as xr
 
 from pipeline.errors import StudyError
 from pipeline.store import chunks
-from pipeline.store.files import Files, Location, failing_as, files_at
-from pipeline.store.record import ACCESS, Record, read_created_record
+from pipeline.store.files import Files, Location, accessed, files_at
+from pipeline.store.record import Record, read_created_record
 from pipeline.study import Study
 from pipeline.study.blocks import BlockPlan
 from pipeline.tables.table import Table
@@ -23,8 +23,8 @@ MOST_STAFFING_PARTS = 256
 def read_study(store: Location) -> Study:
     """The study that a store holds, with no need for its study file or table."""
     files = files_at(store)
-    with failing_as(StudyError, files, ACCESS):
-        return stored_study(files, read_created_record(files))
+    record = read_created_record(files)
+    return accessed(files, lambda: stored_study(files, record))
 
 
 def stored_study(files: Files, record: Record) -> Study:

@@ -1,6 +1,7 @@
 """Which blocks are done, and whether their files are whole. Needs only the store's metadata."""
 
 import json
+from collections.abc import Collection
 
 from pipeline.store import chunks
 from pipeline.store.arrays import chunk_key
@@ -24,11 +25,30 @@ def done_blocks(files: Files, record: Record) -> set[int]:
 
 def block_faults(files: Files, record: Record, block: int) -> dict[str, str]:
     """Each chunk of a done block that is missing or damaged."""
-    plan = record.plan
-    (mask,) = files.read([chunks.key("validated", plan.position(block).values())])
-    is_whole = mask is not None and not chunks.fault(mask)
-    any_validated = bool(mask and is_whole and chunks.decode(mask, [-1], "bool").any())
-    return _faults(files, block_keys(record, block, any_validated))
+    return _faults(files, block_keys(record, block, _any_validated(files, record, block)))
+
+
+def is_due(files: Files, record: Record, key: str, done: Collection[int]) -> bool:
+    """Whether a chunk must be there and whole, given the blocks that are done."""
+    path, _, name = key.rpartition("/")
+    if _is_fixed(record, path):
+        return True
+    # A chunk that several blocks share is taken as the first one's.
+    places = dict(
+        zip(record.nodes[path].get("dimension_names") or [], name.split(".")[1:], strict=True)
+    )
+    block = 0
+    for dim, parts in record.plan.grid.items():
+        block = block * parts + int(places.get(dim, 0))
+    return block in done and key in block_keys(record, block, _any_validated(files, record, block))
+
+
+def _any_validated(files: Files, record: Record, block: int) -> bool:
+    """Where the block's mask is lost, any scenario may have been, if the study validates."""
+    (mask,) = files.read([chunks.key("validated", record.plan.position(block).values())])
+    if mask is None or chunks.fault(mask):
+        return Study(record.settings).validator is not None
+    return bool(chunks.decode(mask, [-1], "bool").any())
 
 
 def block_keys(record: Record, block: int, any_validated: bool) -> list[str]:

@@ -15,7 +15,7 @@ from typing import Any, Self
 
 from pipeline.errors import StudyError
 from pipeline.store import chunks
-from pipeline.store.files import Files, failing_as
+from pipeline.store.files import Files, accessed
 from pipeline.study import Study
 from pipeline.study.blocks import BlockPlan
 
@@ -23,7 +23,6 @@ FORMAT_VERSION = 1
 PROGRAM = "sbc-pipeline"
 ROOT = "zarr.json"
 
-ACCESS = "Check the path, your access to it and, for S3, the AWS_* settings."
 _ATTRIBUTES = {"name", "study", "fingerprint", "package_version", "store_id", "blocks", "started"}
 
 
@@ -114,8 +113,7 @@ def find_record(files: Files) -> Record | None:
 
 
 def read_record(files: Files) -> Record:
-    with failing_as(StudyError, files, ACCESS):
-        record = find_record(files)
+    record = accessed(files, lambda: find_record(files))
     if record is None:
         raise StudyError(
             f"{files.url} is not a store of results. Give the path that was passed to "

@@ -10,10 +10,10 @@ from numpy.typing import NDArray
 
 from pipeline.errors import StudyError
 from pipeline.store.failures import STAFFING, read_failures
-from pipeline.store.files import Files, Location, failing_as, files_at
+from pipeline.store.files import Files, Location, accessed, files_at
 from pipeline.store.inputs import STAFFED, stored_table
 from pipeline.store.integrity import block_faults, done_blocks, fixed_faults
-from pipeline.store.record import ACCESS, Record, read_record
+from pipeline.store.record import Record, read_record
 from pipeline.study import Study
 from pipeline.study.blocks import BlockPlan
 from pipeline.study.labels import describe_span
@@ -53,13 +53,17 @@ def read_status(store: Location, *, verify: bool = False) -> Status:
             return Fault(None, "the study's inputs", error)
         return Fault(block, describe_block(labels(), plan, block), error)
 
-    with failing_as(StudyError, files, ACCESS):
-        done = done_blocks(files, record)
-        complete = len(done) == plan.count
+    def faults() -> tuple[tuple[Fault, ...], tuple[Fault, ...]]:
         noted = read_failures(files) if record.nodes and not complete else {}
-        failures = tuple(fault(block, noted[block]) for block in sorted(noted.keys() - done))
         found = _damage(files, record, done) if verify else ()
-        damaged = tuple(fault(block, error) for block, error in found)
+        return (
+            tuple(fault(block, noted[block]) for block in sorted(noted.keys() - done)),
+            tuple(fault(block, error) for block, error in found),
+        )
+
+    done = accessed(files, lambda: done_blocks(files, record))
+    complete = len(done) == plan.count
+    failures, damaged = accessed(files, faults)
     states = {
         "creating": not record.nodes,
         "damaged": damaged,

@@ -147,7 +147,7 @@ def test_credentials_are_refused_before_prefect_sees_them(prefect, tmp_path, par
 
 def test_a_tables_password_stays_out_of_the_log(prefect, scheduler, tmp_path):
     table = '[table]\npath = "http://me:hunter2@127.0.0.1:1/forecast.csv?token=hunter2"\n'
-    with pytest.raises(StudyError):
+    with pytest.raises(RunError, match="the connection failed"):
         flows.evaluate_study(write_study(tmp_path, table), tmp_path / "out.zarr", scheduler)
     run = latest_run(prefect)
     logs = of_run(prefect, "logs", run, lambda logs: "Flow run encountered" in str(logs))

@@ -4,6 +4,11 @@ import os
 import socket
 import subprocess
 import sys
+import threading
+from contextlib import closing, contextmanager
+from http.client import HTTPConnection
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from urllib.parse import urlsplit
 
 import pytest
 import s3fs
@@ -19,6 +24,7 @@ from tests.pipeline.studies import (
     assert_same_values,
     run_here,
     study_of,
+    write_study,
 )
 from tests.system.runs import finish, run_command, started, unbroken_run, wait_until
 
@@ -123,3 +129,64 @@ def test_a_secret_in_a_tables_url_stays_out_of_the_store(tmp_path):
     written = "".join(path.read_text() for path in (tmp_path / "out.zarr").rglob("*.json"))
     written += "".join(study.describe())
     assert "forecast.csv" in written and KEY not in written and SECRET not in written
+
+
+@contextmanager
+def unsteady(failures, status=503):
+    """A relay to S3 that fails so many requests first. It gives the settings that lead to it."""
+    upstream, left = urlsplit(os.environ["AWS_ENDPOINT_URL"]).netloc, iter(range(failures))
+
+    class Relay(BaseHTTPRequestHandler):
+        protocol_version = "HTTP/1.1"
+
+        def relay(self):
+            body = self.rfile.read(int(self.headers.get("Content-Length", 0)))
+            if next(left, None) is not None:
+                return self.send_error(status)
+            with closing(HTTPConnection(upstream)) as connection:
+                connection.request(self.command, self.path, body, self.headers)
+                answer = connection.getresponse()
+                self.send_response_only(answer.status)
+                for header in answer.getheaders():
+                    self.send_header(*header)
+                self.end_headers()
+                self.wfile.write(answer.read())
+
+        do_GET = do_HEAD = do_PUT = do_POST = do_DELETE = relay
+
+    with ThreadingHTTPServer(("127.0.0.1", 0), Relay) as server:
+        threading.Thread(target=server.serve_forever, daemon=True).start()
+        url = f"http://127.0.0.1:{server.server_port}"
+        yield os.environ | {"AWS_ENDPOINT_URL": url, "AWS_MAX_ATTEMPTS": "1"}
+        server.shutdown()
+
+
+@pytest.mark.parametrize(
+    ("failures", "status", "expected"), [(3, 503, 0), (10**6, 503, 1), (10**6, 403, 2)]
+)
+@pytest.mark.parametrize("on_s3", ["store", "table", "table by HTTP"])
+def test_a_fault_at_start_up_is_bad_input_only_if_it_lasts_by_nature(
+    s3, tmp_path, on_s3, failures, status, expected
+):
+    forecast = b"time,arrivals\n08:00,3\n08:30,4\n"
+    s3.pipe_file("studies/forecast.csv", forecast, ACL="public-read")
+    (tmp_path / "forecast.csv").write_bytes(forecast)
+    with unsteady(failures, status) as env:
+        table = {
+            "store": "forecast.csv",
+            "table": "s3://studies/forecast.csv",
+            "table by HTTP": f"{env['AWS_ENDPOINT_URL']}/studies/forecast.csv",
+        }[on_s3]
+        text = f'[table]\npath = "{table}"\n[scenario]\nservers = 2\nservice_time = 60\n'
+        store = f"s3://studies/{tmp_path.name}.zarr" if on_s3 == "store" else tmp_path / "out.zarr"
+        study = write_study(tmp_path, text + UNVALIDATED)
+        run = finish(run_command(study, store, "--workers", 1), env=env)
+    assert run.returncode == expected and "Traceback" not in run.stderr, run.stderr
+    assert ("may pass" in run.stderr) == (expected == 1)
+
+
+def test_reading_from_s3_leaves_no_session_open(s3, tmp_path):
+    run_here(study_of(tmp_path, MORNING + UNVALIDATED), store := "s3://studies/quiet.zarr")
+    script = f"import pipeline; print(pipeline.open_results({store!r}).done.values)"
+    done = finish([sys.executable, "-c", script])
+    assert (done.stdout, done.stderr) == ("True\n", "")

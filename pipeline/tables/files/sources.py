@@ -8,7 +8,8 @@ from urllib.parse import urlsplit
 import numpy as np
 import pandas as pd
 
-from pipeline.errors import StudyError
+from pipeline.errors import RunError, StudyError
+from pipeline.retrying import TRY_LATER, passing_cause, retried_if_passing
 from pipeline.tables import limits
 from pipeline.tables.files.delimited import read_delimited
 from pipeline.tables.files.text_rows import TextRows, as_text, collect
@@ -98,17 +99,13 @@ def _fetch(path: str) -> tuple[str, bytes]:
     name = revealed(Path(urlsplit(path).path if remote else path).name) or "The table"
     try:
         if remote:
-            import fsspec
-
-            with fsspec.open(path, "rb") as file:
-                limits.check_bytes(name, getattr(file, "size", None) or 0)
-                data = file.read(limits.FILE_BYTES + 1)
+            data = _download(path, name)
         else:
             local = Path(path).expanduser()
             limits.check_bytes(name, local.stat().st_size)
             with local.open("rb") as file:
                 data = file.read(limits.FILE_BYTES + 1)
-    except StudyError:
+    except (StudyError, RunError):
         raise
     except FileNotFoundError:
         place = name if remote else revealed(path)
@@ -120,3 +117,19 @@ def _fetch(path: str) -> tuple[str, bytes]:
         ) from None
     limits.check_bytes(name, len(data))
     return name, data
+
+
+def _download(url: str, name: str) -> bytes:
+    import fsspec
+
+    def download() -> bytes:
+        with fsspec.open(url, "rb") as file:
+            limits.check_bytes(name, getattr(file, "size", None) or 0)
+            return bytes(file.read(limits.FILE_BYTES + 1))
+
+    try:
+        return retried_if_passing(download)
+    except Exception as error:
+        if cause := passing_cause(error):
+            raise RunError(f"{name} can't be read: {cause}. {TRY_LATER}") from None
+        raise

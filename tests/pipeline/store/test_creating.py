@@ -1,3 +1,4 @@
+import itertools
 import json
 import shutil
 
@@ -106,6 +107,26 @@ def test_a_worker_does_not_write_to_a_store_that_was_replaced(store, tmp_path):
     before = contents(store)
     assert worker.attempt(worker.solve_block, target, 1).store_unseen
     assert contents(store) == before
+
+
+@pytest.mark.parametrize("late_write", [0, 1], ids=["chunks", "the mark done"])
+def test_a_write_that_an_overwrite_overtakes_is_taken_back(store, tmp_path, late_write):
+    """The worker has checked whose store it is, and stalls while another run fills the store."""
+    target = worker.Target(str(store), read_record(files_at(store)).id)
+    other = study_of(tmp_path, STUDY, DAYS.replace(",20,", ",21,"))
+    files, writes = worker._open(target)[0], itertools.count()
+
+    def stalling(contents, write=files.write):
+        if next(writes) == late_write:
+            stages.prepare(other, store, overwrite=True)
+            solve_here(store, [0] if late_write == 0 else [])
+        write(contents)
+
+    files.write = stalling
+    assert worker.attempt(worker.solve_block, target, 0).store_unseen
+    status = read_status(store, verify=True)
+    # The new run's block is known to be damaged, or was never marked done.
+    assert (status.blocks_done, len(status.damaged)) == ((0, 0) if late_write else (1, 1))
 
 
 def test_a_newer_format_is_refused_by_name(store, tmp_path):
