@@ -3,6 +3,8 @@
 from dataclasses import asdict, replace
 from typing import Any
 
+import numpy as np
+
 from flows.cli.flags import TableFlags
 from flows.cli.scenario_flags import ScenarioFlags, given_fields
 from flows.display.terminal import say
@@ -40,11 +42,20 @@ def read_scenario(
         raise missing("service_time", "--service-time 3min", table)
     scenario = Scenario(**fields)
     if table and table.outside is not None and scenario.servers is not None:
-        scenario = replace(scenario, servers=scenario.servers * ~table.outside)
+        scenario = replace(scenario, servers=within_days(scenario.servers, table))
     warning = load_warning(scenario)
     if warning and not (table and warning in table.notices):
         say(f"Note: {warning}")
     return scenario, table
+
+
+def within_days(servers: Any, table: Table | None) -> Any:
+    """Servers in any form, with none in the hour that a clock change adds to other days."""
+    if table is None or table.outside is None:
+        return servers
+    if np.ndim(servers) and np.shape(servers)[-1] != table.outside.sizes["time"]:
+        return servers  # The engine has the message for a list of the wrong length.
+    return ~table.outside * np.asarray(servers)
 
 
 def read_shift_file(

@@ -25,8 +25,10 @@ from pipeline.tables.messages import quoted
 from pipeline.tables.plausibility import proportion_warning
 from pipeline.tables.sheets import columns
 from pipeline.tables.sheets.finding import drop_summaries, find_table
+from pipeline.tables.sheets.formulas import mentioned
 from pipeline.tables.sheets.ragged import settle_ragged
 from pipeline.tables.sheets.sheet import Sheet
+from pipeline.tables.sheets.time_columns import time_columns
 from pipeline.tables.spec import Settings, TableSpec
 from pipeline.tables.spelling.shapes import BLANKS
 from pipeline.tables.table import Table
@@ -157,7 +159,7 @@ def _plain_table(cells: TextRows, spec: TableSpec) -> tuple[Sheet, TableSpec]:
     if grid := read_grid(cells, spec):
         sheet, spec = grid
     else:
-        sheet = find_table(cells, columns.mentioned(spec))
+        sheet = find_table(cells, mentioned(spec))
     join_clocks(sheet)
     return sheet, join_dates(sheet, spec)
 
@@ -174,7 +176,7 @@ def _interval(spec: TableSpec, given: Mapping[str, Any]) -> float | None:
 
 
 def _times(sheet: Sheet, spec: TableSpec, interval: float | None) -> Times:
-    date, time, unit = columns.time_columns(sheet, spec)
+    date, time, unit = time_columns(sheet, spec)
     drop_summaries(sheet, [column for column in (date, time) if column is not None])
     settle_ragged(sheet, spec.skip_bad_rows)
     if time is None:

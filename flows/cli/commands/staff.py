@@ -106,7 +106,7 @@ def staff(
         Also draw the plan, in this PNG, SVG or PDF file.
     """
     from flows.cli.plan_printing import print_plan
-    from flows.cli.table_scenario import read_scenario, read_shift_file
+    from flows.cli.table_scenario import read_scenario, read_shift_file, within_days
     from pipeline.results.export.plan_tables import shifts_frame, steps_frame
     from pipeline.results.export.writers import write_table
     from pipeline.results.plots.picture import check_picture_path, save_day
@@ -121,7 +121,9 @@ def staff(
         request["shifts"], reading = read_shift_file(
             rostering.shifts, rostering.shifts_sheet, reading
         )
-    scenario = read_scenario(table, reading, fields, servers=None)[0]
+    scenario, read = read_scenario(table, reading, fields, servers=None)
+    if "min_servers" in request:
+        request["min_servers"] = within_days(request["min_servers"], read)
     plan = make_plan(scenario, method=method, **request)
     steps = steps_frame(plan)
     try:

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from pipeline.errors import StudyError
 from pipeline.tables.messages import pair_setting, rows_named
 from pipeline.tables.sheets import columns
-from pipeline.tables.sheets.columns import Formula
+from pipeline.tables.sheets.formulas import Formula
 from pipeline.tables.sheets.sheet import Sheet
 from pipeline.tables.sheets.values import UNIT_NAMES, Values
 from pipeline.tables.spec import TableSpec

@@ -9,7 +9,7 @@ import numpy as np
 from pipeline.errors import StudyError
 from pipeline.tables.messages import listed, pair_setting, quoted, setting
 from pipeline.tables.sheets import columns
-from pipeline.tables.sheets.columns import Formula
+from pipeline.tables.sheets.formulas import Formula
 from pipeline.tables.sheets.sheet import Sheet
 from pipeline.tables.sheets.values import Values
 from pipeline.tables.spec import TableSpec
@@ -44,11 +44,8 @@ def note_leftovers(sheet: Sheet, spec: TableSpec, given: Collection[str], is_log
     if numeric and not sheet.is_ours:
         # On a copy, so that these columns stay unused and their faults go unreported.
         hints = _Hints(Values(replace(sheet, used=set(), notices=[]), spec.decimal), numeric)
-        for find in (
-            hints.durations,
-            hints.targets,
-            *([] if is_log else [hints.abandonment, hints.arrivals]),
-        ):
+        finders = [hints.durations, hints.targets, hints.concurrency]
+        for find in finders if is_log else [*finders, hints.abandonment, hints.arrivals]:
             with suppress(StudyError):
                 sheet.notices.extend(find(spec, given))
 
@@ -91,6 +88,15 @@ class _Hints:
                 yield (
                     f"{label} looks like what was achieved, {shares.mean():.0%} in the mean row. "
                     f"`sbc staff` takes a target as {flag}."
+                )
+
+    def concurrency(self, spec: TableSpec, given: Collection[str]) -> Iterator[str]:
+        if (column := self.column.get("concurrency")) is not None:
+            at_once = self.values.counts([column])
+            if (at_once > 1).any():
+                yield (
+                    f"By {self.sheet.label(column)}, a server handles {np.nanmean(at_once):.3g} "
+                    "customers at once. Here each handles one, so multiply --servers by that."
                 )
 
     def abandonment(self, spec: TableSpec, given: Collection[str]) -> Iterator[str]:

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from pipeline.tables.messages import rows_named
-from pipeline.tables.sheets.columns import Formula
+from pipeline.tables.sheets.formulas import Formula
 from pipeline.tables.sheets.sheet import Sheet
 from pipeline.tables.sheets.values import Values
 from pipeline.tables.spelling.clocks import DAY, read_clock, split_date

@@ -2,7 +2,7 @@
 
 import re
 
-from pipeline.tables.sheets import columns
+from pipeline.tables.sheets.formulas import parse
 from pipeline.tables.sheets.sheet import Sheet
 from pipeline.tables.spec import TableSpec
 from pipeline.tables.spelling.guessing import guess
@@ -56,7 +56,7 @@ def _joined(cells: list[str]) -> str:
 def join_dates(sheet: Sheet, spec: TableSpec) -> TableSpec:
     """Make a column of dates from year, month and day, and give the settings that name it."""
     if "date" in spec.columns:
-        parts = list(columns.parse(sheet, "date", spec.columns["date"]).terms)
+        parts = list(parse(sheet, "date", spec.columns["date"]).terms)
     else:
         dated = any(sheet.shape(at) in ("date", "moment") for at in range(len(sheet.header)))
         parts = [] if dated or sheet.of_kind("date") else _date_parts(sheet)

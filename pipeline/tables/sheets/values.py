@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable
 import numpy as np
 
 from pipeline.tables.messages import quoted, setting
-from pipeline.tables.sheets.columns import Formula
+from pipeline.tables.sheets.formulas import Formula
 from pipeline.tables.sheets.sheet import Sheet
 from pipeline.tables.spelling.guessing import guess
 from pipeline.tables.spelling.headers import (

@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 from pipeline.errors import StudyError
 from pipeline.tables import limits
 from pipeline.tables.messages import list_setting, listed, pair_setting, quoted, rows_named, setting
-from pipeline.tables.sheets.columns import likely_times
 from pipeline.tables.sheets.sheet import Sheet
+from pipeline.tables.sheets.time_columns import likely_times
 from pipeline.tables.spelling.clocks import DAY
 from pipeline.tables.spelling.guessing import guess
 from pipeline.tables.spelling.headers import COUNT_KINDS, DURATION_KINDS, TIME_KINDS

@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 
 from pipeline.errors import StudyError
 from pipeline.tables.messages import pair_setting, setting
-from pipeline.tables.sheets.columns import likely_times
 from pipeline.tables.sheets.sheet import Sheet
+from pipeline.tables.sheets.time_columns import likely_times
 from pipeline.tables.spelling.clocks import DAY, Clock, read_clock, split_date
 from pipeline.tables.spelling.dates import EPOCH, EXCEL_DAYS, EXCEL_EPOCH, read_dates
 from pipeline.tables.spelling.headers import SECONDS, meaning, words

@@ -135,3 +135,19 @@ def test_remedies_for_a_shift_file(command):
     flags = re.search(r"--column start=\S+ --column end=\w+", said)[0].split()
     assert command(*staff, *flags, "--shifts-out", "people.csv")[0] == 0
     assert pd.read_csv("people.csv")[["start", "end"]].values.tolist() == [["08:00", "10:00"]]
+
+
+def test_remedies_for_a_workbook_of_shifts_and_for_shrinkage(command):
+    Path("t.csv").write_text("time,calls,aht,Shrinkage\n8:00,10,60,50%\n9:00,10,60,50%\n")
+    with pd.ExcelWriter("s.xlsx") as book:
+        for sheet, end in (("Long", "16:00"), ("Short", "10:00")):
+            pd.DataFrame({"start": ["8:00"], "end": [end]}).to_excel(
+                book, sheet_name=sheet, index=False
+            )
+    staff = ("staff", "t.csv", "--shifts", "s.xlsx", "--method", "sipp", "--shifts-out", "p.csv")
+    staff += tuple(remedy(command(*staff)[2], "Choose one")[0])
+    said = command(*staff)[2]
+    plain = pd.read_csv("p.csv")
+    assert plain["end"].tolist() == ["16:00"]
+    assert command(*staff, *re.search(r"--shrinkage \d+%", said)[0].split())[0] == 0
+    assert pd.read_csv("p.csv")["people"].tolist() == (2 * plain["servers"]).tolist()

@@ -131,3 +131,11 @@ def test_bad_requests_get_one_message(sbc, arguments, message):
     out, err = sbc("staff", "day.csv", *arguments, status=2)
     assert message in err
     assert not out
+
+
+def test_a_minimum_stops_at_the_end_of_each_day_around_a_clock_change(sbc):
+    times = pd.date_range("2024-10-26", periods=73, freq="h", tz="Europe/London")
+    pd.DataFrame({"time": times, "calls": 5, "AHT": 600}).to_csv("t.csv", index=False)
+    flags = "--zone Europe/London --split day --min-servers 10 --format csv"
+    steps = frame(sbc("staff", "t.csv", *flags.split()))
+    assert steps.groupby("day")["servers"].sum().tolist() == [240, 250, 240]

@@ -254,6 +254,7 @@ def test_a_comma_among_whole_counts_marks_thousands(read, refusal, separator):
         ("Calls Abandoned", "6", "10.0% abandon"),
         ("Average wait", "21", "--mean-wait 21s"),
         ("emails", "3", "--column arrivals=emails"),
+        ("concurrency", "3", "handles 3 customers at once"),
         ("art", "30", "--answer-within 30s"),
         ("SL threshold (min)", "2", "--answer-within 120s"),
         ("service_level", "80", "--service-level 80%"),
