@@ -8,7 +8,7 @@ stand had a cell before them been lost or split.
 import math
 import re
 from collections import defaultdict
-from functools import cached_property, lru_cache
+from functools import cached_property
 
 import numpy as np
 
@@ -29,7 +29,6 @@ _PLAINLY_BETTER = math.log(10)
 _RARE = 0.02
 # With every digit a 1, a column of a million times has a few patterns to look at.
 _ONES = str.maketrans("0123456789", "1" * 10)
-_shape_of_pattern = lru_cache(maxsize=1024)(shape_of)
 
 
 def find_ragged(sheet: Sheet, lengths: dict[int, int], width: int) -> None:
@@ -87,7 +86,7 @@ class _Column:
 
 def _look(text: str) -> tuple[Shape, float]:
     """A cell's shape, and for a number the logarithm of its size."""
-    shape = _shape_of_pattern(text.translate(_ONES))
+    shape = shape_of(text)
     if shape != "number":
         return "clock" if shape == "amount" else shape, 0.0
     digits = re.sub(r"[.,](?!\d{3}(?!\d))\d*$|\D", "", text)
@@ -107,6 +106,8 @@ def _shifted(rows: list[list[str]], length: int, columns: list[_Column], rare: b
     for at in reversed(range(max(min(length, width) - _CELLS_COMPARED, -move, 0), length)):
         texts = [row[at] for row in rows]
         if at < width:
+            if "number" not in columns[at].usual[0]:  # Sizes don't matter, so patterns do.
+                texts = "\n".join(texts).translate(_ONES).split("\n")
             gain += columns[at].misfits(texts)
         gain -= columns[at + move].misfits(texts)
         # A short row's empty cells move from its end to `at`.
