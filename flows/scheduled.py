@@ -92,14 +92,18 @@ def serve_study(schedule: Schedule, study: str, out: str, **where: object) -> No
         f'Serving {name} at "{schedule.cron}" ({schedule.timezone}) on {configured_server()}.\n'
         f"Runs go to {runs_folder(out, name)}. Ctrl-C stops, and pauses the schedule."
     )
-    # `Flow.serve` hands this flow to each run. Prefect's `serve` would import it afresh with the
-    # current folder first on the path, and so take a user's own pipeline.py or flows/ for ours.
-    scheduled_study.serve(
-        re.sub(r"[^\w -]+", "-", name),
-        schedule=schedule,
-        parameters={key: value for key, value in parameters.items() if value is not None},
-        # Counted in this process. A slot on the server would stay taken after a reboot.
-        limit=1,
-        entrypoint_type=EntrypointType.MODULE_PATH,
-        print_starting_message=False,
-    )
+    try:
+        # `Flow.serve` hands this flow to each run. Prefect's `serve` would import it afresh, with
+        # the current folder first, and so take a user's own pipeline.py or flows/ for ours.
+        scheduled_study.serve(
+            re.sub(r"[^\w -]+", "-", name),
+            schedule=schedule,
+            parameters={key: value for key, value in parameters.items() if value is not None},
+            # Counted in this process. A slot on the server would stay taken after a reboot.
+            limit=1,
+            entrypoint_type=EntrypointType.MODULE_PATH,
+            print_starting_message=False,
+        )
+    except Exception:
+        check_server()  # Prefect gives up after three failed polls. Say that in one message.
+        raise

@@ -87,6 +87,11 @@ def eventually(condition, seconds=240):
     wait_until(lambda: condition() or time.sleep(0.5), seconds)
 
 
+def spawned(process):
+    """The descendants that multiprocessing started, parents first."""
+    return [each for each in descendants(process) if "spawn_main" in " ".join(each.cmdline())]
+
+
 def shipped_command(start):
     """The line of prefect.yaml's opening comment that starts so."""
     return re.search(rf"(?m)^#\s+({start} .*)", (DEPLOY / "prefect.yaml").read_text())[1].split()
@@ -127,7 +132,7 @@ def test_served_runs_take_turns_and_cancelling_stops_the_cluster(server, tmp_pat
         only_first = {"id": {"any_": [first["id"]]}}
         bar = {"flow_runs": only_first, "artifacts": {"type": {"any_": ["progress"]}}}
         eventually(lambda: "of 501" in str(server.post("/artifacts/filter", **bar)))
-        cluster = [each for each in descendants(serve) if "spawn_main" in " ".join(each.cmdline())]
+        cluster = spawned(serve)
         assert len(cluster) == 2  # The run's process, and its worker
 
         write_study(tmp_path, DAILY, DAYS)
@@ -181,9 +186,8 @@ def test_a_server_that_goes_down_during_a_run_does_not_cost_the_report(server, t
     bars = {"artifacts": {"key": {"any_": ["study-progress"]}}}
     with daemon(["sbc", "run", study, "--workers", 1], log, env=env) as run:
         # Hold the worker, so that the run can't end before the server does.
-        wait_until(lambda: any("spawn_main" in " ".join(x.cmdline()) for x in descendants(run)))
-        (held,) = [each for each in descendants(run) if "spawn_main" in " ".join(each.cmdline())]
-        held.suspend()
+        wait_until(lambda: spawned(run))
+        (held := spawned(run)[-1]).suspend()
         eventually(lambda: server.post("/artifacts/filter", **bars))
         server.running.close()
         held.resume()
@@ -191,3 +195,28 @@ def test_a_server_that_goes_down_during_a_run_does_not_cost_the_report(server, t
     server.boot()
     assert status == 0 and "Traceback" not in log.read_text()
     assert "stopped answering" in log.read_text() and (tmp_path / "results.html").is_file()
+
+
+def test_a_served_run_gets_its_report_though_the_server_has_gone(server, tmp_path):
+    write_study(tmp_path, f'name = "outage"\n{STUDY}', DAYS)
+    bars = {"artifacts": {"key": {"any_": ["outage-progress"]}}}
+    with daemon(SERVE, tmp_path / "log", env=server.env, cwd=tmp_path) as serve:
+        server.new_run("outage")
+        wait_until(lambda: len(spawned(serve)) == 2)  # The run's process, and its worker
+        (held := spawned(serve)[-1]).suspend()
+        eventually(lambda: server.post("/artifacts/filter", **bars))
+        server.running.close()
+        held.resume()
+        wait_until(lambda: list(tmp_path.glob("runs/outage/*.html")), 120)
+    server.boot()
+
+
+def test_serve_ends_with_status_1_when_the_server_stays_away(server, tmp_path):
+    write_study(tmp_path, DAILY.replace("daily", "forsaken"), DAYS)
+    env, log = server.env | {"PREFECT_CLIENT_MAX_RETRIES": "0"}, tmp_path / "log"
+    with daemon(SERVE, log, env=env, cwd=tmp_path) as serve:
+        eventually(lambda: server.deployment("forsaken")["status"] == "READY")
+        server.running.close()
+        status = serve.wait(120)
+    server.boot()
+    assert status == 1 and "No Prefect server answers" in log.read_text().splitlines()[-1]
