@@ -17,6 +17,8 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 # Of the fast-math flags these keep NaN, infinity and the order of sums, so a scenario's result
 # doesn't depend on the lane that it lands in.
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
+_AS_WRITTEN: dict[str, Any] = _OPTIONS | {"fastmath": False}
+_BARE: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False}
 
 
 def kernel(function: Function) -> Function:
@@ -39,8 +41,22 @@ def subroutine(function: Function) -> Function:
 
     It needs no wrapper, which shortens its compilation, and no atomic counts of its arrays' users.
     """
-    bare: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False}
-    return cast(Function, numba.njit(**bare, **_OPTIONS)(function))
+    return cast(Function, numba.njit(**_BARE, **_OPTIONS)(function))
+
+
+def lane_kernel(function: Function) -> Function:
+    """A kernel on explicit vectors. Like the next two, it rounds exactly as it is written."""
+    return _compile(function, _AS_WRITTEN)
+
+
+def lane_routine(function: Function) -> Function:
+    """A subroutine on explicit vectors."""
+    return cast(Function, numba.njit(**_BARE, **_AS_WRITTEN)(function))
+
+
+def lane_inlined(function: Function) -> Function:
+    """One that LLVM pastes into its callers, which is quicker to compile than numba's pasting."""
+    return cast(Function, numba.njit(forceinline=True, **_BARE, **_AS_WRITTEN)(function))
 
 
 def _compile(function: Function, options: dict[str, Any]) -> Function:

@@ -8,13 +8,13 @@ import numpy as np
 import xarray as xr
 
 from sbc_engine.errors import ScenarioError
-from sbc_engine.methods.table import METHODS, check_features
+from sbc_engine.methods.table import AUTO, METHODS, check_features, method_for
 from sbc_engine.model.batch import Batch, Request
 from sbc_engine.model.durations import Duration, format_duration, to_length
 from sbc_engine.model.figures import STANDARD_MEASURES
 from sbc_engine.model.labelling import Labelling
 from sbc_engine.model.measures import MEASURES
-from sbc_engine.model.scenario import Scenario
+from sbc_engine.model.scenario import Scenario, features_of
 from sbc_engine.wording import check_choice, shown
 
 MOST_STEPS = 10_000_000
@@ -36,7 +36,9 @@ def solve(
 
     Args:
         scenario: What to solve.
-        method: "sbc", "exact", "simulation", or another of the paper's approximations.
+        method: "sbc", "near_exact", "exact", "simulation", or another of the paper's
+            approximations. "auto" is "near_exact" if that can take the scenario, and else
+            "simulation"; `attrs["method"]` says which.
         step: The reporting step. It defaults to the interval and must divide it.
         sample: "mean" averages the state measures over each step; "end" takes them at its end.
         measures: The variables wanted; by default the seven standard ones.
@@ -47,7 +49,7 @@ def solve(
     Raises:
         ScenarioError: For bad input, or a feature that the method can't model.
     """
-    labels, batch, request = _prepare(
+    method, labels, batch, request = _prepare(
         scenario, method, step, sample, measures, period, replications, seed
     )
     columns = METHODS[method].solve(batch, request)
@@ -64,7 +66,7 @@ def solve(
                     columns[column][undefined.repeat(request.steps_per_interval, axis=1)] = np.nan
                 labelled[column] = (columns[column], attrs)
     result = labels.dataset(labelled, request.steps_per_interval)
-    result.attrs = {"method": method, "sample": sample}
+    result.attrs = {"method": method, "sample": "end" if request.at_end else "mean"}
     return result
 
 
@@ -75,7 +77,7 @@ def check(scenario: Scenario, method: str = "sbc", **arguments: Any) -> None:
 
 def estimate_seconds(scenario: Scenario, method: str = "sbc", **arguments: Any) -> float:
     """Roughly what the same call to `solve` costs on one core, with the kernels compiled."""
-    _, batch, request = _prepare(scenario, method, **arguments)
+    method, _, batch, request = _prepare(scenario, method, **arguments)
     return METHODS[method].estimate_seconds(batch, request)
 
 
@@ -127,13 +129,12 @@ def _prepare(
     period: Duration | None = None,
     replications: int = 1000,
     seed: int = 0,
-) -> tuple[Labelling, Batch, Request]:
-    check_choice("method", method, METHODS)
-    check_choice("sample", sample, ("mean", "end"))
+) -> tuple[str, Labelling, Batch, Request]:
     labels = Labelling(scenario)
+    method = method_for(method, features_of(scenario) if str(method).lower() == AUTO else ())
     request = Request(
         steps_per_interval=steps_per_interval(labels, step),
-        at_end=sample == "end",
+        at_end=check_choice("sample", sample, ("mean", "end")) == "end",
         measures=_measure_names(measures),
         period=None if period is None else to_length(period, "period"),
         replications=_whole("replications", replications, 2, MOST_REPLICATIONS),
@@ -141,7 +142,7 @@ def _prepare(
     )
     batch = labels.batch()
     check_features(method, scenario, batch, request)
-    return labels, batch, request
+    return method, labels, batch, request
 
 
 def _measure_names(measures: Any) -> tuple[str, ...]:
@@ -151,9 +152,7 @@ def _measure_names(measures: Any) -> tuple[str, ...]:
     names = list(measures) if is_many else [measures]
     if not names:
         raise ScenarioError("measures: the list is empty. Name at least one, or leave it out.")
-    for name in names:
-        check_choice("measures", name, MEASURES)
-    return tuple(dict.fromkeys(names))
+    return tuple(dict.fromkeys(check_choice("measures", name, MEASURES) for name in names))
 
 
 def _whole(place: str, value: Any, least: int, most: int) -> int:

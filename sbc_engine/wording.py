@@ -26,9 +26,12 @@ def did_you_mean(word: object, known: Iterable[str], likeness: float = 0.6) -> s
     return "" if near is None else f" Did you mean {shown(near)}?"
 
 
-def check_choice(place: str, value: object, choices: Collection[str]) -> None:
-    if not (isinstance(value, str) and value in choices):
-        raise ScenarioError(
-            f"{place}: {shown(value)} is not known.{did_you_mean(value, choices)} "
-            f"Choose from {', '.join(choices)}."
-        )
+def check_choice(place: str, value: object, choices: Collection[str]) -> str:
+    """The choice that a value stands for, in whatever case it is written."""
+    for choice in choices:
+        if isinstance(value, str) and value.casefold() == choice.casefold():
+            return choice
+    raise ScenarioError(
+        f"{place}: {shown(value)} is not known.{did_you_mean(value, choices)} "
+        f"Choose from {', '.join(choices)}."
+    )

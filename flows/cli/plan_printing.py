@@ -93,8 +93,8 @@ def _notes(plan: Plan) -> list[str]:
             "exact needs exponential service, so simulation judged both plans. An interval "
             "close to its target may count either way."
         )
-    elif judge == "sbc":
-        notes.append("This system is too large for exact, so sbc judged both plans.")
+    elif judge != "exact":
+        notes.append(f"This system is too large for exact, so {judge} judged both plans.")
     elif plan.method != "exact" and verdict["missed"].any() and not pooled:
         notes.append(f"The plan meets its targets under {plan.method}, but not under exact.")
     totals = plan.totals(plan.ours)

@@ -9,6 +9,8 @@ import tomllib
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from pipeline.errors import StudyError
 from pipeline.study import sweep
 from pipeline.study.checks import check_scenarios, check_size
@@ -20,7 +22,17 @@ from pipeline.tables.reading import load_table
 from pipeline.tables.spec import TableSpec
 from pipeline.tables.table import Table
 from sbc_engine import ScenarioError
-from sbc_engine.internal import FIELDS, MEASURES, METHODS, checked, shown, to_seconds
+from sbc_engine.internal import (
+    AUTO,
+    FIELDS,
+    JUDGES,
+    MEASURES,
+    METHODS,
+    checked,
+    method_for,
+    shown,
+    to_seconds,
+)
 
 MOST_FILE_BYTES = 20_000_000
 
@@ -87,8 +99,6 @@ def _resolve(file: StudyFile, path: Path) -> Study:
     given = _scenario_fields(file.scenario)
     if "plan" in swept:
         given["servers"] = None
-    solve = _solve(file.solve)
-    validate = _validate(file.validation, solve)
     settings: dict[str, Any] = {"name": file.name or path.stem}
     table = None
     if file.table is not None:
@@ -99,6 +109,11 @@ def _resolve(file: StudyFile, path: Path) -> Study:
         settings["table"] = spec.model_dump(mode="json", exclude_defaults=True)
         settings["table"]["path"] = _without_credentials(spec.path)
     scenario = _with_defaults(given, table, swept)
+    features = _features(scenario, table, swept)
+    solve = _solve(file.solve, features)
+    validate = _validate(file.validation, solve, features)
+    if _rule(scenario) and scenario["servers"].get("method") == AUTO:
+        scenario["servers"]["method"] = method_for(AUTO, features, among=JUDGES)
     settings |= {"scenario": scenario, "sweep": swept}
     settings |= {"solve": solve.model_dump(), "validate": validate.model_dump()}
     if table and table.outside is not None and "servers" not in table.values and not _rule(given):
@@ -159,14 +174,24 @@ def _with_defaults(
     return fields
 
 
+def _features(scenario: dict[str, Any], table: Table | None, swept: dict[str, Any]) -> set[str]:
+    """The optional fields that some scenario moves from their default. They decide `auto`."""
+    values = (table.fields if table else {}) | scenario
+    values |= {name: sweep.labels(name, spec) for name, spec in swept.items() if name in FIELDS}
+    optional = (name for name in values if name in FIELDS and not FIELDS[name].required)
+    return {name for name in optional if np.any(np.asarray(values[name], object) != _default(name))}
+
+
 def _default(name: str) -> Any:
     default = FIELDS[name].default
     return None if default is None else _scenario_field(name, default)
 
 
-def _solve(section: dict[str, Any]) -> Solve:
+def _solve(section: dict[str, Any], features: set[str]) -> Solve:
     solve = parse(Solve, section, "[solve]")
-    check_keys(solve.methods, METHODS, "[solve] methods")
+    check_keys(solve.methods, [*METHODS, AUTO], "[solve] methods")
+    named = (method_for(name, features) for name in solve.methods)
+    solve.methods = list(dict.fromkeys(named))
     check_keys(solve.measures, MEASURES, "[solve] measures")
     if solve.period and not any(METHODS[name].takes_period for name in solve.methods):
         takers = ", ".join(name for name, method in METHODS.items() if method.takes_period)
@@ -176,12 +201,14 @@ def _solve(section: dict[str, Any]) -> Solve:
     return solve
 
 
-def _validate(section: dict[str, Any], solve: Solve) -> Validate:
+def _validate(section: dict[str, Any], solve: Solve, features: set[str]) -> Validate:
     limits, place = section.get("max_deviation"), "[validate] max_deviation"
     if isinstance(limits, dict):
         check_keys(limits, solve.measures, place)
         section = section | {"max_deviation": _amounts(limits, place)}
     validate = parse(Validate, section, "[validate]")
+    if validate.method == AUTO:
+        validate.method = method_for(AUTO, features)
     if limits and (validate.method == "none" or solve.methods == [validate.method]):
         raise StudyError(
             f'{place}: with method = "{validate.method}" there is nothing to compare. '

@@ -13,6 +13,7 @@ from pipeline.choices import lowered
 from pipeline.errors import StudyError
 from sbc_engine import ScenarioError
 from sbc_engine.internal import (
+    AUTO,
     JUDGES,
     METHODS,
     STANDARD_MEASURES,
@@ -72,7 +73,7 @@ class Validate(Section):
     @field_validator("method")
     @classmethod
     def _a_validator(cls, name: str) -> str:
-        return _one_of(name, [*VALIDATORS, "none"])
+        return _one_of(name, [*VALIDATORS, AUTO, "none"])
 
     @field_validator("scenarios", mode="before")
     @classmethod
@@ -106,7 +107,7 @@ class StaffingRule(Section):
     @field_validator("method")
     @classmethod
     def _a_judge(cls, name: str) -> str:
-        return _one_of(name, JUDGES)
+        return _one_of(name, [*JUDGES, AUTO])
 
     @property
     def kind(self) -> str:

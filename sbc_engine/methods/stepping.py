@@ -1,18 +1,39 @@
-"""What a method must offer to judge staffing: one interval at a time, from a carried state."""
+"""Going one interval at a time from a carried state, as a judge of staffing must."""
 
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
-from sbc_engine.model.batch import Batch, Integers, Request
+from numpy.typing import NDArray
+
+from sbc_engine.model.batch import Batch, Request
 from sbc_engine.model.figures import STANDARD_MEASURES, Figures
 
 WHOLE_INTERVALS = Request(1, False, STANDARD_MEASURES, None, replications=2, seed=0)
 
 
+class Wanted(NamedTuple):
+    """What to compute; each part that is left out saves time."""
+
+    steps: int  # In one interval.
+    averages: bool  # The state's mean over each step, and not its value at the end.
+    service_level: bool
+    waits: bool  # The mean wait and abandonment.
+
+
+def wanted_by(request: Request) -> Wanted:
+    return Wanted(
+        steps=request.steps_per_interval,
+        averages=not request.at_end,
+        service_level="service_level" in request.measures,
+        waits=not {"mean_wait", "abandonment"}.isdisjoint(request.measures),
+    )
+
+
 class Stepper(Protocol):
     """A batch of one scenario under one method."""
 
-    servers: Integers  # Those who work, then those after the horizon. The caller changes them.
+    servers: NDArray[Any]  # Those who work, then those after the horizon. The caller changes them.
     carries: bool  # Whether an interval depends on any other.
+    noise: float  # A change in a figure that any change of input, however small, may cause.
 
     def __init__(self, batch: Batch, with_waits: bool) -> None: ...
 

@@ -6,9 +6,11 @@ from functools import partial
 from typing import Any
 
 from sbc_engine.errors import ScenarioError
-from sbc_engine.methods import exact, fluid, sbc, simulation
+from sbc_engine.methods import exact, fluid, near_exact, sbc, simulation
 from sbc_engine.methods.exact import cost as exact_cost
 from sbc_engine.methods.exact.stepper import ExactStepper
+from sbc_engine.methods.near_exact import cost as near_exact_cost
+from sbc_engine.methods.near_exact.stepper import NearExactStepper
 from sbc_engine.methods.sbc.period import A1, A2, MAR
 from sbc_engine.methods.sbc.stepper import BacklogStepper
 from sbc_engine.methods.stationary import Approximation, arrival_rates
@@ -18,7 +20,7 @@ from sbc_engine.model.batch import Batch, Columns, Request
 from sbc_engine.model.fields import FIELDS
 from sbc_engine.model.figures import STANDARD_MEASURES
 from sbc_engine.model.scenario import Scenario, features_of
-from sbc_engine.wording import shown
+from sbc_engine.wording import check_choice, shown
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -36,6 +38,7 @@ class Method:
     validates: bool = False  # It solves the queueing model itself, so it can check the others.
     standard_errors: bool = False  # It samples, and gives `<measure>_se` for its noise.
     stepper: type[Stepper] | None = None  # With one it can judge staffing.
+    scout: str | None = None  # A quicker judge that searches for it, and whose plan it verifies.
 
     title: str  # In a legend or a list.
     noun: str = ""  # In a sentence, where the title won't do.
@@ -126,9 +129,21 @@ METHODS = {
         models=_MARKOVIAN,
         validates=True,
         stepper=ExactStepper,
+        scout="near_exact",
         title="exact",
         noun="the exact solution",
         source="the exact solution of the queueing model",
+    ),
+    "near_exact": Method(
+        solve=near_exact.solve,
+        estimate_seconds=near_exact_cost.estimate_seconds,
+        check=near_exact_cost.check,
+        models=_MARKOVIAN,
+        validates=True,
+        stepper=NearExactStepper,
+        title="near-exact",
+        noun="the near-exact solution",
+        source="the near-exact solution of the queueing model",
     ),
     "simulation": Method(
         solve=simulation.simulate,
@@ -144,6 +159,18 @@ METHODS = {
 
 VALIDATORS = tuple(name for name, row in METHODS.items() if row.validates)  # The most exact first.
 JUDGES = {name: judge for name in (*VALIDATORS, *METHODS) if (judge := METHODS[name].stepper)}
+
+AUTO = "auto"
+_AUTOMATIC = ("near_exact", "simulation")
+
+
+def method_for(name: str, features: Collection[str], among: Collection[str] = METHODS) -> str:
+    """A method's own name, checked. `auto` is the first of its methods that takes the features."""
+    name = check_choice("method", name, [*among, AUTO])
+    if name != AUTO:
+        return name
+    able = (other for other in _AUTOMATIC if other in among and METHODS[other].takes(features))
+    return next(able, _AUTOMATIC[0])
 
 
 def check_features(

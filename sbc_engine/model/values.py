@@ -17,8 +17,7 @@ def checked(name: str, value: Any) -> Any:
     """A field's value as a scenario holds it: one plain value, or a labelled array of its own."""
     field = FIELDS[name]
     if field.choices:
-        check_choice(name, value, field.choices)
-        return value
+        return check_choice(name, value, field.choices)
     return field.read(value) if field.read else _checked_numbers(name, value)
 
 

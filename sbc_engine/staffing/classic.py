@@ -1,5 +1,6 @@
 """The plan that Erlang C gives for the same request, and the verdict on any plan."""
 
+import contextlib
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
@@ -8,9 +9,9 @@ import numpy as np
 import xarray as xr
 
 from sbc_engine.errors import ScenarioError
+from sbc_engine.methods.table import METHODS, VALIDATORS
 from sbc_engine.model.batch import Integers
-from sbc_engine.model.labelling import Labelling
-from sbc_engine.model.scenario import Scenario, Values
+from sbc_engine.model.scenario import Scenario, Values, features_of
 from sbc_engine.solving import check, inputs_by_step, solve
 from sbc_engine.staffing.goals import Goal
 from sbc_engine.staffing.program import Program
@@ -61,16 +62,22 @@ def classic_plan(
     return plan
 
 
+def best_method(scenario: Scenario) -> str:
+    """The most exact that can take the scenario; SBC if it is too large for them."""
+    able = [name for name in VALIDATORS if METHODS[name].takes(features_of(scenario))]
+    for method in able[:2]:  # What is too large for both solvers would take days to simulate.
+        with contextlib.suppress(ScenarioError):
+            check(scenario, method)
+            return method
+    return "sbc"
+
+
 def judged(scenario: Scenario, goals: Sequence[Goal], steps: int = 1) -> xr.Dataset:
     """A staffed scenario's inputs and measures by the best method that applies, with `missed`.
 
     `missed` marks each step of an interval that misses a target on average over its `steps`.
     """
-    method = "exact"
-    try:
-        check(scenario, method)
-    except ScenarioError:
-        method = "sbc" if Labelling(scenario).batch().exponential.all() else "simulation"
+    method = best_method(scenario)
     result = xr.merge([solve(scenario, method), inputs_by_step(scenario)], join="exact")
     shaped = xr.broadcast(result)[0].transpose(..., "time")
     arriving, staffed = shaped["arrivals"].values > 0, shaped["servers"].values > 0

@@ -17,6 +17,7 @@ from sbc_engine.wording import shown
 # 17 erlangs on 20 servers meet a utilization of 0.85, whichever way the division rounds.
 _ROUNDING = 1e-12
 _HOPELESS = 1e30  # In place of an infinite excess, so that differences stay numbers.
+_SHARE_DOUBT, _WAIT_DOUBT = 0.005, 0.02  # Beyond the largest errors of `near_exact`.
 
 
 @dataclass(frozen=True)
@@ -45,6 +46,12 @@ class Goal:
         if self.name == "service_level":
             return (self.limit - value) / (1 - self.limit) - _ROUNDING
         return min(value / self.limit - 1 - _ROUNDING, _HOPELESS)
+
+    def doubt(self, service_time: float) -> float:
+        """How far a scout's excess may lie from the true one."""
+        if self.name == "mean_wait":
+            return _WAIT_DOUBT * (1 + service_time / 100 / self.limit)
+        return _SHARE_DOUBT / (1 - self.limit if self.name == "service_level" else self.limit)
 
 
 def goals_of(

@@ -20,16 +20,20 @@ class Judge:
 
     def __init__(self, walk: Walk, steps_per_interval: int) -> None:
         self.walk, self.steps_per_interval = walk, steps_per_interval
+        self._scout = walk.scout()
         arrivals = walk.batch.arrivals[0]
         self.weights = [pooling_weights(goal, arrivals, steps_per_interval) for goal in walk.goals]
         memory = _MEMORY * walk.batch.service_time.max() / walk.batch.interval
         self._memory = max(math.ceil(memory), 3) if walk.stepper.carries else 0
 
     def excess(self, coverage: Integers) -> Floats:
-        """As (step, goal), from a solve of the whole horizon."""
-        self.walk.start(coverage.tolist())
-        self.walk.solve()
-        return np.array(self.walk.excess)
+        """As (step, goal), from a solve of the whole horizon. A scout may only tell of a miss."""
+        if self._scout:
+            excess = _solved(self._scout, coverage)
+            pools = zip(self.pooled(excess), self._scout.doubts, strict=True)
+            if any(pooled.max() > doubt for pooled, doubt in pools):
+                return excess
+        return _solved(self.walk, coverage)
 
     def pooled(self, excess: Floats) -> list[Floats]:
         """For each goal, the excess of each pool."""
@@ -65,7 +69,7 @@ class Judge:
 
     def effect(self, step: int) -> dict[int, Floats]:
         """What one more server here adds to each step's excess, at the coverage last solved."""
-        walk = self.walk
+        walk = self._scout or self.walk
         if walk.inherits[step] and not walk.plan[step]:
             return {}  # That server would replace the whole staffing that stays on.
         mark = walk.mark()
@@ -74,3 +78,9 @@ class Judge:
         after = {other: walk.excess[other] for other in felt}
         walk.undo(mark)
         return {other: np.subtract(new, walk.excess[other]) for other, new in after.items()}
+
+
+def _solved(walk: Walk, coverage: Integers) -> Floats:
+    walk.start(coverage.tolist())
+    walk.solve()
+    return np.array(walk.excess)

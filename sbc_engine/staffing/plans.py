@@ -13,7 +13,7 @@ from sbc_engine.model.measures import overall
 from sbc_engine.model.scenario import Scenario
 from sbc_engine.staffing.classic import classic_plan, judged, people_for
 from sbc_engine.staffing.goals import Goal, goals_of
-from sbc_engine.staffing.requirements import staff
+from sbc_engine.staffing.requirements import judge_for, staff
 from sbc_engine.staffing.scheduling import in_steps, schedule
 from sbc_engine.wording import shown
 
@@ -75,7 +75,7 @@ def make_plan(
         raise ScenarioError(
             f"shrinkage: {shown(shrinkage)} can't be used. Give a share below 1, such as 30%."
         )
-    request = {"service_level": 0.8} | request
+    method, request = judge_for(scenario, method), {"service_level": 0.8} | request
     goals = goals_of(**{name: request[name] for name in _TARGETS if name in request})
     if "shifts" in request:
         found = schedule(scenario, method=method, **request)

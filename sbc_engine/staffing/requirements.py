@@ -10,18 +10,17 @@ import xarray as xr
 
 from sbc_engine.errors import ScenarioError
 from sbc_engine.methods.stepping import WHOLE_INTERVALS
-from sbc_engine.methods.table import JUDGES, check_features
+from sbc_engine.methods.table import JUDGES, check_features, method_for
 from sbc_engine.model.batch import Batch, Integers
 from sbc_engine.model.durations import Duration
 from sbc_engine.model.fields import MOST_SERVERS
 from sbc_engine.model.labelling import Labelling
-from sbc_engine.model.scenario import Scenario, Values
+from sbc_engine.model.scenario import Scenario, Values, features_of
 from sbc_engine.staffing.goals import Goal, described, goals_of
 from sbc_engine.staffing.rules import occupancy_servers
 from sbc_engine.staffing.search import Search
 from sbc_engine.staffing.walk import Walk
 from sbc_engine.staffing.wall_clock import intervals_named, scenario_named
-from sbc_engine.wording import check_choice
 
 SERVER_ATTRS = {"units": "servers", "long_name": "servers"}
 
@@ -45,7 +44,8 @@ def staff(
     Args:
         scenario: What to staff.
         service_level: The least share answered within the scenario's `answer_within`, or None.
-        method: The judge: "exact", "sbc", or "sipp" for each interval by itself, as in Erlang C.
+        method: The judge. "exact" verifies a plan that "near_exact" has searched for. The others
+            are "near_exact" or "auto", "sbc", and "sipp" for each interval by itself.
         mean_wait: The longest mean wait, a duration.
         abandonment: The largest share who give up.
         utilization: The largest busy share of the servers.
@@ -56,6 +56,7 @@ def staff(
         ScenarioError: For bad input, or naming the intervals that `max_servers` can't serve.
     """
     goals = goals_of(service_level, mean_wait, abandonment, utilization)
+    method = judge_for(scenario, method)
     labels, low, high = bounded_request(scenario, method, goals, min_servers, max_servers)
     batch, plans = labels.batch(low), np.empty_like(low)
     finishes = scenario.when_closed == "finish"
@@ -71,6 +72,15 @@ def staff(
     return labels.dataset({"servers": (plans, SERVER_ATTRS)})["servers"]
 
 
+def judge_for(scenario: Scenario, method: str) -> str:
+    if not isinstance(scenario, Scenario):
+        raise ScenarioError(
+            f"scenario: got a {type(scenario).__name__}. Build one with Scenario(interval=..., "
+            "arrivals=..., service_time=...)."
+        )
+    return method_for(method, features_of(scenario), among=JUDGES)
+
+
 def bounded_request(
     scenario: Scenario,
     method: str,
@@ -79,12 +89,6 @@ def bounded_request(
     max_servers: Values[int] | None,
 ) -> tuple[Labelling, Integers, Integers]:
     """Check a request; returns its labels, and the bounds as (scenario, interval)."""
-    if not isinstance(scenario, Scenario):
-        raise ScenarioError(
-            f"scenario: got a {type(scenario).__name__}. Build one with Scenario(interval=..., "
-            "arrivals=..., service_time=...)."
-        )
-    check_choice("method", method, JUDGES)
     if scenario.patience is None and any(goal.name == "abandonment" for goal in goals):
         raise ScenarioError(
             "abandonment: nobody gives up in this scenario, so the target says nothing. "

@@ -17,7 +17,7 @@ from sbc_engine.model.scenario import Scenario, Values
 from sbc_engine.solving import inputs_by_step, solve
 from sbc_engine.staffing.goals import Goal, described, goals_of
 from sbc_engine.staffing.judging import Judge
-from sbc_engine.staffing.requirements import bounded_request, required
+from sbc_engine.staffing.requirements import bounded_request, judge_for, required
 from sbc_engine.staffing.roster import Roster
 from sbc_engine.staffing.shifts import Shifts, shifts_of
 from sbc_engine.staffing.tightening import Tightening
@@ -68,6 +68,7 @@ def schedule(
         ScenarioError: For bad input, or naming the intervals that the shifts can't serve.
     """
     goals = goals_of(service_level, mean_wait, abandonment, utilization, bool(overall), floor)
+    method = judge_for(scenario, method)
     labels, low, high = bounded_request(scenario, method, goals, min_servers, max_servers)
     unlimited = isinstance(time_limit, numbers.Real) and time_limit == math.inf
     seconds = math.inf if unlimited or time_limit is None else to_length(time_limit, "time_limit")

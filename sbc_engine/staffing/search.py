@@ -5,10 +5,12 @@ it can bear, for the next to pay for. So the search starts from a smooth plan an
 the horizon, trimming a little at a time and moving servers between neighbours. A sweep looks a
 few intervals ahead, which makes its cost linear in the horizon. The last passes take no such
 short cut, and assume nothing about more servers being better.
+
+A slow method lets its scout search, and runs only those last passes itself.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from itertools import chain
 
 from sbc_engine.staffing.walk import UNNOTICED, Walk
@@ -25,9 +27,21 @@ class Search:
         self.walk, self.low, self.high = walk, low, high
         self._excused: set[int] = set()  # No staffing within the bounds was found to meet these.
         self._fullest: tuple[list[int], set[int]] | None = None
+        self._scout = walk.scout()
+        self._stale = False  # Whether a pass has changed what it had solved already.
 
     def run(self, guess: Sequence[int]) -> list[int]:
         """Leave the plan in the walk; returns the intervals that it misses for the bounds' sake."""
+        walk = self.walk
+        if self._scout:
+            Search(self._scout, self.low, self.high).run(guess)
+            walk.start(self._scout.plan)
+        else:
+            self._sweep_down(guess)
+        self._settle()
+        return [now for now in range(walk.count) if walk.worst(now) > 0]
+
+    def _sweep_down(self, guess: Sequence[int]) -> None:
         walk = self.walk
         walk.start(guess)
         stride = 2 ** int(math.log2(max(math.sqrt(max(guess)) / 4, 1)))
@@ -44,12 +58,13 @@ class Search:
                 if not any(due) or not (trading or saved > walk.count / 20):
                     break
             stride //= 2
+
+    def _settle(self) -> None:
         faded = 100 * UNNOTICED
         self._mend()
         while self._prune(faded):
             if self._mend():  # A faded effect mattered after all, so follow each to the end.
                 faded = 0.0
-        return [now for now in range(walk.count) if walk.worst(now) > 0]
 
     def _sweep(self, stride: int, due: list[bool], trading: bool) -> list[bool]:
         """Improve the intervals that are due; returns those near a change."""
@@ -106,6 +121,9 @@ class Search:
     def _prune(self, faded: float) -> bool:
         """Try each interval with one server fewer, until a miss shows; whether any could go."""
         walk, pruned = self.walk, False
+        if self._scout:
+            self._scout.start(walk.plan)
+            self._scout.solve()
         for now in range(walk.count):
             while any(self._spares(now, count, faded) for count in self._smaller(now, 1)):
                 pruned = True
@@ -113,11 +131,15 @@ class Search:
         return pruned
 
     def _spares(self, now: int, count: int, faded: float) -> bool:
-        walk, mark = self.walk, self.walk.mark()
-        ahead = walk.later(now, walk.put(now, count), faded)
-        # A miss is likeliest close by, on either side.
-        if any(map(self._misses, chain([next(ahead)], walk.earlier(now), ahead))):
-            walk.undo(mark)
+        if scout := self._scout:
+            felt = _effects(scout, now, count, faded or UNNOTICED)
+            needed = any(scout.surely_misses(other) for other in felt if other not in self._excused)
+            scout.undo(0)
+            if needed:
+                return False
+        mark = self.walk.mark()
+        if any(map(self._misses, _effects(self.walk, now, count, faded))):
+            self.walk.undo(mark)
             return False
         return True
 
@@ -134,11 +156,13 @@ class Search:
         return self.walk.worst(now) > 0 and now not in self._excused
 
     def _mend(self) -> bool:
-        """Add servers until a whole pass finds nothing missed; whether any were needed."""
-        passes = 0
-        while sum(self._meet(now) for now in range(self.walk.count)):
-            passes += 1
-        return passes > 0
+        """Add servers until nothing is missed; whether any were needed."""
+        intervals, needed = range(self.walk.count), False
+        while True:
+            self._stale = False
+            needed |= bool(sum(map(self._meet, intervals)))
+            if not (self._stale or any(map(self._misses, intervals))):
+                return needed
 
     def _meet(self, now: int) -> bool:
         """Solve an interval, and add servers if it misses; whether it did."""
@@ -151,7 +175,9 @@ class Search:
             walk.fewest(now, low, self.high[now], low)
             if self._misses(now):
                 self._call_on_neighbours(now)
+                self._stale = True
             list(walk.earlier(now))
+            self._stale |= bool(walk.stepper.noise)  # It follows that effect only so far.
         walk.forget()
         return missed
 
@@ -173,6 +199,12 @@ class Search:
             radius *= 2
         if walk.worst(now) > 0:
             self._excused.add(now)
+
+
+def _effects(walk: Walk, now: int, count: int, faded: float) -> Iterator[int]:
+    """Roster so many, and solve the intervals that feel it: first where a miss is likeliest."""
+    ahead = walk.later(now, walk.put(now, count), faded)
+    return chain([next(ahead)], walk.earlier(now), ahead)
 
 
 def crowd(walk: Walk, high: Sequence[int], unstaffed: int = 0) -> int:

@@ -1,16 +1,18 @@
 """A plan with the state before each interval, so that a trial costs a few intervals, not a day."""
 
 import math
+import operator
 from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
-from sbc_engine.methods.table import JUDGES
+from sbc_engine.methods.table import JUDGES, METHODS
 from sbc_engine.model.batch import Batch
 from sbc_engine.staffing.goals import Goal
 
 UNNOTICED = 1e-9  # A smaller change in an excess is within the solver's own error.
+_MOST_DOUBT = 0.3  # A target so strict that a scout's excess is less sure gets no scout.
 
 
 class Walk:
@@ -34,6 +36,7 @@ class Walk:
         self.states = [self.stepper.holding(batch.initial_in_system[0])] + [None] * self.count
         self.excess = [[0.0] * len(goals)] * self.count
         self.in_system = [0.0] * self.count
+        self.doubts = [goal.doubt(batch.service_time.max()) for goal in goals]
         self.solved = 0  # Intervals, so far.
         self._journal: list[tuple[Any, int, Any]] = []
 
@@ -51,6 +54,13 @@ class Walk:
         other = Walk(self.batch, self.method, self.goals, self.finishes)
         other.start(plan)
         return other
+
+    def scout(self) -> "Walk | None":
+        """The same walk by a quicker method, if there is one that is close enough."""
+        method = METHODS[self.method].scout
+        if method is None or max(self.doubts) > _MOST_DOUBT:
+            return None
+        return Walk(self.batch, method, self.goals, self.finishes)
 
     def put(self, now: int, count: int) -> list[int]:
         """Roster so many; returns the intervals whose working servers changed."""
@@ -88,6 +98,10 @@ class Walk:
     def worst(self, now: int) -> float:
         return max(self.excess[now])
 
+    def surely_misses(self, now: int) -> bool:
+        """Whether a scout's miss is too large to be its own error."""
+        return any(map(operator.gt, self.excess[now], self.doubts))
+
     def earlier(self, now: int, faded: float = UNNOTICED) -> Iterator[int]:
         """Solve again, latest first, the intervals whose arrivals may feel a change at `now`."""
         if not self.stepper.carries:
@@ -101,19 +115,26 @@ class Walk:
                 self.advance(past)
                 yield past
                 # First come, first served: if these have all begun by then, so have all before.
-                if not in_reach and _distance(before, self.excess[past]) < faded:
+                if not in_reach and _distance(before, self.excess[past]) < self._felt(faded):
                     return
 
     def later(self, now: int, changed: list[int], faded: float) -> Iterator[int]:
         """Solve again from `now`, until the effect of a change is less than `faded`."""
         last = max(changed, default=now)
         for later in range(now, self.count if self.stepper.carries else now + 1):
-            before = [*self.excess[later], self.in_system[later]]
+            excess, in_system = self.excess[later], self.in_system[later]
             self.advance(later)
             yield later
-            after = [*self.excess[later], self.in_system[later]]
-            if later > last and _distance(before, after) < faded:
+            if (
+                later > last
+                and _distance(excess, self.excess[later]) < self._felt(faded)
+                and abs(in_system - self.in_system[later]) < self._felt(faded, 1 + in_system**0.5)
+            ):
                 return
+
+    def _felt(self, faded: float, scale: float = 1.0) -> float:
+        """No effect fades below the method's noise. With `faded` 0, none fades at all."""
+        return faded and max(faded, self.stepper.noise * scale)
 
     def fewest(self, now: int, low: int, high: int, guess: int, allowed: Any = 0.0) -> int:
         """Roster the fewest from `low` to `high` with no more excess than allowed, or `high`."""

@@ -72,11 +72,15 @@ def test_an_indifferent_method_gives_the_same_figures(method):
 
 
 @pytest.mark.parametrize("method", METHODS)
-def test_a_new_measure_moves_no_other_and_is_refused_until_computed(method, monkeypatch):
-    before = solve(DAY, method, replications=20)
-    for name, measure in [("blocking", Measure("blocking", "1", "", "")), *MEASURES.items()]:
-        monkeypatch.delitem(MEASURES, name, raising=False)
-        monkeypatch.setitem(MEASURES, name, measure)
+def test_a_new_measure_moves_no_other_and_is_refused_until_computed(method, request):
+    before, released = solve(DAY, method, replications=20), dict(MEASURES)
+
+    def register(measures):
+        MEASURES.clear()
+        MEASURES.update(measures)
+
+    request.addfinalizer(lambda: register(released))
+    register({"blocking": Measure("blocking", "1", "", "")} | released)
     xr.testing.assert_identical(solve(DAY, method, replications=20), before)
     with pytest.raises(ScenarioError, match="doesn't give blocking"):
         solve(DAY, method, measures=["blocking"])

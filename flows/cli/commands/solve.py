@@ -52,7 +52,7 @@ class SolveFlags:
     Parameters
     ----------
     method
-        sbc, exact, simulation, or another approximation, such as sipp for Erlang C.
+        sbc, near_exact, exact, simulation, auto, or an approximation such as sipp (Erlang C).
     step
         The reporting step, which must divide the interval.
     sample
@@ -108,6 +108,7 @@ def solve(
     if solving.measures is not None:
         arguments["measures"] = ",".join(solving.measures).replace(" ", "").split(",")
     result = sbc_engine.solve(scenario, **arguments)
+    solving = replace(solving, method=result.attrs["method"])
     if plot:
         save_day(scenario, result, plot)
     _print(scenario, result, solving, format)

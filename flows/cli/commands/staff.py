@@ -10,12 +10,12 @@ from flows.cli.flags import OUTPUT, SOLVING, Format, TableFlags, TablePath
 from flows.cli.scenario_flags import ScenarioFlags
 from flows.display.terminal import say
 from pipeline.errors import StudyError
-from sbc_engine.internal import JUDGES, make_plan
+from sbc_engine.internal import AUTO, JUDGES, make_plan
 
 if TYPE_CHECKING:
     Judge = str
 else:
-    Judge = Literal[*JUDGES]
+    Judge = Literal[*JUDGES, AUTO]
 
 
 @Parameter(name="*", group=Group("Targets", sort_key=0))

@@ -5,8 +5,9 @@ import numpy as np
 from sbc_engine.compiling import kernel
 from sbc_engine.errors import ScenarioError
 from sbc_engine.methods.exact.cost import demands
-from sbc_engine.methods.exact.steps import Carried, Wanted, run_interval
+from sbc_engine.methods.exact.steps import Carried, run_interval
 from sbc_engine.methods.exact.waiting import Day
+from sbc_engine.methods.stepping import Wanted, wanted_by
 from sbc_engine.model.batch import Batch, Columns, Floats, Request
 from sbc_engine.model.figures import FIGURE_COUNT, columns_of
 
@@ -14,13 +15,7 @@ MOST_DROPPED = 1e-9
 
 
 def solve(batch: Batch, request: Request) -> Columns:
-    steps = request.steps_per_interval
-    wanted = Wanted(
-        steps=steps,
-        averages=not request.at_end,
-        service_level="service_level" in request.measures,
-        waits=not {"mean_wait", "abandonment"}.isdisjoint(request.measures),
-    )
+    steps, wanted = request.steps_per_interval, wanted_by(request)
     out = np.empty((FIGURE_COUNT, batch.size, batch.arrivals.shape[1] * steps))
     cells = np.empty((batch.arrivals.shape[1], FIGURE_COUNT, steps))
     for row, events in enumerate(demands(batch, steps)[2]):

@@ -6,7 +6,7 @@ import numpy as np
 
 from sbc_engine.compiling import kernel
 from sbc_engine.errors import ScenarioError
-from sbc_engine.methods.fluid import advance
+from sbc_engine.methods.outlook import Outlook, outlook_after
 from sbc_engine.model.batch import Batch, Floats, Request
 from sbc_engine.model.measures import MEASURES
 
@@ -16,7 +16,7 @@ MOST_UPDATES = 1e12  # Of one state by one event, in one scenario.
 _UPDATE = 0.42e-9  # Seconds on one core for such an update.
 _STEP = 15e-6  # Seconds to set up one reporting step.
 _FOLLOWING = 2.5  # How many times as long it takes to follow the arrivals' waits as well.
-_REACH = 7  # Standard deviations from the mean to the end of a window.
+_REACH = 7.0  # Standard deviations from the mean to the end of a window.
 
 
 def check(batch: Batch, request: Request) -> None:
@@ -47,31 +47,22 @@ def demands(batch: Batch, steps: int) -> Floats:
     service_time, patience = batch.service_time, batch.patience
     needs = np.zeros((3, len(arrivals)))
     for row in range(len(arrivals)):
-        amount, variance = float(batch.initial_in_system[row]), 0.0
+        before = Outlook(float(batch.initial_in_system[row]), 0.0, 0.0, 0.0)
         for now in range(arrivals.shape[1]):
-            rate, crew = arrivals[row, now] / interval, float(servers[row, now])
-            service = service_time[row, now]
-            after = advance(amount, interval, (rate, crew, service, patience[row]))
-            highest, capacity = max(amount, after), crew / service * interval
-            variance += arrivals[row, now] + min(highest, crew) / service * interval
-            if after < crew and rate * service < crew:  # The queue has a geometric tail.
-                variance = min(variance, (4 / math.log(crew / (rate * service))) ** 2)
-            if patience[row] < math.inf:
-                variance = min(variance, max(rate * patience[row], highest - crew))
-            queue_spread = _REACH * math.sqrt(variance)
-            top = highest + _REACH * math.sqrt(min(highest, crew)) + queue_spread + 15
-            width = (
-                top - highest + min(highest, _REACH * math.sqrt(min(highest, crew)) + queue_spread)
-            )
+            crew, service = float(servers[row, now]), service_time[row, now]
+            flow = (arrivals[row, now] / interval, crew, service, patience[row])
+            after = outlook_after(before, interval, flow, _REACH)
+            top, width, capacity = after.top, after.width, crew / service * interval
             events = arrivals[row, now] + min(top, crew) / service * interval
             events += max(top - crew, 0.0) / patience[row] * interval
             events += steps * (_REACH * math.sqrt(events / steps) + 10)
-            clear = min(amount, after) - crew - queue_spread - 2 * capacity / steps
+            least = min(before.amount, after.amount) - _REACH * math.sqrt(after.variance)
+            clear = least - crew - 2 * capacity / steps
             leaps = patience[row] == math.inf and clear > 100
             needs[0, row] = max(needs[0, row], top)
             needs[1, row] += width * (
                 min(15 * math.sqrt(events * steps), events) if leaps else events
             )
             needs[2, row] += events
-            amount = after
+            before = after
     return needs

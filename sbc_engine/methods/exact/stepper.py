@@ -5,13 +5,14 @@ import numpy as np
 from sbc_engine.errors import ScenarioError
 from sbc_engine.methods.exact import MOST_DROPPED, day_of, starting_with
 from sbc_engine.methods.exact.cost import demands
-from sbc_engine.methods.exact.steps import Carried, Wanted, run_interval
+from sbc_engine.methods.exact.steps import Carried, run_interval
+from sbc_engine.methods.stepping import Wanted
 from sbc_engine.model.batch import Batch
 from sbc_engine.model.figures import FIGURE_COUNT, Figures
 
 
 class ExactStepper:
-    carries = True
+    carries, noise = True, 0.0
 
     def __init__(self, batch: Batch, with_waits: bool) -> None:
         events = demands(batch, 1)[2, 0]

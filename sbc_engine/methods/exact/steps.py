@@ -10,6 +10,7 @@ from sbc_engine.methods.exact.chain import Rates, advance, departure_rate
 from sbc_engine.methods.exact.congestion import newcomers, shifted, stays_congested
 from sbc_engine.methods.exact.waiting import Day, follow, leaving_at, rates_in
 from sbc_engine.methods.exact.window import Window, add_scaled, poisson_spread, total, trimmed
+from sbc_engine.methods.stepping import Wanted
 from sbc_engine.model.batch import Floats
 from sbc_engine.model.fields import MOST_SERVERS
 from sbc_engine.model.figures import (
@@ -31,15 +32,6 @@ class Carried(NamedTuple):
     state: Window  # The distribution of those waiting or with a server on duty.
     off_duty: float  # The mean number being finished by servers whose shift is over.
     dropped: float
-
-
-class Wanted(NamedTuple):
-    """What to compute; each part that is left out saves time."""
-
-    steps: int  # In one interval.
-    averages: bool  # The state's mean over each step, and not its value at the end.
-    service_level: bool
-    waits: bool  # The mean wait and abandonment.
 
 
 @kernel

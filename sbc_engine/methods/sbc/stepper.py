@@ -11,7 +11,7 @@ from sbc_engine.model.figures import FIGURE_COUNT, Figures
 
 
 class BacklogStepper:
-    carries = True
+    carries, noise = True, 0.0
 
     def __init__(self, batch: Batch, with_waits: bool) -> None:
         self._batch, self._only_row = batch, np.zeros(1, np.int64)

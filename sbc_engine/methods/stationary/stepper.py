@@ -10,7 +10,7 @@ from sbc_engine.model.figures import Figures
 
 
 class StationaryStepper:
-    carries = False
+    carries, noise = False, 0.0
 
     def __init__(self, batch: Batch, with_waits: bool) -> None:
         self.servers = np.append(batch.servers[0], batch.final_servers[0])

@@ -169,7 +169,7 @@ def test_shrinkage_is_divided_out():
         ({}, {"mean_wait": "soon"}, 'mean_wait: "soon"'),
         ({}, {"mean_wait": 0}, "positive duration"),
         ({}, {"abandonment": 0.05}, "Give a patience"),
-        ({}, {"method": "simulation"}, "Choose from exact, sbc, sipp"),
+        ({}, {"method": "simulation"}, "Choose from exact, near_exact, sbc, sipp"),
         ({}, {"min_servers": 2.5}, "min_servers: 2.5"),
         ({}, {"max_servers": [1, 2]}, "max_servers has 2 intervals"),
         ({}, {"min_servers": 9, "max_servers": 8}, "min_servers is 9 in 08:00-08:40"),

@@ -1,0 +1,126 @@
+"""One implicit step of the number in system, whose forward equations are tridiagonal."""
+
+from typing import NamedTuple
+
+from sbc_engine.compiling import lane_inlined, lane_routine
+from sbc_engine.methods.near_exact.day import Rates, departure_rate
+from sbc_engine.methods.near_exact.space import Space
+from sbc_engine.methods.near_exact.vectors import (
+    Mask,
+    Vector,
+    each,
+    fma,
+    greater,
+    highest,
+    lesser,
+    magnitude,
+    root,
+    where,
+)
+from sbc_engine.methods.near_exact.weights import AT_END, AVERAGE, ERROR, GAMMA, STAGES
+from sbc_engine.methods.near_exact.window import Window
+
+_DEVIATIONS_A_STEP = 3.0  # How far the mean may drift in the first step tried.
+_TRACE = 1e-20  # In every state, since some processors are slow on numbers that underflow.
+
+
+class Occupancy(NamedTuple):
+    """The means that the state measures are made of."""
+
+    busy: Vector
+    queue: Vector
+    full: Vector  # The chance that no server is free.
+
+
+class Outcome(NamedTuple):
+    """What an implicit step gave."""
+
+    mean: Occupancy
+    total: Vector  # The mass at its end.
+    error: Vector  # The largest to expect in any cumulative probability.
+
+
+@lane_inlined
+def _counted(sums: Occupancy, mass: Vector, in_system: Vector, servers: Vector) -> Occupancy:
+    busy = lesser(in_system, servers)
+    return Occupancy(
+        fma(mass, busy, sums.busy),
+        fma(mass, in_system - busy, sums.queue),
+        sums.full + where(in_system >= servers, mass, 0),
+    )
+
+
+@lane_routine
+def occupancy(space: Space, window: Window, servers: Vector) -> tuple[Occupancy, Vector]:
+    """That of the present state, and the variance of the number in system."""
+    sums, mean, square = Occupancy(each(0.0), each(0.0), each(0.0)), each(0.0), each(0.0)
+    for row in range(highest(window.size)):
+        mass = where(row < window.size, space.state[row], 0)
+        sums = _counted(sums, mass, window.top - row, servers)
+        mean, square = fma(mass, row, mean), fma(mass * row, row, square)
+    return sums, greater(square - mean * mean, 0)
+
+
+@lane_routine
+def first_length(space: Space, window: Window, rates: Rates) -> Vector:
+    """A step in which the mean moves by few standard deviations; infinite if it never does."""
+    sums, variance = occupancy(space, window, rates.servers)
+    leaving = greater(fma(sums.busy, rates.service, sums.queue * rates.abandonment), 0)
+    restoring = greater(fma(sums.full, rates.abandonment - rates.service, rates.service), 0)
+    drift = (rates.arrival - leaving) / _DEVIATIONS_A_STEP
+    spreading, speed = (rates.arrival + leaving) / 3, drift * drift + 1e-20
+    time = (spreading + root(fma(spreading, spreading, speed * (variance + 1)))) / speed
+    return time / greater(1 - restoring * time, 0)
+
+
+@lane_routine
+def solve_stages(space: Space, window: Window, rates: Rates, length: Vector) -> None:
+    """Apply R to the state again and again, by Thomas's algorithm. The window's ends reflect."""
+    state, stages, pivots, falls = space.state, space.stages, space.pivots, space.falls
+    rows, span = highest(window.size), GAMMA * length
+    rising, trace = span * rates.arrival, where(rates.arrival > 0, _TRACE, 0)
+    # Each pivot is the outflow downwards plus an excess, so that nothing is ever subtracted.
+    excess, pivot, carried = each(0.0), each(0.0), each(0.0)
+    for row in range(rows):
+        falling = where(row + 1 < window.size, span * departure_rate(rates, window.top - row), 0)
+        excess = fma(rising * excess, pivot, 1)
+        pivot = pivots[row] = 1 / (excess + falling)
+        fall = falls[row] = falling * pivot
+        value = stages[row] = where(row < window.size, state[row] + trace, 0) + carried
+        carried = fall * value
+    for stage in range(STAGES):
+        this, value = stage * space.room, each(0.0)
+        if stage:
+            last, fall = this - space.room, each(0.0)
+            for row in range(rows):
+                value = stages[this + row] = fma(fall, value, stages[last + row])
+                fall = falls[row]
+            value = each(0.0)
+        for row in range(rows - 1, -1, -1):
+            pivot = pivots[row]
+            value = stages[this + row] = fma(rising * pivot, value, pivot * stages[this + row])
+
+
+@lane_routine
+def combine_stages(space: Space, window: Window, servers: Vector) -> Outcome:
+    """The state at the step's end goes where the pivots were."""
+    sums = Occupancy(each(0.0), each(0.0), each(0.0))
+    total, error, worst = each(0.0), each(0.0), each(0.0)
+    for row in range(highest(window.size)):
+        end, mean, gap = each(0.0), each(0.0), each(0.0)
+        for stage in range(STAGES):
+            value = space.stages[stage * space.room + row]
+            end, mean = fma(AT_END[stage], value, end), fma(AVERAGE[stage], value, mean)
+            gap = fma(ERROR[stage], value, gap)
+        space.pivots[row], total = end, total + end
+        sums, error = _counted(sums, mean, window.top - row, servers), error + gap
+        worst = greater(worst, magnitude(error))
+    return Outcome(sums, total, worst)
+
+
+@lane_routine
+def take_step(space: Space, window: Window, total: Vector, taking: Mask) -> None:
+    """Make the step's end the state, with what its window dropped made up."""
+    per_total = 1 / total
+    for row in range(highest(where(taking, window.size, 0))):
+        space.state[row] = where(taking, space.pivots[row] * per_total, space.state[row])

@@ -1,0 +1,85 @@
+"""The one kernel that Python calls: it takes a group of lanes through some intervals.
+
+Solving and staffing share it, so that only one is compiled.
+"""
+
+import numpy as np
+
+from sbc_engine.compiling import lane_kernel
+from sbc_engine.methods.near_exact.day import day_of, fill_table, new_table
+from sbc_engine.methods.near_exact.space import OutOfRoom, new_planes, require, space_of
+from sbc_engine.methods.near_exact.steps import Carried, run_interval
+from sbc_engine.methods.near_exact.vectors import LANES, Vectors, each, highest, numbers_of
+from sbc_engine.methods.near_exact.window import Window
+from sbc_engine.methods.stepping import Wanted
+from sbc_engine.model.batch import Batch, Floats, Integers
+
+# A saved state is (entry, scenario): these three, and then the masses from the top down.
+_TOP, _SIZE, _OFF_DUTY, _MASSES = range(4)
+
+
+def holding(customers: Integers) -> Vectors:
+    """The saved state of scenarios with so many in the system."""
+    saved = np.ones((_MASSES + 1, len(customers)), np.float32)
+    saved[_TOP], saved[_OFF_DUTY] = customers, 0
+    return saved
+
+
+class Group:
+    """Up to LANES scenarios of a batch, and the memory to solve them in."""
+
+    def __init__(self, batch: Batch, wanted: Wanted, room: float) -> None:
+        self._batch = batch
+        self._wanted = (wanted.steps, wanted.averages, wanted.service_level, wanted.waits)
+        self.table, self._planes = new_table(batch), new_planes(room)
+
+    def load(self, rows: Integers) -> None:
+        self._rows = rows
+        fill_table(self.table, self._batch, rows)
+
+    def run(self, first: int, stop: int, before: Vectors, out: Floats) -> Vectors:
+        """Fill `out`, as (figure, scenario, step from the first); returns the state after."""
+        # numba is slow to recognise a named tuple, and staffing calls this for every interval.
+        task = (self._batch.interval, self._batch.exhaustive, first, stop)
+        while True:
+            try:
+                return _run(task, self._wanted, self.table, self._planes, before, self._rows, out)
+            except OutOfRoom:
+                self._planes = new_planes(4 * self._planes.shape[1])
+
+
+@lane_kernel
+def _run(
+    task: tuple[float, bool, int, int],
+    wishes: tuple[int, bool, bool, bool],
+    table: Vectors,
+    planes: Vectors,
+    before: Vectors,
+    rows: Integers,
+    out: Floats,
+) -> Vectors:
+    interval, exhaustive, first, stop = task
+    space, day, wanted = space_of(planes), day_of(table, interval, exhaustive), Wanted(*wishes)
+    require(space, len(before) + 8)
+    heading, masses = numbers_of(space.trial), numbers_of(space.state)
+    for entry in range(_MASSES):  # Spare lanes are empty systems.
+        space.trial[entry] = each(1.0 if entry == _SIZE else 0.0)
+    space.state[0] = each(1.0)
+    for entry in range(len(before)):
+        numbers, row = (heading, entry) if entry < _MASSES else (masses, entry - _MASSES)
+        for lane in range(len(rows)):
+            numbers[row * LANES + lane] = before[entry, lane]
+    carried = Carried(Window(space.trial[_TOP], space.trial[_SIZE]), space.trial[_OFF_DUTY])
+
+    for now in range(first, stop):
+        step = (now - first) * wanted.steps
+        carried = run_interval(space, day, now, carried, wanted, rows, out, step)
+
+    after = np.empty((_MASSES + highest(carried.window.size), len(rows)), np.float32)
+    space.trial[_TOP], space.trial[_SIZE] = carried.window
+    space.trial[_OFF_DUTY] = carried.off_duty
+    for entry in range(len(after)):
+        numbers, row = (heading, entry) if entry < _MASSES else (masses, entry - _MASSES)
+        for lane in range(len(rows)):
+            after[entry, lane] = numbers[row * LANES + lane]
+    return after

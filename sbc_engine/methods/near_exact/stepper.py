@@ -1,0 +1,27 @@
+"""`near_exact` as a judge of staffing."""
+
+import numpy as np
+
+from sbc_engine.methods.near_exact.day import SERVERS
+from sbc_engine.methods.near_exact.groups import Group, holding
+from sbc_engine.methods.near_exact.vectors import Vectors
+from sbc_engine.methods.stepping import Wanted
+from sbc_engine.model.batch import Batch
+from sbc_engine.model.figures import FIGURE_COUNT, Figures
+
+
+class NearExactStepper:
+    carries, noise = True, 1e-3
+
+    def __init__(self, batch: Batch, with_waits: bool) -> None:
+        wanted = Wanted(steps=1, averages=True, service_level=True, waits=with_waits)
+        self._group, self._out = Group(batch, wanted, room=0), np.empty((FIGURE_COUNT, 1, 1))
+        self._group.load(np.zeros(1, np.int64))
+        self.servers = self._group.table[:, SERVERS, 0]
+
+    def holding(self, customers: int) -> Vectors:
+        return holding(np.array([customers]))
+
+    def step(self, now: int, state: Vectors) -> tuple[Vectors, Figures]:
+        after = self._group.run(now, now + 1, state, self._out)
+        return after, Figures(*self._out.ravel().tolist())

@@ -1,0 +1,29 @@
+"""Where an interval's probability mass will roughly lie, for the methods' estimates of cost."""
+
+import math
+from typing import NamedTuple
+
+from sbc_engine.compiling import kernel
+from sbc_engine.methods.fluid import Flow, advance
+
+
+class Outlook(NamedTuple):
+    amount: float  # The fluid model's, at the interval's end.
+    variance: float  # The queue's.
+    top: float  # The highest state that matters in the interval.
+    width: float  # How many states matter at a time.
+
+
+@kernel
+def outlook_after(before: Outlook, interval: float, flow: Flow, reach: float) -> Outlook:
+    """`reach` is the standard deviations from the mean to the last state that matters."""
+    rate, crew, service, patience = flow
+    after = advance(before.amount, interval, flow)
+    highest = max(before.amount, after)
+    variance = before.variance + (rate + min(highest, crew) / service) * interval
+    if after < crew and rate * service < crew:  # The queue has a geometric tail.
+        variance = min(variance, (4 / math.log(crew / (rate * service))) ** 2)
+    if patience < math.inf:
+        variance = min(variance, max(rate * patience, highest - crew))
+    spread = reach * (math.sqrt(min(highest, crew)) + math.sqrt(variance))
+    return Outlook(after, variance, highest + spread + 15, spread + 15 + min(highest, spread))
