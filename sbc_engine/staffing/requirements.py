@@ -119,8 +119,11 @@ def required(
     """The plan for a batch of one scenario, and the intervals that the bounds leave short."""
     steady = batch if method == "sipp" else _with_lagging_load(batch)
     alone = Walk(steady, "sipp", goals, finishes=False)
-    for now, load in enumerate(steady.arrivals[0] * steady.service_time[0] / steady.interval):
-        alone.fewest(now, int(low[now]), int(high[now]), math.ceil(load + math.sqrt(load)))
+    loads = steady.arrivals[0] * steady.service_time[0] / steady.interval
+    guesses = np.ceil(loads + np.sqrt(loads)).astype(int).tolist()
+    alone.start(guesses)  # With nobody rostered later, each change would look to the horizon's end.
+    for now, guess in enumerate(guesses):
+        alone.fewest(now, int(low[now]), int(high[now]), guess)
         alone.forget()
     if method == "sipp":
         return alone.plan, alone.solve()
