@@ -67,7 +67,9 @@ def _scenario(found: Findings) -> Iterator[tuple[str, str]]:
 def _sentence(field: Field, value: Any) -> str:
     if field.choices:
         return field.choices[value]
-    if isinstance(value, str) or not field.numeric:
+    if field.words and isinstance(value, str):
+        return field.words[value]
+    if not field.numeric:
         return field.sentence.format(printable(str(value)))
     if field.duration:
         return field.sentence.format(_span(value, duration_text))

@@ -120,7 +120,8 @@ def warm(study: Study) -> None:
             "patience": xr.DataArray(patience, dims="patient"),
             "service_cv": xr.DataArray(cvs, dims="cv"),
             "answer_within": 0,
-            "initial_in_system": 0,
+            "initial_in_system": "steady" if isinstance(scenario.initial_in_system, str) else 0,
+            "initial_waiting": None,
         }
         small = dataclasses.replace(scenario, **_two_intervals(scenario) | changes)
         for method in study.methods:

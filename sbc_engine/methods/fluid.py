@@ -10,6 +10,7 @@ import math
 import numpy as np
 
 from sbc_engine.compiling import kernel
+from sbc_engine.methods.steady import fluid_amount
 from sbc_engine.methods.unstaffed import fill_unstaffed, stay, unserved
 from sbc_engine.model.batch import Batch, Columns, Floats, Request, Sampling
 from sbc_engine.model.figures import FIGURE_COUNT, OF_STATE, Figures, columns_of
@@ -25,6 +26,7 @@ def solve(batch: Batch, request: Request) -> Columns:
     steps = batch.arrivals.shape[1] * request.steps_per_interval
     out = np.zeros((FIGURE_COUNT, batch.size, steps))
     amounts = np.empty_like(batch.arrivals)
+    amounts[:, 0] = fluid_amount(batch) if batch.steady else batch.initial_in_system
     _flow(batch, request.sampling, amounts, out)
     fill_unstaffed(batch, request, amounts, out)
     return columns_of(out)
@@ -37,12 +39,12 @@ def estimate_seconds(batch: Batch, request: Request) -> float:
 
 @kernel
 def _flow(batch: Batch, sampling: Sampling, amounts: Floats, out: Floats) -> None:
-    """Add the figures to `out`, and note the amount at the start of each interval."""
+    """Add the figures to `out`, and note the amount at the start of each later interval."""
     interval, arrivals, patience = batch.interval, batch.arrivals, batch.patience
     steps = sampling.steps
     step = interval / steps
     for row in range(len(arrivals)):
-        amount, threshold = float(batch.initial_in_system[row]), batch.answer_within[row]
+        amount, threshold = amounts[row, 0], batch.answer_within[row]
         for now in range(arrivals.shape[1]):
             amounts[row, now] = amount
             crew, service = float(batch.servers[row, now]), batch.service_time[row, now]

@@ -37,8 +37,8 @@ class Stepper(Protocol):
 
     def __init__(self, batch: Batch, with_waits: bool) -> None: ...
 
-    def holding(self, customers: int) -> Any:
-        """The state with so many in the system."""
+    def starting(self, batch: Batch) -> Any:
+        """The state in which this variation of the scenario starts."""
 
     def step(self, now: int, state: Any) -> tuple[Any, Figures]:
         """The state after an interval, and its figures. `state` is left as it was."""

@@ -6,7 +6,7 @@ from functools import partial
 from typing import Any
 
 from sbc_engine.errors import ScenarioError
-from sbc_engine.methods import exact, fluid, near_exact, sbc, simulation
+from sbc_engine.methods import exact, fluid, near_exact, sbc, simulation, steady
 from sbc_engine.methods.exact import cost as exact_cost
 from sbc_engine.methods.exact.stepper import ExactStepper
 from sbc_engine.methods.near_exact import cost as near_exact_cost
@@ -49,7 +49,8 @@ class Method:
 
 
 _BASICS = frozenset({"servers", "patience", "answer_within", "when_closed", "start"})
-_MARKOVIAN = _BASICS | {"initial_in_system", "end_of_shift"}
+_CARRYING = _BASICS | {"initial_in_system", "initial_waiting"}
+_MARKOVIAN = _CARRYING | {"end_of_shift"}
 _SHIFT_RULE = frozenset({"end_of_shift"})
 _SHIFT_RULE_AND_SHAPE = _SHIFT_RULE | {"service_distribution"}
 
@@ -59,7 +60,7 @@ def _sbc(title: str, queue_from: int, **traits: Any) -> Method:
         solve=partial(sbc.solve, queue_from),
         estimate_seconds=sbc.estimate_seconds,
         check=sbc.check,
-        models=_BASICS | {"service_cv", "initial_in_system"},
+        models=_CARRYING | {"service_cv"},
         indifferent_to=_SHIFT_RULE_AND_SHAPE,
         takes_period=True,
         title=title,
@@ -111,13 +112,13 @@ METHODS = {
     "mol": _stationary(
         "MOL",
         Approximation(arrival_rates.modified_offered_load, continuous=True),
-        models=_BASICS | {"initial_in_system"},
+        models=_CARRYING,
         indifferent_to=_SHIFT_RULE,
     ),
     "fluid": Method(
         solve=fluid.solve,
         estimate_seconds=fluid.estimate_seconds,
-        models=_BASICS | {"initial_in_system"},
+        models=_CARRYING,
         indifferent_to=_SHIFT_RULE,
         title="fluid",
         noun="the fluid model",
@@ -195,6 +196,8 @@ def check_features(
     for measure in request.measures:
         if measure not in method.measures:
             raise ScenarioError(f'measures: "{name}" doesn\'t give {measure}. {_remedy(able)}')
+    if batch.steady:
+        steady.check(batch)
     if method.check:
         method.check(batch, request)
 

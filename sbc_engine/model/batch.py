@@ -29,10 +29,12 @@ class Batch(NamedTuple):
     patience: Floats  # Infinite where customers wait for ever.
     service_cv: Floats
     answer_within: Floats
-    initial_in_system: Integers
+    initial_in_system: Integers  # 0 if `steady`.
     # The same for all
     lognormal: bool
     exhaustive: bool
+    steady: bool  # The start is the first interval's stationary distribution.
+    starts_busy: bool  # `initial_in_system` is the first servers and `initial_waiting` together.
 
     @property
     def size(self) -> int:
@@ -47,6 +49,11 @@ class Batch(NamedTuple):
         """The scenarios that a slice, a mask or an array of indices selects."""
         taken: list[Any] = [part[rows] if isinstance(part, np.ndarray) else part for part in self]
         return Batch(*taken)
+
+    def with_servers(self, servers: Integers) -> "Batch":
+        """Other servers, whom a busy start keeps busy too."""
+        present = self.initial_in_system + self.starts_busy * (servers[:, 0] - self.servers[:, 0])
+        return self._replace(servers=servers, initial_in_system=present)
 
 
 class Sampling(NamedTuple):

@@ -17,6 +17,7 @@ from sbc_engine.model.durations import to_length, to_start
 MOST_SERVERS = 1_000_000
 MOST_CUSTOMERS = 1_000_000_000
 HIGHEST_CV = 10
+STEADY = "steady"
 LONGEST_THRESHOLD = 366 * 86400
 
 
@@ -37,6 +38,8 @@ class Field:
     by_interval: bool = False  # Whether it may have one value an interval.
     whole: bool = False
     none_means: float | None = None  # The number that None stands for.
+    # What may stand in place of the numbers, each with its sentence.
+    words: Mapping[str, str] = dataclasses.field(default_factory=dict)
 
     choices: Mapping[str, str] = dataclasses.field(default_factory=dict)  # Each with its sentence.
     read: Callable[[Any], Any] | None = None
@@ -184,15 +187,31 @@ _ROWS = (
     Field(
         name="initial_in_system",
         long_name="customers at the start",
-        meaning="the customers present at the start, waiting or in service",
+        meaning="the customers present at the start, waiting or in service; or steady, as if the "
+        "first interval had always lasted",
         default=0,
+        swept=True,
+        units="customers",
+        rule=f'Give a whole number from 0 to {MOST_CUSTOMERS:,}, or "{STEADY}" for all scenarios',
+        allows=partial(_count_up_to, MOST_CUSTOMERS),
+        whole=True,
+        words={STEADY: "As if the first interval had always lasted"},
+        heading="At the start",
+        sentence="{} present",
+        shortcoming="carries no queue",
+    ),
+    Field(
+        name="initial_waiting",
+        long_name="customers waiting at the start",
+        meaning="the customers waiting at the start, when every server is busy",
+        default=None,
         swept=True,
         units="customers",
         rule=f"Give a whole number from 0 to {MOST_CUSTOMERS:,}",
         allows=partial(_count_up_to, MOST_CUSTOMERS),
         whole=True,
         heading="At the start",
-        sentence="{} present",
+        sentence="Every server busy, and {} waiting",
         shortcoming="carries no queue",
     ),
     Field(

@@ -15,7 +15,7 @@ from sbc_engine.model.scenario import Scenario, arrays_of
 
 # The fields that go into a batch as they are.
 _BATCH_ROWS = [
-    name for name in Batch._fields if name in FIELDS and FIELDS[name].numeric and name != "servers"
+    name for name in Batch._fields if name in FIELDS and name not in ("interval", "servers")
 ]
 
 
@@ -50,6 +50,7 @@ class Labelling:
                 "servers: none given. Give a number or one for each interval, "
                 "or let `staff` find them."
             )
+        value = 0 if isinstance(value, str) else value  # A word, which `batch` reads.
         sizes = self.sizes | ({"time": self.intervals} if field.by_interval else {})
         if isinstance(value, xr.DataArray):
             order = [value.dims.index(dim) for dim in sizes if dim in value.dims]
@@ -70,12 +71,16 @@ class Labelling:
             last_staffing = np.take_along_axis(servers, last_staffed, axis=1)
             if scenario.when_closed == "finish":
                 servers = np.where(rows["arrivals"] == 0, last_staffing, servers)
+        if scenario.initial_waiting is not None:
+            rows["initial_in_system"] = servers[:, 0] + self.rows("initial_waiting")
         return Batch(
             interval=scenario.interval,
             servers=servers,
             final_servers=last_staffing[:, -1].copy(),
             lognormal=scenario.service_distribution == "lognormal",
             exhaustive=scenario.end_of_shift == "exhaustive",
+            steady=isinstance(scenario.initial_in_system, str),
+            starts_busy=scenario.initial_waiting is not None,
             **rows,
         )
 

@@ -50,7 +50,9 @@ class Scenario:
             "exhaustive" sends servers off at random, each after the customer in hand.
         when_closed: In intervals with neither arrivals nor servers, "finish" keeps the last
             staffing on to clear the queue and "wait" leaves the queue standing.
-        initial_in_system: Customers present at the start.
+        initial_in_system: Customers present at the start; or "steady", for the stationary
+            distribution of the first interval.
+        initial_waiting: In place of that: every server is busy, and so many wait.
         start: A datetime, or a duration since midnight.
     """
 
@@ -64,7 +66,8 @@ class Scenario:
     answer_within: Numbers = FIELDS["answer_within"].default
     end_of_shift: str = FIELDS["end_of_shift"].default
     when_closed: str = FIELDS["when_closed"].default
-    initial_in_system: Numbers = FIELDS["initial_in_system"].default
+    initial_in_system: Numbers | str = FIELDS["initial_in_system"].default
+    initial_waiting: Numbers | None = FIELDS["initial_waiting"].default
     start: pd.Timestamp | float = FIELDS["start"].default
 
     # Written out, since it takes more forms than the attributes hold.
@@ -81,7 +84,8 @@ class Scenario:
         answer_within: Duration | xr.DataArray = answer_within,
         end_of_shift: str = end_of_shift,
         when_closed: str = when_closed,
-        initial_in_system: Numbers = initial_in_system,
+        initial_in_system: Numbers | str = initial_in_system,
+        initial_waiting: Numbers | None = initial_waiting,
         start: Start = start,
     ) -> None:
         given = locals()
@@ -89,6 +93,11 @@ class Scenario:
             left_out = given[name] is None and field.default is None
             object.__setattr__(self, name, None if left_out else checked(name, given[name]))
             _check_spacing(name, given[name], self.interval)
+        if initial_waiting is not None and "initial_in_system" in features_of(self):
+            raise ScenarioError(
+                "initial_waiting: it sets the customers at the start, and so does "
+                "initial_in_system. Leave one of them out."
+            )
         _check_alignment(arrays_of(self))
         _check_time_is_named(arrays_of(self))
 
@@ -104,10 +113,11 @@ def features_of(scenario: Scenario) -> dict[str, Any]:
     features = {}
     for name, default in _DEFAULTS.items():
         value = getattr(scenario, name)
-        if value is not None:
-            values = np.ravel(value)
-            for other in values[values != default][:1].tolist():
+        if isinstance(value, xr.DataArray):
+            for other in value.values[value.values != default][:1].tolist():
                 features[name] = other
+        elif value is not None and value != default:
+            features[name] = value
     return features
 
 

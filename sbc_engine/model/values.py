@@ -18,6 +18,8 @@ def checked(name: str, value: Any) -> Any:
     field = FIELDS[name]
     if field.choices:
         return check_choice(name, value, field.choices)
+    if isinstance(value, str) and value.casefold() in field.words:
+        return value.casefold()
     return field.read(value) if field.read else _checked_numbers(name, value)
 
 

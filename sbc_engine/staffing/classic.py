@@ -38,6 +38,10 @@ def classic_plan(
     With shifts, those of their cheapest cover, and its `people` and `cost`.
     """
     ignored = {"initial_in_system": 0, "service_cv": 1.0}
+    if scenario.initial_waiting is not None:  # Its dimensions live on in the other field.
+        scenario = replace(
+            scenario, initial_in_system=scenario.initial_waiting, initial_waiting=None
+        )
     if classic_name(goals) == "Erlang C":
         ignored["patience"] = np.inf
     fields = {name: _like(getattr(scenario, name), value) for name, value in ignored.items()}

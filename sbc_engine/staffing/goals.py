@@ -16,7 +16,7 @@ from sbc_engine.wording import shown
 
 # 17 erlangs on 20 servers meet a utilization of 0.85, whichever way the division rounds.
 _ROUNDING = 1e-12
-_HOPELESS = 1e30  # In place of an infinite excess, so that differences stay numbers.
+HOPELESS = 1e30  # In place of an infinite excess, so that differences stay numbers.
 _SHARE_DOUBT, _WAIT_DOUBT = 0.005, 0.02  # Beyond the largest errors of `near_exact`.
 
 
@@ -45,7 +45,7 @@ class Goal:
             value = {"service_level": 0.0, "mean_wait": math.inf}.get(self.name, 1.0)
         if self.name == "service_level":
             return (self.limit - value) / (1 - self.limit) - _ROUNDING
-        return min(value / self.limit - 1 - _ROUNDING, _HOPELESS)
+        return min(value / self.limit - 1 - _ROUNDING, HOPELESS)
 
     def doubt(self, service_time: float) -> float:
         """How far a scout's excess may lie from the true one."""

@@ -3,7 +3,8 @@
 A step can do no better than with the shortest queue that it could inherit and the most servers
 that could follow. The shortest queue is normally left by the most servers earlier. Where waiting
 customers give up sooner than a service ends, the fewest servers leave it. Under the exhaustive
-rule, or SBC's extension, neither is sure, so each step is bounded from an empty system.
+rule or SBC's extension, or where the first servers all start busy, neither is sure, so each step
+is bounded from an empty system.
 """
 
 from itertools import pairwise
@@ -33,10 +34,11 @@ class Relaxation:
         walk = judge.walk
         batch, is_exact = walk.batch, METHODS[walk.method].validates
         self._exhaustive = is_exact and batch.exhaustive
-        self._from_empty = self._exhaustive or (walk.method == "sbc" and needs_extension(batch)[0])
+        self._from_empty = self._exhaustive or batch.starts_busy
+        self._from_empty |= walk.method == "sbc" and bool(needs_extension(batch)[0])
         self._hasty = is_exact & (batch.patience[0] < batch.service_time[0])
         # Whether a coverage that misses shows that every smaller one does.
-        self._monotone = walk.method != "sbc" and not (self._exhaustive or self._hasty.any())
+        self._monotone = walk.method != "sbc" and not (self._from_empty or self._hasty.any())
         self._best = Walk(batch._replace(exhaustive=False), walk.method, walk.goals, walk.finishes)
         self._plenty = crowd(walk, high.tolist(), unstaffed=1)
         self._levels: dict[tuple[int, int], int] = {}
@@ -67,7 +69,7 @@ class Relaxation:
             best.stepper.servers[step] = low
         best.advance(step)
         if self._from_empty:
-            best.states[step + 1] = best.stepper.holding(0)
+            best.states[step + 1] = best.empty()
         best.forget()
 
     def exclude(self, coverage: Integers, goal: int, pool: range) -> bool:

@@ -117,9 +117,9 @@ def required(
     batch: Batch, method: str, goals: Sequence[Goal], finishes: bool, low: Integers, high: Integers
 ) -> tuple[list[int], list[int]]:
     """The plan for a batch of one scenario, and the intervals that the bounds leave short."""
-    steady = batch if method == "sipp" else _with_lagging_load(batch)
-    alone = Walk(steady, "sipp", goals, finishes=False)
-    loads = steady.arrivals[0] * steady.service_time[0] / steady.interval
+    smooth = batch if method == "sipp" else _with_lagging_load(batch)
+    alone = Walk(smooth._replace(steady=False), "sipp", goals, finishes=False)
+    loads = smooth.arrivals[0] * smooth.service_time[0] / smooth.interval
     guesses = np.ceil(loads + np.sqrt(loads)).astype(int).tolist()
     alone.start(guesses)  # With nobody rostered later, each change would look to the horizon's end.
     for now, guess in enumerate(guesses):
@@ -127,7 +127,7 @@ def required(
         alone.forget()
     if method == "sipp":
         return alone.plan, alone.solve()
-    walk = Walk(batch._replace(servers=np.array([alone.plan])), method, goals, finishes)
+    walk = Walk(batch.with_servers(np.array([alone.plan])), method, goals, finishes)
     missed = Search(walk, low.tolist(), high.tolist()).run(alone.plan)
     return walk.plan, missed
 
@@ -137,6 +137,8 @@ def _with_lagging_load(batch: Batch) -> Batch:
     turns = batch.interval / batch.service_time[0]
     settled = batch.arrivals[0] / turns
     load, present = np.zeros(len(turns)), float(batch.initial_in_system[0])
+    if batch.steady or batch.starts_busy:
+        present = settled[0] + batch.starts_busy * (present - batch.servers[0, 0])
     for now, turn in enumerate(turns):
         gap = present - settled[now]
         load[now] = settled[now] - gap * math.expm1(-turn) / turn

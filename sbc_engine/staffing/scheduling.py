@@ -83,7 +83,7 @@ def schedule(
         deadline = time.monotonic() + seconds
         plan = required(batch.take([row]), method, in_each, finishes, low[row], high[row])[0]
         needs = np.repeat(plan, steps)
-        walk = Walk(fine_batch.take([row])._replace(servers=needs[None]), method, goals, finishes)
+        walk = Walk(fine_batch.take([row]).with_servers(needs[None]), method, goals, finishes)
         most = np.minimum(high[row].repeat(steps), roster.most_on_duty())
         search = Tightening(roster, Judge(walk, steps), low[row].repeat(steps), most, deadline)
         if (search.low <= search.high).all():

@@ -7,9 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from sbc_engine.methods.steady import settles
 from sbc_engine.methods.table import JUDGES, METHODS
 from sbc_engine.model.batch import Batch
-from sbc_engine.staffing.goals import Goal
+from sbc_engine.staffing.goals import HOPELESS, Goal
 
 UNNOTICED = 1e-9  # A smaller change in an excess is within the solver's own error.
 _MOST_DOUBT = 0.3  # A target so strict that a scout's excess is less sure gets no scout.
@@ -33,12 +34,19 @@ class Walk:
         self.reach = min(math.ceil(batch.answer_within[0] / batch.interval), self.count)
         self.plan = [0] * self.count
         self.stepper.servers[:] = 0
-        self.states = [self.stepper.holding(batch.initial_in_system[0])] + [None] * self.count
+        self.states = [self.empty()] * (self.count + 1)
+        if not (batch.steady or batch.starts_busy):
+            self.states[0] = self.stepper.starting(batch)
         self.excess = [[0.0] * len(goals)] * self.count
         self.in_system = [0.0] * self.count
         self.doubts = [goal.doubt(batch.service_time.max()) for goal in goals]
         self.solved = 0  # Intervals, so far.
         self._journal: list[tuple[Any, int, Any]] = []
+
+    def empty(self) -> Any:
+        """The state with nobody in the system."""
+        nobody = np.zeros(1, np.int64)
+        return self.stepper.starting(self.batch._replace(initial_in_system=nobody, steady=False))
 
     def start(self, plan: Sequence[int]) -> None:
         """Take a whole new plan."""
@@ -79,15 +87,26 @@ class Walk:
     def advance(self, now: int) -> float:
         """Solve an interval from the state before it; returns its worst excess."""
         self.solved += 1
-        state, figures = self.stepper.step(now, self.states[now])
+        before, startable = self._start() if now == 0 else (self.states[now], True)
+        state, figures = self.stepper.step(now, before)
         arriving, staffed = self.arrivals[now] > 0, self.plan[now] > 0
         excess = [
-            goal.excess(getattr(figures, goal.name), arriving, staffed) for goal in self.goals
+            goal.excess(getattr(figures, goal.name), arriving, staffed) if startable else HOPELESS
+            for goal in self.goals
         ]
         self._set(self.states, now + 1, state)
         self._set(self.excess, now, excess)
         self._set(self.in_system, now, figures.in_system)
         return max(excess)
+
+    def _start(self) -> tuple[Any, bool]:
+        """The first state, which may depend on the first servers; and whether they allow one."""
+        if not (self.batch.steady or self.batch.starts_busy):
+            return self.states[0], True
+        batch = self.batch.with_servers(self.stepper.servers[None, :-1].astype(np.int64))
+        if batch.steady and not settles(batch)[0]:
+            return self.states[0], False
+        return self.stepper.starting(batch), True
 
     def solve(self) -> list[int]:
         """Solve the whole horizon; returns the intervals that miss."""

@@ -26,6 +26,7 @@ OTHER_VALUES = {
     "end_of_shift": "exhaustive",
     "when_closed": "wait",
     "initial_in_system": 4,
+    "initial_waiting": 0,
     "start": "8:00",
 }
 

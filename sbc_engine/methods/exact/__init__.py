@@ -7,6 +7,7 @@ from sbc_engine.errors import ScenarioError
 from sbc_engine.methods.exact.cost import demands
 from sbc_engine.methods.exact.steps import Carried, run_interval
 from sbc_engine.methods.exact.waiting import Day
+from sbc_engine.methods.steady import starting_masses
 from sbc_engine.methods.stepping import Wanted, wanted_by
 from sbc_engine.model.batch import Batch, Columns, Floats, Request
 from sbc_engine.model.figures import FIGURE_COUNT, columns_of
@@ -21,7 +22,7 @@ def solve(batch: Batch, request: Request) -> Columns:
     for row, events in enumerate(demands(batch, steps)[2]):
         # An event widens the window by two states at most, so it drops two at most.
         day = day_of(batch, row, negligible=MOST_DROPPED / (20 * events + 1e4))
-        dropped = _run_day(day, starting_with(batch.initial_in_system[row]), wanted, cells)
+        dropped = _run_day(day, starting(batch, row), wanted, cells)
         if not dropped < MOST_DROPPED:
             raise ScenarioError(
                 f'method: "exact" lost a probability mass of {dropped:.1e} on this scenario, and '
@@ -44,8 +45,8 @@ def day_of(batch: Batch, row: int, negligible: float) -> Day:
     )
 
 
-def starting_with(in_system: int) -> Carried:
-    return Carried(state=(int(in_system), np.ones(1)), off_duty=0.0, dropped=0.0)
+def starting(batch: Batch, row: int) -> Carried:
+    return Carried(state=starting_masses(batch, row, 1e-16), off_duty=0.0, dropped=0.0)
 
 
 @kernel

@@ -3,7 +3,7 @@
 import numpy as np
 
 from sbc_engine.errors import ScenarioError
-from sbc_engine.methods.exact import MOST_DROPPED, day_of, starting_with
+from sbc_engine.methods.exact import MOST_DROPPED, day_of, starting
 from sbc_engine.methods.exact.cost import demands
 from sbc_engine.methods.exact.steps import Carried, run_interval
 from sbc_engine.methods.stepping import Wanted
@@ -21,8 +21,8 @@ class ExactStepper:
         self._wanted = Wanted(steps=1, averages=True, service_level=True, waits=with_waits)
         self._out = np.empty((FIGURE_COUNT, 1))
 
-    def holding(self, customers: int) -> Carried:
-        return starting_with(customers)
+    def starting(self, batch: Batch) -> Carried:
+        return starting(batch, 0)
 
     def step(self, now: int, state: Carried) -> tuple[Carried, Figures]:
         after = run_interval(self._day, now, state, self._wanted, self._out)

@@ -10,7 +10,7 @@ service level). `weights` holds the scheme, and `vectors` the lanes.
 import numpy as np
 
 from sbc_engine.methods.near_exact.cost import demands
-from sbc_engine.methods.near_exact.groups import Group, holding
+from sbc_engine.methods.near_exact.groups import Group, starting
 from sbc_engine.methods.near_exact.vectors import LANES
 from sbc_engine.methods.stepping import wanted_by
 from sbc_engine.model.batch import Batch, Columns, Request
@@ -23,8 +23,8 @@ def solve(batch: Batch, request: Request) -> Columns:
     _, work, room = demands(batch, request.steps_per_interval)
     order = np.argsort(work)  # A group costs what its dearest lane does.
     group = Group(batch, wanted_by(request), 2 * room.max())
-    start = holding(batch.initial_in_system[order])
     for first in range(0, batch.size, LANES):
-        group.load(order[first : first + LANES])
-        group.run(0, intervals, start[:, first : first + LANES].copy(), out)
+        rows = order[first : first + LANES]
+        group.load(rows)
+        group.run(0, intervals, starting(batch, rows), out)
     return columns_of(out)

@@ -11,6 +11,7 @@ from sbc_engine.methods.near_exact.space import OutOfRoom, new_planes, require, 
 from sbc_engine.methods.near_exact.steps import Carried, run_interval
 from sbc_engine.methods.near_exact.vectors import LANES, Vectors, each, highest, numbers_of
 from sbc_engine.methods.near_exact.window import Window
+from sbc_engine.methods.steady import starting_masses
 from sbc_engine.methods.stepping import Wanted
 from sbc_engine.model.batch import Batch, Floats, Integers
 
@@ -18,10 +19,17 @@ from sbc_engine.model.batch import Batch, Floats, Integers
 _TOP, _SIZE, _OFF_DUTY, _MASSES = range(4)
 
 
-def holding(customers: Integers) -> Vectors:
-    """The saved state of scenarios with so many in the system."""
-    saved = np.ones((_MASSES + 1, len(customers)), np.float32)
-    saved[_TOP], saved[_OFF_DUTY] = customers, 0
+def starting(batch: Batch, rows: Integers) -> Vectors:
+    """The saved state in which these scenarios start."""
+    if not batch.steady:
+        saved = np.ones((_MASSES + 1, len(rows)), np.float32)
+        saved[_TOP], saved[_OFF_DUTY] = batch.initial_in_system[rows], 0
+        return saved
+    starts = [starting_masses(batch, row, 1e-8) for row in rows]
+    saved = np.zeros((_MASSES + max(len(masses) for _, masses in starts), len(rows)), np.float32)
+    for lane, (first, masses) in enumerate(starts):
+        saved[_TOP, lane], saved[_SIZE, lane] = first + len(masses) - 1, len(masses)
+        saved[_MASSES : _MASSES + len(masses), lane] = masses[::-1]
     return saved
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from sbc_engine.methods.near_exact.day import SERVERS
-from sbc_engine.methods.near_exact.groups import Group, holding
+from sbc_engine.methods.near_exact.groups import Group, starting
 from sbc_engine.methods.near_exact.vectors import Vectors
 from sbc_engine.methods.stepping import Wanted
 from sbc_engine.model.batch import Batch
@@ -19,8 +19,8 @@ class NearExactStepper:
         self._group.load(np.zeros(1, np.int64))
         self.servers = self._group.table[:, SERVERS, 0]
 
-    def holding(self, customers: int) -> Vectors:
-        return holding(np.array([customers]))
+    def starting(self, batch: Batch) -> Vectors:
+        return starting(batch, np.zeros(1, np.int64))
 
     def step(self, now: int, state: Vectors) -> tuple[Vectors, Figures]:
         after = self._group.run(now, now + 1, state, self._out)

@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 from sbc_engine.compiling import kernel
 from sbc_engine.erlang import terms_to_expect
 from sbc_engine.errors import ScenarioError
+from sbc_engine.methods import steady
 from sbc_engine.methods.sbc.period import (
     LANE_RECORD,
     LANES,
@@ -80,10 +81,19 @@ def new_workspace(batch: Batch, request: Request) -> Workspace:
     return Workspace(
         lanes=np.zeros(1, LANE_RECORD),
         wanted=np.array([name in request.measures for name in STANDARD_MEASURES]),
-        carried=np.array([batch.initial_in_system] * 2, np.float64),
+        carried=starting_backlogs(batch, request.period),
         backlog=np.empty_like(batch.arrivals),
         out=np.empty((FIGURE_COUNT, batch.size, steps)),
     )
+
+
+def starting_backlogs(batch: Batch, period: float | None) -> Floats:
+    """The backlog and the fluid backlog. The first piece finds no server busy."""
+    if not batch.steady:
+        return np.array([batch.initial_in_system] * 2, np.float64)
+    periods = batch.service_time[:, 0] if period is None else np.full(batch.size, period)
+    overload = np.maximum(steady.fluid_amount(batch) - batch.servers[:, 0], 0)
+    return np.array([steady.backlog(batch, periods), overload])
 
 
 def check(batch: Batch, request: Request) -> None:

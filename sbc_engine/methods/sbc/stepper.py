@@ -2,7 +2,13 @@
 
 import numpy as np
 
-from sbc_engine.methods.sbc import Variant, carry_over, needs_extension, new_workspace
+from sbc_engine.methods.sbc import (
+    Variant,
+    carry_over,
+    needs_extension,
+    new_workspace,
+    starting_backlogs,
+)
 from sbc_engine.methods.sbc.period import MAR
 from sbc_engine.methods.stepping import WHOLE_INTERVALS
 from sbc_engine.methods.unstaffed import fill_unstaffed
@@ -17,10 +23,10 @@ class BacklogStepper:
         self._batch, self._only_row = batch, np.zeros(1, np.int64)
         self.servers = np.append(batch.servers[0], batch.final_servers[0])
         self._variant = Variant(MAR, period=0.0, extended=bool(needs_extension(batch)[0]))
-        self._space = new_workspace(self._part(0, 1), WHOLE_INTERVALS)
+        self._space = new_workspace(self._part(0, 1)._replace(steady=False), WHOLE_INTERVALS)
 
-    def holding(self, customers: int) -> Floats:
-        return np.full((2, 1), float(customers))
+    def starting(self, batch: Batch) -> Floats:
+        return starting_backlogs(batch, None)
 
     def step(self, now: int, state: Floats) -> tuple[Floats, Figures]:
         space, sampling = self._space, WHOLE_INTERVALS.sampling

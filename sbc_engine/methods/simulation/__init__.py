@@ -3,24 +3,33 @@
 import numpy as np
 
 from sbc_engine.errors import ScenarioError
+from sbc_engine.methods.simulation import cost
 from sbc_engine.methods.simulation.chain import Route, simulate_chain
-from sbc_engine.methods.simulation.cost import estimate_seconds as estimate_seconds
 from sbc_engine.methods.simulation.customers import simulate_customers
 from sbc_engine.methods.simulation.model import model_of
 from sbc_engine.methods.simulation.probes import wants_probes
 from sbc_engine.methods.simulation.tally import estimates, new_tally
+from sbc_engine.methods.simulation.warming import warm_up_intervals, warmed
 from sbc_engine.methods.simulation.workload import workload_of
 from sbc_engine.model.batch import Batch, Columns, Request
 from sbc_engine.model.figures import MEAN_WAIT, STANDARD_MEASURES
 from sbc_engine.model.measures import MEASURES
 
 MOST_CUSTOMERS = 2_000_000_000  # A lane counts in 32 bits.
+MOST_WARM_UP = 1_000_000  # Steps
 
 _HIGHEST = np.array([[1 if MEASURES[name].units == "1" else np.inf] for name in STANDARD_MEASURES])
 
 
 def check(batch: Batch, request: Request) -> None:
-    customers = (batch.initial_in_system + batch.arrivals.sum(axis=1)).max(initial=0)
+    warm_up = warm_up_intervals(batch)
+    if warm_up.max() * request.steps_per_interval > MOST_WARM_UP:
+        raise ScenarioError(
+            f'initial_in_system: "simulation" would need {warm_up.max():,} intervals to reach the '
+            "steady state. Give the number present at the start."
+        )
+    before = batch.initial_in_system + warm_up * batch.arrivals[:, 0]
+    customers = (before + batch.arrivals.sum(axis=1)).max(initial=0)
     if customers > MOST_CUSTOMERS:
         raise ScenarioError(
             f'arrivals: a scenario has {customers:,.0f} customers, and "simulation" takes at most '
@@ -28,9 +37,20 @@ def check(batch: Batch, request: Request) -> None:
         )
 
 
+def estimate_seconds(batch: Batch, request: Request) -> float:
+    longer = 1 + warm_up_intervals(batch).mean() / batch.arrivals.shape[1]
+    return cost.estimate_seconds(batch, request) * float(longer)
+
+
 def simulate(batch: Batch, request: Request) -> Columns:
     """Each measure asked for and its standard error. All scenarios start from the same seed."""
     steps = batch.arrivals.shape[1] * request.steps_per_interval
+    if batch.steady:
+        runs = [
+            simulate(warmed(batch.take([row]), intervals), request)
+            for row, intervals in enumerate(warm_up_intervals(batch))
+        ]
+        return {name: np.vstack([run[name][:, -steps:] for run in runs]) for name in runs[0]}
     wanted = {name: STANDARD_MEASURES.index(name) for name in request.measures}
     columns = {name + end: np.empty((batch.size, steps)) for name in wanted for end in ("", "_se")}
     work, exponential = workload_of(batch, request), batch.exponential

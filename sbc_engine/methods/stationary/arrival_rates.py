@@ -94,7 +94,7 @@ def modified_offered_load(batch: Batch, at: Points, period: float | None) -> Flo
     settled = batch.arrivals * batch.service_time / batch.interval
     decay = np.exp(-batch.interval / batch.service_time)
     gap = np.empty_like(settled)
-    present = batch.initial_in_system.astype(np.float64)
+    present = settled[:, 0] if batch.steady else batch.initial_in_system.astype(np.float64)
     for now in range(settled.shape[1]):
         gap[:, now] = present - settled[:, now]
         present = settled[:, now] + gap[:, now] * decay[:, now]

@@ -19,7 +19,7 @@ class StationaryStepper:
         variability = (1 + batch.service_cv[0] ** 2) / 2
         self._customers = (batch.patience[0], batch.answer_within[0], variability)
 
-    def holding(self, customers: int) -> None:
+    def starting(self, batch: Batch) -> None:
         return None
 
     def step(self, now: int, state: None) -> tuple[None, Figures]:
