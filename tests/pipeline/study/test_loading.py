@@ -178,3 +178,31 @@ def test_loading_a_study_imports_no_cluster_or_store(tmp_path):
 
 def test_every_export_exists():
     assert all(callable(getattr(pipeline, name)) for name in pipeline.__all__)
+
+
+AUTOMATIC = '[solve]\nmethods = ["sbc", "Auto"]\n[validate]\nmethod = "auto"\n'
+
+
+@pytest.mark.parametrize(
+    ("extra", "method"),
+    [
+        ("", "near_exact"),
+        ('patience = "2min"\nend_of_shift = "exhaustive"\nservice_cv = 1\n', "near_exact"),
+        ("service_cv = 0.5\n", "simulation"),
+        ('service_distribution = "lognormal"\n', "simulation"),
+        ("[sweep]\nservice_cv = [1, 2]\n", "simulation"),
+        ('[sweep]\npatience = ["1min", inf]\n', "near_exact"),
+    ],
+)
+def test_auto_is_the_same_study_as_the_method_that_takes_every_scenario(tmp_path, extra, method):
+    study = study_of(tmp_path, MORNING + extra + AUTOMATIC)
+    assert (study.methods, study.validator) == (("sbc", method), method)
+    named = AUTOMATIC.lower().replace("auto", method)
+    assert study.fingerprint == study_of(tmp_path, MORNING + extra + named).fingerprint
+
+
+def test_auto_in_a_staffing_rule_is_near_exact(tmp_path):
+    text = MORNING.replace("[6, 10, 10, 0, 5]", '{ service_level = 0.8, method = "auto" }')
+    assert study_of(tmp_path, text).rule.method == "near_exact"
+    with pytest.raises(StudyError, match="needs exponential service times"):
+        study_of(tmp_path, text + "service_cv = 0.5\n")
