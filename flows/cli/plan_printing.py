@@ -3,15 +3,23 @@
 import numpy as np
 import pandas as pd
 
-from flows.cli.printing import figure, print_frame, table_lines
+from flows.cli.printing import figure, print_frame, side_by_side, table_lines, threshold
 from flows.display.terminal import say, show
-from pipeline.results.export.plan_tables import classic_prefix, shifts_frame
+from pipeline.results.export.plan_tables import (
+    classic_levels,
+    classic_prefix,
+    mean_over_arrivals,
+    shifts_frame,
+)
 from sbc_engine.internal import Plan, classic_name, described, format_duration
 
 
-def print_plan(plan: Plan, steps: pd.DataFrame, format: str) -> None:
-    """Beside CSV or JSON, the shifts and the totals go to standard error."""
-    lines = _total_lines(plan)
+def print_plan(plan: Plan, steps: pd.DataFrame, unrostered: list[float], format: str) -> None:
+    """Beside CSV or JSON, the shifts and the totals go to standard error.
+
+    `unrostered` has those hours for this plan and for the classic one.
+    """
+    lines = _total_lines(plan, unrostered)
     if "people" in plan.ours.found:
         shifts = shifts_frame(plan).drop(columns=[] if plan.shrinkage else "people")
         shifts = shifts.drop(columns=[] if shifts["breaks"].any() else "breaks")
@@ -32,27 +40,25 @@ def _interval_lines(plan: Plan, steps: pd.DataFrame) -> list[str]:
     intervals = steps.groupby(np.arange(len(steps)) // plan.steps)
     means = intervals.mean(numeric_only=True) if plan.steps > 1 else steps
     left = intervals[labels].first().assign(arrivals=intervals["arrivals"].sum())
-    blocks = [["", *_two_line_header(left)]]
-    for title, prefix in (
-        ("This plan", ""),
-        (classic_name(plan.goals), f"{classic_prefix(plan)}_"),
+    blocks: list[tuple[str, pd.DataFrame, list[str] | None]] = [("", left, None)]
+    for title, prefix, own in (
+        ("This plan", "", []),
+        (classic_name(plan.goals), f"{classic_prefix(plan)}_", ["expected_service_level"]),
     ):
-        side = means[[prefix + name for name in names]].set_axis(names, axis=1)
-        marks = ["", "", *("miss" if missed else "" for missed in means[f"{prefix}missed"])]
-        rows = zip(_two_line_header(side), marks, strict=True)
-        blocks.append([title, *(f"{row} {mark}" for row, mark in rows)])
-    widths = [max(map(len, block)) for block in blocks]
-    return ["    ".join(map(str.ljust, row, widths)).rstrip() for row in zip(*blocks, strict=True)]
+        at = names.index("service_level")
+        shown = [*names[:at], *own, *names[at:]]
+        side = means[[prefix + name for name in shown]].set_axis(shown, axis=1)
+        marks = ["miss" if missed else "" for missed in means[f"{prefix}missed"]]
+        blocks.append((title, side, marks))
+    return side_by_side(blocks)
 
 
-def _two_line_header(frame: pd.DataFrame) -> list[str]:
-    lines = table_lines(frame)
-    return [""] * (len(frame) + 2 - len(lines)) + lines
-
-
-def _total_lines(plan: Plan) -> list[str]:
+def _total_lines(plan: Plan, unrostered: list[float]) -> list[str]:
     sides = {"This plan": plan.ours, classic_name(plan.goals): plan.classic}
-    totals = {title: plan.totals(side) for title, side in sides.items()}
+    totals = {
+        title: {"server_hours": 0.0, "unrostered_hours": hours} | plan.totals(side)
+        for (title, side), hours in zip(sides.items(), unrostered, strict=True)
+    }
     hidden = ["overall_abandonment"] * (plan.ours.scenario.patience is None)
     hidden += ["hours_to_roster"] * (not plan.shrinkage)
     rows = [[f"Judged by {plan.ours.verdict.attrs['method']}", *totals]]
@@ -60,9 +66,11 @@ def _total_lines(plan: Plan) -> list[str]:
         if name not in hidden:
             cells = (figure(name.removeprefix("lowest_"), side[name]) for side in totals.values())
             rows.append([f"  {name.replace('_', ' ')}", *cells])
+    expected = mean_over_arrivals(plan.classic.scenario, classic_levels(plan))
+    after = [row[0].strip() for row in rows].index("overall service level") + 1
+    rows.insert(after, ["    as its formula expects", "", figure("service_level", expected)])
     label, cell = (max(len(text) for row in rows for text in row[part]) for part in np.s_[:1, 1:])
-    within = format_duration(float(plan.ours.scenario.answer_within))
-    heading = f"Targets: {described(plan.goals)}; answered within {within}"
+    heading = f"Targets: {described(plan.goals)}; answered {threshold(plan.ours.scenario)}"
     if plan.shrinkage:
         heading += f"; shrinkage {plan.shrinkage * 100:.10g}%"
     return [heading, *(f"{a:<{label}}  {b:>{cell}}  {c:>{cell}}" for a, b, c in rows)]
@@ -97,12 +105,6 @@ def _notes(plan: Plan) -> list[str]:
         notes.append(f"This system is too large for exact, so {judge} judged both plans.")
     elif plan.method != "exact" and verdict["missed"].any() and not pooled:
         notes.append(f"The plan meets its targets under {plan.method}, but not under exact.")
-    totals = plan.totals(plan.ours)
-    if totals.get("overtime_hours", 0) > totals["server_hours"] / 10:
-        notes.append(
-            "The plan leans on servers who finish their customers off duty, which it counts as "
-            "free. --end-of-shift preemptive plans without that overtime."
-        )
     if pooled and verdict["missed"].any():
         notes.append("The targets hold overall, so intervals may miss. --floor limits how far.")
     elif ((verdict["servers"] == 0) & (verdict["arrivals"] > 0)).any():

@@ -3,7 +3,7 @@
 import json
 import math
 import sys
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Hashable, Iterable, Sequence
 
 import numpy as np
 import pandas as pd
@@ -13,7 +13,15 @@ from flows.display.terminal import plain, show
 from pipeline.results.clock import local_times, time_texts
 from pipeline.results.export.writers import inert
 from sbc_engine import Scenario
-from sbc_engine.internal import MEASURES, Duration, format_duration, inputs_by_step, overall
+from sbc_engine.internal import (
+    MEASURES,
+    VALIDATORS,
+    Duration,
+    Labelling,
+    format_duration,
+    inputs_by_step,
+    overall,
+)
 
 
 def result_frame(
@@ -33,11 +41,18 @@ def result_frame(
 def overall_frame(
     scenario: Scenario, result: xr.Dataset, step: Duration | None = None
 ) -> pd.DataFrame:
-    """A row a scenario, with its figures for the whole horizon."""
+    """A row a scenario, with its figures for the whole horizon.
+
+    The mean of the steps' standard errors bounds that of their mean, however they are correlated.
+    """
     inputs = inputs_by_step(scenario, step)
     hours = inputs_by_step(scenario)["servers"].sum("time") * scenario.interval / 3600
     totals = xr.Dataset({"arrivals": inputs["arrivals"].sum("time"), "server_hours": hours})
     data = xr.merge([totals, overall(result, inputs["arrivals"])], join="exact")
+    for name in MEASURES:
+        if f"overall_{name}" in data and f"{name}_se" in result:
+            errors = xr.Dataset({name: result[f"{name}_se"]})
+            data[f"overall_{name}_se"] = overall(errors, inputs["arrivals"])[f"overall_{name}"]
     if not data.dims:
         return pd.DataFrame([{name: float(value) for name, value in data.items()}])
     return _rows(data, [str(dim) for dim in data.dims])
@@ -62,30 +77,54 @@ def table_lines(frame: pd.DataFrame) -> list[str]:
     """Aligned columns in each measure's own unit, with any standard error beside its measure."""
     columns = []
     for name in frame:
-        if name.endswith("_se") and name.removesuffix("_se") in MEASURES:
+        if name.endswith("_se") and name.removesuffix("_se").removeprefix("overall_") in MEASURES:
             continue
         if not pd.api.types.is_numeric_dtype(frame[name]):
-            columns.append(_aligned(["", plain(name), *map(plain, frame[name])], str.ljust))
+            columns.append(aligned(["", plain(name), *map(plain, frame[name])], str.ljust))
             continue
         cells = [figure(name, value) for value in frame[name]]
         if f"{name}_se" in frame:
-            errors = (_error(name, value) for value in frame[f"{name}_se"])
-            cells = [*map(" ".join, zip(cells, _aligned(errors, str.ljust), strict=True))]
-        above, _, below = name.removeprefix("overall_").replace("_", " ").rpartition(" ")
-        columns.append(_aligned([above, below, *cells], str.rjust))
+            errors = (error_text(name, value) for value in frame[f"{name}_se"])
+            cells = [*map(" ".join, zip(cells, aligned(errors, str.ljust), strict=True))]
+        words = name.removeprefix("overall_").replace("expected_service", "expected")
+        above, _, below = words.replace("_", " ").rpartition(" ")
+        columns.append(aligned([above, below, *cells], str.rjust))
     lines = ["  ".join(row).rstrip() for row in zip(*columns, strict=True)]
     return lines if lines[0] else lines[1:]
 
 
-def overall_lines(scenario: Scenario, figures: pd.Series) -> list[str]:
-    """One row of `overall_frame`, a figure a line."""
-    names = [name.removeprefix("overall_").replace("_", " ") for name in figures.index]
-    values = [figure(name, value) for name, value in figures.items()]
-    within = f" within {format_duration(float(scenario.answer_within))}"
-    return [
-        f"{name}  {value}{within if name.strip() == 'service level' else ''}"
-        for name, value in zip(_aligned(names, str.ljust), _aligned(values, str.rjust), strict=True)
-    ]
+def side_by_side(blocks: Sequence[tuple[str, pd.DataFrame, Iterable[str] | None]]) -> list[str]:
+    """Tables of equal length, each with a title and perhaps a mark after each row."""
+    columns = []
+    for title, frame, marks in blocks:
+        lines = table_lines(frame)
+        lines = aligned([""] * (len(frame) + 2 - len(lines)) + lines, str.ljust)
+        if marks is not None:
+            lines = [*map(" ".join, zip(lines, ["", "", *marks], strict=True))]
+        columns.append(aligned([title, *lines], str.ljust))
+    return ["    ".join(row).rstrip() for row in zip(*columns, strict=True)]
+
+
+def threshold(scenario: Scenario) -> str:
+    """Such as "within 20s"."""
+    return f"within {' or '.join(map(format_duration, np.unique(scenario.answer_within).tolist()))}"
+
+
+def headline(scenario: Scenario, result: xr.Dataset, unrostered: float) -> str:
+    """One scenario's totals, as the title of its picture."""
+    step = scenario.interval * Labelling(scenario).intervals / result.sizes["time"]
+    totals = overall_frame(scenario, result, step)
+    parts = [f"{figure('hours', unrostered)} unrostered hours"]
+    if "overall_service_level" in totals:
+        level = figure("service_level", totals["overall_service_level"].item())
+        parts.insert(0, f"{level} {threshold(scenario)}")
+    method = result.attrs["method"]
+    return f"By {method}{', not checked' * (method not in VALIDATORS)}: {'; '.join(parts)}"
+
+
+def scenario_names(result: xr.Dataset, dims: list[Hashable]) -> list[str]:
+    labels = _rows(xr.Dataset(coords={dim: result[dim] for dim in dims}), list(map(str, dims)))
+    return [", ".join(map(str, row)) for row in labels.itertuples(index=False)]
 
 
 def figure(name: str, value: float) -> str:
@@ -94,7 +133,7 @@ def figure(name: str, value: float) -> str:
         return "-"
     if math.isinf(value):
         return "for ever"
-    measure = MEASURES.get(name.removeprefix("overall_"))
+    measure = MEASURES.get(name.removeprefix("overall_").removeprefix("expected_"))
     if measure and measure.units == "1":
         return f"{value:.1%}"
     if name == "service_time" or (measure and measure.units == "s"):
@@ -102,11 +141,11 @@ def figure(name: str, value: float) -> str:
     return f"{value:,}" if isinstance(value, int) else f"{value:,.1f}"
 
 
-def _error(name: str, value: float) -> str:
+def error_text(name: str, value: float) -> str:
     return f"±{figure(name, value).rstrip('%s')}" if math.isfinite(value) else ""
 
 
-def _aligned(texts: Iterable[str], justify: Callable[[str, int], str]) -> list[str]:
+def aligned(texts: Iterable[str], justify: Callable[[str, int], str]) -> list[str]:
     texts = list(texts)
     width = max(map(len, texts))
     return [justify(text, width) for text in texts]

@@ -15,13 +15,18 @@ from flows.cli.flags import (
     TablePath,
 )
 from flows.cli.scenario_flags import ScenarioFlags
-from flows.display.terminal import say, show
+from flows.display.terminal import say
 from pipeline.errors import StudyError
+from sbc_engine.internal import AUTO, VALIDATORS
 
 if TYPE_CHECKING:
-    import xarray as xr
-
+    from flows.cli.checking import Answer
+    from pipeline.tables.table import Table
     from sbc_engine import Scenario
+
+    Validator = str
+else:
+    Validator = Literal[AUTO, *VALIDATORS, "none"]
 
 
 @Parameter(name="*", group=SCENARIO)
@@ -83,6 +88,7 @@ def solve(
     staffing: StaffingFlags = StaffingFlags(),
     fields: ScenarioFlags = ScenarioFlags(),  # noqa: B008
     solving: SolveFlags = SolveFlags(),
+    validate: Annotated[Validator, Parameter(group=SOLVING)] = AUTO,
     format: Format = "table",
     plot: Annotated[Path | None, Parameter(group=OUTPUT)] = None,
     reading: TableFlags = TableFlags(),  # noqa: B008
@@ -93,35 +99,48 @@ def solve(
 
     Parameters
     ----------
+    validate
+        The method that checks an approximation. auto is near_exact, or else simulation, unless
+        that would take minutes.
     plot
         Also draw the scenario, in this PNG, SVG or PDF file.
     """
-    import numpy as np
-
-    import sbc_engine
-    from pipeline.results.plots.picture import check_picture_path, save_day
+    from flows.cli.answer_printing import print_answer
+    from flows.cli.assumptions import assumption_notes
+    from flows.cli.checking import checked_answer
+    from flows.cli.printing import headline
+    from flows.cli.table_scenario import share
+    from flows.cli.unrostered import unrostered_hours, unrostered_notes
+    from pipeline.results.plots.picture import check_one_scenario, check_picture_path, save_day
 
     if plot:
         check_picture_path(plot)
-    scenario = _staffed_scenario(table, reading, fields, staffing)
+    scenario, read = _staffed_scenario(table, reading, fields, staffing)
+    if plot:
+        check_one_scenario(scenario)
     arguments: dict[str, Any] = vars(solving).copy()
     if solving.measures is not None:
         arguments["measures"] = ",".join(solving.measures).replace(" ", "").split(",")
-    result = sbc_engine.solve(scenario, **arguments)
-    solving = replace(solving, method=result.attrs["method"])
+    answer = checked_answer(scenario, validate, arguments)
+    best, *others = answer.results
+    unrostered = unrostered_hours(scenario, best)
     if plot:
-        save_day(scenario, result, plot)
-    _print(scenario, result, solving, format)
-    if solving.method.startswith("sbc") and np.mean(scenario.service_time) > scenario.interval:
-        say(
-            f"Note: services outlast the interval, where {solving.method} can be far off. "
-            "Try --method exact."
-        )
+        title = headline(scenario, best, unrostered.sum())
+        save_day(scenario, best, plot, beside=others, title=title)
+    hidden = ["abandonment"] * (scenario.patience is None and solving.measures is None)
+    print_answer(scenario, answer, unrostered, format, step=solving.step, hidden=hidden)
+    target = None if staffing.erlang_c is None else share(staffing.erlang_c, "--erlang-c")
+    for note in [
+        *_method_notes(scenario, answer, by_erlang_c=target is not None),
+        *assumption_notes(scenario, best, read, target),
+        *unrostered_notes(scenario, unrostered.sum()),
+    ]:
+        say(f"Note: {note}")
 
 
 def _staffed_scenario(
     path: str | None, reading: TableFlags, fields: ScenarioFlags, staffing: StaffingFlags
-) -> "Scenario":
+) -> tuple["Scenario", "Table | None"]:
     from flows.cli.table_scenario import missing, numbers, read_scenario, share
     from sbc_engine.internal import erlang_c_servers, occupancy_servers
 
@@ -139,29 +158,24 @@ def _staffed_scenario(
     elif scenario.servers is None:
         raise missing("servers", "--servers 12, --erlang-c 0.8 or --occupancy 0.85", table)
     else:
-        return scenario
-    return replace(scenario, servers=servers)
+        return scenario, table
+    return replace(scenario, servers=servers), table
 
 
-def _print(scenario: "Scenario", result: "xr.Dataset", solving: SolveFlags, format: str) -> None:
-    from flows.cli.printing import overall_frame, overall_lines, print_frame, result_frame
+def _method_notes(scenario: "Scenario", answer: "Answer", by_erlang_c: bool) -> list[str]:
+    import numpy as np
 
-    steps = result_frame(scenario, result, solving.step)
-    if format != "table":
-        print_frame(steps, format)
-        return
-    totals = overall_frame(scenario, result, solving.step)
-    hidden = ["service_time"]
-    if scenario.patience is None and solving.measures is None:
-        hidden += ["abandonment", "abandonment_se", "overall_abandonment"]
-    steps, totals = (frame.drop(columns=hidden, errors="ignore") for frame in (steps, totals))
-    if len(result.dims) > 1:
-        print_frame(totals, format)
-        say(f"Overall figures by {solving.method}. For each step, add --format csv.")
-        return
-    print_frame(steps, format)
-    show(f"\nOverall, by {solving.method}")
-    for line in overall_lines(scenario, totals.iloc[0]):
-        show(f"  {line}")
-    if "queue_length" in result and result["queue_length"].isnull().any():
-        say(f"Note: {solving.method} has no answer under overload. Try --method exact.")
+    from flows.cli.printing import threshold
+    from pipeline.results.export.plan_tables import erlang_levels, mean_over_arrivals
+
+    notes, method = [], answer.asked.attrs["method"]
+    if by_erlang_c:
+        level = mean_over_arrivals(scenario, erlang_levels(scenario))
+        if not np.isnan(level):
+            notes.append(f"Erlang C itself expects {level:.1%} {threshold(scenario)} of its plan.")
+    slow = np.mean(scenario.service_time) > scenario.interval
+    if answer.caveat and slow and method.startswith("sbc"):
+        notes.append(f"Services outlast the interval, which is where {method} does worst.")
+    if "queue_length" in answer.asked and answer.asked["queue_length"].isnull().any():
+        notes.append(f"{method} has no answer under overload.")
+    return notes

@@ -105,8 +105,11 @@ def staff(
     plot
         Also draw the plan, in this PNG, SVG or PDF file.
     """
+    from flows.cli.assumptions import assumption_notes
     from flows.cli.plan_printing import print_plan
+    from flows.cli.printing import headline
     from flows.cli.table_scenario import read_scenario, read_shift_file, within_days
+    from flows.cli.unrostered import unrostered_hours, unrostered_notes
     from pipeline.results.export.plan_tables import shifts_frame, steps_frame
     from pipeline.results.export.writers import write_table
     from pipeline.results.plots.picture import check_picture_path, save_day
@@ -125,9 +128,17 @@ def staff(
     if "min_servers" in request:
         request["min_servers"] = within_days(request["min_servers"], read)
     plan = make_plan(scenario, method=method, **request)
-    steps = steps_frame(plan)
+    steps, ours = steps_frame(plan), plan.ours
+    unrostered = [
+        float(unrostered_hours(side.scenario, side.verdict).sum()) for side in (ours, plan.classic)
+    ]
     try:
-        print_plan(plan, steps, format)
+        print_plan(plan, steps, unrostered, format)
+        for note in [
+            *assumption_notes(ours.scenario, ours.verdict, read, request["service_level"]),
+            *unrostered_notes(ours.scenario, unrostered[0]),
+        ]:
+            say(f"Note: {note}")
     finally:  # Even if the reader of the output has gone, as after `| head`.
         if out:
             write_table(steps, out)
@@ -136,7 +147,8 @@ def staff(
             write_table(shifts_frame(plan), rostering.shifts_out)
             say(f"Wrote the shifts to {rostering.shifts_out}.")
     if plot:
-        save_day(plan.ours.scenario, plan.ours.measures, plot)
+        title = headline(ours.scenario, ours.measures, unrostered[0])
+        save_day(ours.scenario, ours.measures, plot, title=title)
 
 
 def _request(targets: TargetFlags, rostering: ShiftFlags) -> dict[str, Any]:

@@ -5,12 +5,30 @@ import pandas as pd
 import xarray as xr
 
 from pipeline.results.clock import local_times, time_texts
-from sbc_engine.internal import DAY, Plan, classic_name, clock_text
+from sbc_engine import Scenario, solve
+from sbc_engine.internal import DAY, Plan, classic_name, clock_text, inputs_by_step
 
 
 def classic_prefix(plan: Plan) -> str:
     """What the classic plan's columns begin with."""
     return classic_name(plan.goals).lower().replace(" ", "_")
+
+
+def erlang_levels(scenario: Scenario, *, impatient: bool = False) -> xr.DataArray:
+    """The service level that Erlang C, or if `impatient` Erlang A, expects of each interval."""
+    known = ["interval", "start", "arrivals", "servers", "service_time", "answer_within"]
+    plain = Scenario(**{name: getattr(scenario, name) for name in known + ["patience"] * impatient})
+    levels = solve(plain, "sipp", measures=["service_level"])["service_level"]
+    return levels.fillna(0).where(inputs_by_step(plain)["arrivals"] > 0)  # Overload serves nobody.
+
+
+def classic_levels(plan: Plan) -> xr.DataArray:
+    """What the classic plan's own formula expects of it."""
+    return erlang_levels(plan.classic.scenario, impatient=classic_prefix(plan) == "erlang_a")
+
+
+def mean_over_arrivals(scenario: Scenario, values: xr.DataArray) -> float:
+    return float(values.weighted(inputs_by_step(scenario)["arrivals"]).mean())
 
 
 def steps_frame(plan: Plan) -> pd.DataFrame:
@@ -26,6 +44,7 @@ def steps_frame(plan: Plan) -> pd.DataFrame:
     for name in dict.fromkeys(["service_level", *(goal.name for goal in plan.goals)]):
         data[f"{prefix}_{name}"] = classic[name]
     data[f"{prefix}_missed"] = classic["missed"].astype(np.int64)
+    data[f"{prefix}_expected_service_level"] = classic_levels(plan)
     return _rows(data.assign_coords(time=time_texts(local_times(ours["time"]))), "time")
 
 

@@ -1,5 +1,7 @@
 """One solved scenario as a picture file."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import xarray as xr
 
@@ -17,24 +19,35 @@ def check_picture_path(path: Destination) -> None:
     checked_suffix(path, _SUFFIXES)
 
 
-def save_day(
-    scenario: Scenario, result: xr.Dataset, path: Destination, *, title: str | None = None
-) -> None:
-    """Draw the load, the staffing and the main measures of what `solve` returned."""
-    suffix = checked_suffix(path, _SUFFIXES)
-    layout = Labelling(scenario)
-    if layout.count > 1:
+def check_one_scenario(scenario: Scenario) -> None:
+    if (count := Labelling(scenario).count) > 1:
         raise StudyError(
-            f"A plot shows one scenario, and here are {layout.count:,}. "
+            f"A plot shows one scenario, and here are {count:,}. "
             "Choose one with --first and --last, or with --where."
         )
+
+
+def save_day(
+    scenario: Scenario,
+    result: xr.Dataset,
+    path: Destination,
+    *,
+    beside: Sequence[xr.Dataset] = (),
+    title: str | None = None,
+) -> None:
+    """Draw the load, the staffing and the main measures of what `solve` returned.
+
+    `beside` holds the same scenario by other methods.
+    """
+    suffix = checked_suffix(path, _SUFFIXES)
+    check_one_scenario(scenario)
     from matplotlib.figure import Figure
 
     from pipeline.results.plots.day_plot import draw_day, figure_size
     from pipeline.results.plots.style import shortened
 
-    step = scenario.interval * layout.intervals / result.sizes["time"]
-    day = day_of(scenario, {result.attrs["method"]: result}, step)
+    step = scenario.interval * Labelling(scenario).intervals / result.sizes["time"]
+    day = day_of(scenario, {each.attrs["method"]: each for each in (result, *beside)}, step)
     measures = day.measures()
     figure = Figure(figure_size(measures), layout="constrained")
     draw_day(list(np.ravel(figure.subplots(1 + len(measures), sharex=True))), day, measures, {})

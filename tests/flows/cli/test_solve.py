@@ -80,7 +80,9 @@ def test_every_field_and_table_setting_has_a_flag():
 def test_output_equals_the_engines(solved, flags, changes, arguments):
     frame = solved(MORNING, flags)
     result = sbc_engine.solve(sbc_engine.Scenario(**FIELDS | changes), **arguments)
-    assert list(frame) == ["time", "arrivals", "servers", *result, "service_time"]
+    ends = [] if "method" in arguments else ["", "_se"] if "service_cv" in changes else [""]
+    validated = [f"validated_{name}{end}" for name in result for end in ends]
+    assert list(frame) == ["time", "arrivals", "servers", *result, "service_time", *validated]
     assert frame["arrivals"].sum() == pytest.approx(117)
     for name in result:
         np.testing.assert_allclose(frame[name], result[name], rtol=1e-12)
@@ -88,10 +90,10 @@ def test_output_equals_the_engines(solved, flags, changes, arguments):
 
 def test_the_table_has_overall_figures_and_says_how_it_read(sbc, solved):
     output, frame = sbc(MORNING), solved(MORNING)
-    level = (frame["service_level"] * frame["arrivals"]).sum() / 117
+    level = (frame["validated_service_level"] * frame["arrivals"]).sum() / 117
     lines = [" ".join(line.split()) for line in output.out.splitlines()]
-    assert lines[2].startswith(f"08:00 20.0 6 {frame['utilization'][0]:.1%}")
-    assert f"service level {level:.1%} within 20s" in lines
+    assert lines[3].startswith(f"08:00 20.0 6 {frame['validated_utilization'][0]:.1%}")
+    assert any(line.startswith(f"service level {level:.1%} within 20s") for line in lines)
     assert "server hours 7.8" in lines
     assert 'service_time: "AHT", seconds' in output.err
 
@@ -127,7 +129,7 @@ def test_its_own_csv_reads_back(sbc, start, flags):
 def test_a_split_gives_a_row_a_scenario_and_keeps_names_as_text(sbc):
     text = "time,queue,calls\n8:00,=1+1,5\n9:00,=1+1,6\n8:00,[red]b,7\n9:00,[red]b,8\n"
     flags = "--split queue --servers 2 --service-time 5min"
-    assert [line.split()[:2] for line in sbc(text, flags).out.splitlines()[2:]] == [
+    assert [line.split()[:2] for line in sbc(text, flags).out.splitlines()[3:5]] == [
         ["=1+1", "11.0"],
         ["[red]b", "15.0"],
     ]
@@ -234,8 +236,8 @@ def test_the_simulator_keeps_a_quiet_hour_quiet(sbc, solved):
 
 
 def test_a_notice_where_services_outlast_the_interval(sbc):
-    assert "Try --method exact" in sbc(MORNING, "--service-time 2h").err
-    assert "Try --method exact" not in sbc(MORNING).err
+    assert "outlast" in sbc(MORNING, "--service-time 2h --validate none").err
+    assert "outlast" not in sbc(MORNING, "--validate none").err
 
 
 def test_choices_in_any_case(sbc):

@@ -106,6 +106,7 @@ def test_hours_worked_off_duty_are_shown(sbc):
     ours, classic = totals(out, "overtime hours")
     assert ours > classic == 0  # Erlang C's staffing never falls.
     assert "off duty" in err
+    assert "--end-of-shift preemptive, nobody stays" in err
 
 
 def test_it_says_when_exact_disagrees_or_cannot_judge(sbc):

@@ -1,0 +1,100 @@
+"""Notices for the assumptions that an answer hangs on, each with the figure under the other one."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import xarray as xr
+
+from flows.cli.checking import solve_aside
+from flows.cli.printing import scenario_names, threshold
+from flows.cli.unrostered import by_interval
+from pipeline.tables.table import Table
+from pipeline.text import counted
+from sbc_engine import Scenario
+from sbc_engine.internal import DAY, METHODS, Floats, Labelling
+
+_MATTERS = 0.02  # A move in the overall service level.
+_UNSURE = 0.001  # The error of `near_exact`: a smaller move crosses no target.
+_LEVEL = ["service_level"]
+_LEAVERS = {"preemptive": "hand their customers back", "exhaustive": "finish with their customers"}
+
+
+@dataclass(frozen=True)
+class _Baseline:
+    labels: Labelling
+    result: xr.Dataset
+    target: float | None
+
+    def against(self, other: Scenario) -> tuple[str, str] | None:
+        """If the service level moves enough: a sentence's start with ours, and the other's."""
+        result = solve_aside(other, self.result.attrs["method"], measures=_LEVEL)
+        if result is None:
+            return None
+        (ours, our_noise), (theirs, their_noise) = map(self._levels, (self.result, result))
+        move, noise = abs(ours - theirs), np.hypot(our_noise, their_noise)
+        crosses = self.target is not None and (ours >= self.target) != (theirs >= self.target)
+        matters = (move > np.maximum(_UNSURE, 2 * noise)) & ((move > _MATTERS) | crosses)
+        if not matters.any():
+            return None
+        row, subject = -1, "The overall service level"
+        if not matters[row]:
+            row = int(np.where(matters, move, 0).argmax())
+            subject = f"For {scenario_names(self.result, list(self.labels.sizes))[row]}"
+            if others := int(matters.sum()) - 1:
+                subject += f" (and {counted(others, 'other')} less so)"
+            subject += ", the service level"
+        within = threshold(self.labels.scenario)
+        return f"{subject} is {ours[row]:.1%} {within}", f"{theirs[row]:.1%}"
+
+    def _levels(self, result: xr.Dataset) -> tuple[Floats, Floats]:
+        """For each scenario and then for all: the level, and a bound on its standard error."""
+        arrivals = self.labels.rows("arrivals")
+
+        def mean(name: str) -> Floats:
+            values = by_interval(self.labels, result[name]) if name in result else 0.0
+            sums, counts = np.nansum(values * arrivals, axis=1), arrivals.sum(axis=1)
+            with np.errstate(invalid="ignore"):
+                return np.append(sums, sums.sum()) / np.append(counts, counts.sum())
+
+        return mean("service_level"), mean("service_level_se")
+
+
+def assumption_notes(
+    scenario: Scenario, result: xr.Dataset, table: Table | None, target: float | None
+) -> list[str]:
+    """`target` is the service level aimed at, if any."""
+    labels, method = Labelling(scenario), result.attrs["method"]
+    notes = _midnight(labels, table)
+    if not METHODS[method].validates:  # Approximations can't tell these assumptions apart.
+        return notes
+    base = result if "service_level" in result else solve_aside(scenario, method, measures=_LEVEL)
+    if base is None:
+        return notes
+    return [*_shift_rule(_Baseline(labels, base, target)), *notes]
+
+
+def _shift_rule(baseline: _Baseline) -> list[str]:
+    scenario = baseline.labels.scenario
+    if (np.diff(baseline.labels.batch().servers) >= 0).all():
+        return []
+    (other,) = _LEAVERS.keys() - {scenario.end_of_shift}
+    moved = baseline.against(replace(scenario, end_of_shift=other))
+    if moved is None:
+        return []
+    return [
+        f"{moved[0]} if servers who leave {_LEAVERS[scenario.end_of_shift]}, as assumed, and "
+        f"{moved[1]} if they {_LEAVERS[other]}: --end-of-shift {other}."
+    ]
+
+
+def _midnight(labels: Labelling, table: Table | None) -> list[str]:
+    if table is None or table.labels is None or table.labels.dtype.kind != "M":
+        return []
+    arrivals, last = labels.rows("arrivals"), round(DAY / labels.scenario.interval) - 1
+    if last >= labels.intervals or not (arrivals[:-1, last:].any() and arrivals[1:, 0].any()):
+        return []
+    return [
+        "The line is open at midnight, but --split day starts each day afresh, without the "
+        "customers that the day before leaves. That flatters the first hours. Leave out --split "
+        "to carry them over."
+    ]

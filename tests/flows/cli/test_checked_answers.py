@@ -1,0 +1,237 @@
+"""What `sbc solve` and `sbc staff` show is checked, and says what it rests on."""
+
+import io
+import json
+import math
+import re
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from sbc_engine import Scenario, solve
+
+# Erlang C's staffing of a falling load, where SBC and the two shift rules all differ widely.
+CALLS, SERVERS = [120, 90, 60, 30], [48, 37, 26, 14]
+FALLING = {"interval": "15min", "arrivals": CALLS, "servers": SERVERS, "service_time": "5min"}
+FLAGS = "--interval 15min --arrivals 120,90,60,30 --service-time 5min"
+STAFFED = f"solve {FLAGS} --servers 48,37,26,14"
+BACKLOG = "time,volume,AHT\n" + "".join(
+    f"2026-03-0{day} {hour}:00,40,360\n" for day in (2, 3) for hour in range(9, 13)
+)
+
+
+@pytest.fixture
+def sbc(command):
+    def run(words, status=0):
+        ended, out, err = command(*words.split())
+        assert ended == status, err
+        return out, err
+
+    return run
+
+
+def level(method="exact", **changes):
+    """In per cent, over all arrivals."""
+    scenario = Scenario(**FALLING | changes)
+    return 100 * np.average(solve(scenario, method)["service_level"], weights=scenario.arrivals)
+
+
+def figures(text, start):
+    """The numbers on the line that starts so, without the threshold."""
+    line = re.search(rf"^ *(?:Note: )?{start}(.*)$", text, re.MULTILINE)[1]
+    line = re.sub(r"within \w+", "", line)
+    return [float(number.replace(",", "")) for number in re.findall(r"\d[\d,]*\.?\d*", line)]
+
+
+def close(*expected):
+    """To the error of `near_exact`, and rounding."""
+    return pytest.approx(expected, abs=0.15)
+
+
+def erlang_c_level(load, servers, threshold):
+    """In per cent, by the textbook's sum. `threshold` is in service times."""
+    top = load**servers / math.factorial(servers) * servers / (servers - load)
+    delay = top / (top + sum(load**k / math.factorial(k) for k in range(servers)))
+    return 100 * (1 - delay * math.exp((load - servers) * threshold))
+
+
+def write_days(arrivals, start="00:00"):
+    times = pd.date_range(f"2025-03-03 {start}", periods=len(arrivals), freq="h")
+    day = pd.DataFrame({"time": times, "calls": arrivals, "AHT": 600})
+    later = day.assign(time=times + pd.Timedelta(days=1), calls=np.multiply(arrivals, 2))
+    pd.concat([day, later]).to_csv("days.csv", index=False)
+
+
+def test_the_checked_figures_lead_and_the_approximations_stand_beside(sbc):
+    out, _ = sbc(STAFFED)
+    assert level("sbc") - level() > 5
+    assert "Overall, by near_exact" in out
+    assert figures(out, "service level") == close(level(), level("sbc"))
+    last = [solve(Scenario(**FALLING), m)["service_level"].item(-1) for m in ("exact", "sbc")]
+    assert figures(out, "00:45")[-4::2] == close(*np.multiply(last, 100))
+    assert out.splitlines()[0].split() == ["By", "near_exact", "By", "sbc"]
+
+
+@pytest.mark.parametrize(("validate", "error"), [("auto", 1e-3), ("exact", 1e-12)])
+def test_csv_and_json_gain_the_check_at_the_end(sbc, validate, error):
+    plain = pd.read_csv(io.StringIO(sbc(f"{STAFFED} --validate none --format csv")[0]))
+    out, err = sbc(f"{STAFFED} --validate {validate} --format json")
+    frame, exact = pd.DataFrame(json.loads(out)), solve(Scenario(**FALLING), "exact")
+    assert list(frame) == [*plain, *(f"validated_{name}" for name in exact)]
+    pd.testing.assert_frame_equal(frame[plain.columns], plain)
+    np.testing.assert_allclose(frame["validated_service_level"], exact.service_level, atol=error)
+    assert figures(err, "service level") == close(level(), level("sbc"))
+
+
+def test_a_checked_file_reads_back_as_an_unchecked_one_does(sbc):
+    said = []
+    for validate in ("none", "simulation"):
+        Path("t.csv").write_text(sbc(f"{STAFFED} --validate {validate} --format csv")[0])
+        out, err = sbc("solve t.csv")
+        said.append((out, [line for line in err.splitlines() if "Not used" not in line]))
+    assert said[0] == said[1]
+    assert figures(out, "service level")[0] == pytest.approx(level(), abs=0.15)
+
+
+def test_each_day_of_a_split_is_checked(sbc):
+    write_days([30, 40, 20], start="08:00")
+    flags = "solve days.csv --split day --servers 12,14,8 --step 30min"
+    days = [
+        level(interval="1h", arrivals=arrivals, servers=[12, 14, 8], service_time=600)
+        for arrivals in ([30, 40, 20], [60, 80, 40])
+    ]
+    out, _ = sbc(flags)
+    assert [figures(out, day)[3] for day in ("2025-03-03", "2025-03-04")] == close(*days)
+    assert figures(out, "service level")[:1] == close(np.average(days, weights=[1, 2]))
+    steps = pd.read_csv(io.StringIO(sbc(f"{flags} --format csv")[0]))
+    served = (steps["validated_service_level"] * steps["arrivals"]).groupby(steps["day"]).sum()
+    assert (100 * served / [90, 180]).tolist() == close(*days)
+
+
+def test_the_plot_leads_with_the_check(sbc):
+    sbc(f"{STAFFED} --plot day.svg")
+    picture = Path("day.svg").read_text()
+    assert picture.index("<!-- Near-exact -->") < picture.index("<!-- SBC -->")
+    assert figures(picture, "<!-- By near_exact:")[:1] == close(level())
+    sbc(f"{STAFFED} --plot day.svg --validate none")
+    assert "By sbc, not checked" in Path("day.svg").read_text()
+
+
+def test_the_more_exact_method_leads_and_noise_is_shown(sbc):
+    assert "Overall, by exact" in sbc(f"{STAFFED} --method exact --validate simulation")[0]
+    out, _ = sbc(f"{STAFFED} --validate simulation")
+    mean, error, _ = figures(out, "service level")
+    assert 0 < error < 1.5
+    assert abs(mean - level()) < 3 * error
+
+
+@pytest.mark.parametrize(
+    ("flags", "method"), [("", "near_exact"), ("--service-cv 0.5", "simulation")]
+)
+def test_an_unchecked_answer_says_so_and_names_a_check_that_works(sbc, flags, method):
+    out, _ = sbc(f"{STAFFED} {flags} --validate none")
+    remedy = re.search(r"Not checked: .* (--validate \w+)", out)[1]
+    assert f"Overall, by {method}" in sbc(f"{STAFFED} {flags} {remedy}")[0]
+
+
+def test_a_check_that_is_slow_or_impossible(sbc):
+    large = "solve --interval 1h --service-time 3min --service-cv 0.5"
+    out, _ = sbc(f"{large} --arrivals 5000000 --servers 260000")
+    assert re.search(r"Not checked: .* --validate simulation checks it in about \d+ min", out)
+    out, _ = sbc(f"{large} --arrivals {','.join(['1000000000'] * 3)} --servers 1000000")
+    assert "too large for every method" in out
+    _, err = sbc(f"{STAFFED} --service-cv 0.5 --validate exact", status=2)
+    assert "--validate simulation checks it" in err
+
+
+@pytest.mark.parametrize("flags", ["", "--split day", "--split day --format csv", "--method exact"])
+def test_every_summary_states_its_method_and_threshold(sbc, flags):
+    write_days([30, 40], start="08:00")
+    for words in ("solve days.csv --servers 15", "staff days.csv"):
+        text = "".join(sbc(f"{words} --answer-within 45s {flags}"))
+        assert "within 45s" in text
+        assert re.search(r"(Overall,|Judged) by (near_)?exact", text)
+
+
+def test_both_shift_rules_are_given_where_they_differ(sbc):
+    both = level(), level(end_of_shift="exhaustive")
+    _, err = sbc(STAFFED)
+    assert figures(err, "The overall service level is") == close(*both)
+    assert "--end-of-shift exhaustive." in err
+    _, err = sbc(f"{STAFFED} --end-of-shift exhaustive --measures mean_wait")
+    assert figures(err, "The overall service level is") == close(*both[::-1])
+    assert "--end-of-shift preemptive." in err
+    assert "--end-of-shift" not in sbc(f"solve {FLAGS} --servers 60,60,59,59")[1]
+
+
+def test_a_small_move_is_given_only_across_the_target(sbc):
+    fields = {"interval": "30min", "arrivals": [200, 150, 100, 50], "service_time": 120}
+    flags = "--interval 30min --arrivals 200,150,100,50 --service-time 120"
+    out, err = sbc(f"solve {flags} --erlang-c 0.955 --format csv")
+    servers = pd.read_csv(io.StringIO(out))["servers"].tolist()
+    both = [level(**fields, servers=servers, end_of_shift=r) for r in ("preemptive", "exhaustive")]
+    assert both[0] < 95.5 < both[1] < both[0] + 2
+    assert figures(err, "The overall service level is") == close(*both)
+    no_target = f"solve {flags} --servers {','.join(map(str, servers))}"
+    assert "--end-of-shift" not in sbc(no_target)[1]
+
+
+def test_a_plan_is_given_under_both_shift_rules(sbc):
+    out, err = sbc(f"staff {FLAGS} --format csv")
+    servers = pd.read_csv(io.StringIO(out))["servers"].tolist()
+    both = [level(servers=servers, end_of_shift=rule) for rule in ("preemptive", "exhaustive")]
+    assert figures(err, "The overall service level is") == close(*both)
+
+
+@pytest.mark.parametrize("words", ["solve days.csv --servers 20", "staff days.csv"])
+def test_a_line_that_is_open_at_midnight(sbc, words):
+    write_days([30] * 24)
+    assert "Leave out --split" in sbc(f"{words} --split day")[1]
+    assert "midnight" not in sbc(words)[1]
+    write_days([30] * 23 + [0])
+    assert "midnight" not in sbc(f"{words} --split day")[1]
+
+
+def test_erlang_cs_own_figure_stands_beside_its_plan(sbc):
+    hour = "--arrivals 60 --interval 1h --service-time 20min --answer-within 3min"
+    expected = erlang_c_level(20, 24, 3 / 20)
+    assert round(expected, 1) == 83.6
+    out, _ = sbc(f"staff {hour}")
+    assert figures(out, "as its formula expects") == [83.6]
+    assert figures(out, "00:00")[-3:-1] == [24, 83.6]
+    plan = pd.read_csv(io.StringIO(sbc(f"staff {hour} --format csv")[0]))
+    assert plan.columns[-1] == "erlang_c_expected_service_level"
+    assert 100 * plan.iloc[0, -1] == pytest.approx(expected)
+    _, err = sbc(f"solve {hour} --erlang-c 0.8 --patience 1min")
+    assert figures(err, "Erlang C itself expects") == [83.6]
+
+
+@pytest.mark.parametrize("flags", ["", "--when-closed wait", "--step 20min --sample end"])
+def test_all_work_is_rostered_or_counted_as_unrostered(sbc, flags):
+    Path("t.csv").write_text(BACKLOG)
+    servers = ",".join("1111" + "0" * 20 + "1111")
+    out, err = sbc(f"solve t.csv --servers {servers} {flags}")
+    idle = 1 / 30 * (1 if "wait" in flags else 2)  # An M/M/1 queue from empty: 1 / (λ - μ) hours.
+    assert figures(out, "unrostered hours") == pytest.approx([32 - 8 + idle], abs=0.06)
+    assert "nobody is rostered for" in err
+    assert ("--when-closed wait" in err) == ("wait" not in flags)
+
+
+def test_those_who_give_up_after_the_end_are_no_work(sbc):
+    flags = "--interval 1h --service-time 1h --patience 2h --servers 10"
+    hours = figures(sbc(f"solve {flags} --arrivals 60")[0], "unrostered hours")
+    drained = Scenario(
+        interval="1h", arrivals=[60] + [0] * 40, servers=10, service_time="1h", patience="2h"
+    )
+    busy = 10 * solve(drained, "exact")["utilization"][1:].sum().item()
+    assert hours == pytest.approx([busy], rel=0.02)
+
+
+def test_a_plan_totals_its_unrostered_hours(sbc):
+    Path("t.csv").write_text(BACKLOG)
+    out, err = sbc("staff t.csv --answer-within 59min --format csv")
+    plan = pd.read_csv(io.StringIO(out))
+    busy = (plan["utilization"] * plan["servers"]).sum()
+    assert figures(err, "unrostered hours")[0] == pytest.approx(32 - busy, abs=0.06)
