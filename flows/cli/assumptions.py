@@ -7,11 +7,12 @@ import xarray as xr
 
 from flows.cli.checking import solve_aside
 from flows.cli.printing import scenario_names, threshold
+from flows.cli.scenario_flags import ScenarioFlags, given_fields
 from flows.cli.unrostered import by_interval
 from pipeline.tables.table import Table
 from pipeline.text import counted
-from sbc_engine import Scenario
-from sbc_engine.internal import DAY, METHODS, Floats, Labelling
+from sbc_engine import Scenario, ScenarioError
+from sbc_engine.internal import DAY, METHODS, Floats, Labelling, check
 
 _MATTERS = 0.02  # A move in the overall service level.
 _UNSURE = 0.001  # The error of `near_exact`: a smaller move crosses no target.
@@ -60,17 +61,27 @@ class _Baseline:
 
 
 def assumption_notes(
-    scenario: Scenario, result: xr.Dataset, table: Table | None, target: float | None
+    scenario: Scenario,
+    result: xr.Dataset,
+    table: Table | None,
+    flags: ScenarioFlags,
+    target: float | None,
+    *,
+    planning: bool = False,
 ) -> list[str]:
-    """`target` is the service level aimed at, if any."""
+    """`target` is the service level aimed at. In `planning` the servers follow the flags."""
     labels, method = Labelling(scenario), result.attrs["method"]
-    notes = _midnight(labels, table)
-    if not METHODS[method].validates:  # Approximations can't tell these assumptions apart.
+    midnight = _midnight(labels, table)
+    notes = [*midnight, *_few_present(labels)]
+    if not METHODS[method].validates:  # Approximations can't tell the other assumptions apart.
         return notes
     base = result if "service_level" in result else solve_aside(scenario, method, measures=_LEVEL)
     if base is None:
         return notes
-    return [*_shift_rule(_Baseline(labels, base, target)), *notes]
+    baseline = _Baseline(labels, base, target)
+    if not (midnight or given_fields(flags).keys() & {"initial_in_system", "initial_waiting"}):
+        notes += _empty_start(baseline, planning)
+    return [*_shift_rule(baseline), *notes]
 
 
 def _shift_rule(baseline: _Baseline) -> list[str]:
@@ -85,6 +96,45 @@ def _shift_rule(baseline: _Baseline) -> list[str]:
         f"{moved[0]} if servers who leave {_LEAVERS[scenario.end_of_shift]}, as assumed, and "
         f"{moved[1]} if they {_LEAVERS[other]}: --end-of-shift {other}."
     ]
+
+
+def _empty_start(baseline: _Baseline, planning: bool) -> list[str]:
+    labels, scenario = baseline.labels, baseline.labels.scenario
+    busy = _busy_at_first(labels)
+    if not busy.any():
+        return []
+    other, remedy = replace(scenario, initial_in_system="steady"), "--initial-in-system steady"
+    try:
+        check(other)
+        sequel = "and {} if the first interval's rate was already under way"
+    except ScenarioError:
+        present = busy.round().reshape([*labels.sizes.values()])
+        other = replace(scenario, initial_in_system=xr.DataArray(present, dims=[*labels.sizes]))
+        remedy = remedy if planning else "--initial-waiting, with the number waiting"
+        sequel = (
+            "and {} if service was already under way with nobody waiting. The first interval's "
+            "servers couldn't keep up with its rate for long. If it is ongoing"
+        )
+    moved = baseline.against(other)
+    if moved is None:
+        return []
+    return [f"{moved[0]} from an empty start, as assumed, {sequel.format(moved[1])}: {remedy}."]
+
+
+def _few_present(labels: Labelling) -> list[str]:
+    present, busy = labels.rows("initial_in_system"), _busy_at_first(labels)
+    few = (present > 0) & (present < busy - 3 * np.sqrt(busy))  # Too few to be chance.
+    return [
+        f"--initial-in-system counts those in service too, so {present[row]:,} is a quiet start: "
+        f"the first interval's load would keep about {busy[row]:,.0f} servers busy. If all are "
+        f"busy and {present[row]:,} wait, give --initial-waiting {present[row]} instead."
+        for row in np.flatnonzero(few)[:1]
+    ]
+
+
+def _busy_at_first(labels: Labelling) -> Floats:
+    work = labels.rows("arrivals")[:, 0] * labels.rows("service_time")[:, 0]
+    return np.asarray(np.minimum(work / labels.scenario.interval, labels.rows("servers")[:, 0]))
 
 
 def _midnight(labels: Labelling, table: Table | None) -> list[str]:

@@ -31,14 +31,18 @@ def unrostered_notes(scenario: Scenario, hours: float) -> list[str]:
     labels = Labelling(scenario)
     rostered = labels.rows("servers")
     server_hours = float(rostered.sum()) * scenario.interval / 3600
-    if not hours > max(_NOTABLE * server_hours, 0.05):
+    # A line that is under way hands on about as much work as it was handed.
+    batch = labels.batch()
+    load = batch.arrivals[:, 0] * batch.service_time[:, 0] / batch.interval
+    handed = (load if batch.steady else batch.initial_in_system) @ batch.service_time[:, 0] / 3600
+    if not hours - handed > max(_NOTABLE * server_hours, 0.05):
         return []
     note = (
         f"Beside the {figure('hours', server_hours)} server hours, these figures count on "
         f"{figure('hours', hours)} hours of work that nobody is rostered for: off duty, while "
         "closed, or after the last interval."
     )
-    if (labels.batch().servers != rostered).any():
+    if (batch.servers != rostered).any():
         note += " With --when-closed wait, the queue waits for the next opening."
     if scenario.end_of_shift == "exhaustive":
         note += " With --end-of-shift preemptive, nobody stays past a shift's end."

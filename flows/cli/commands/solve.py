@@ -132,7 +132,7 @@ def solve(
     target = None if staffing.erlang_c is None else share(staffing.erlang_c, "--erlang-c")
     for note in [
         *_method_notes(scenario, answer, by_erlang_c=target is not None),
-        *assumption_notes(scenario, best, read, target),
+        *assumption_notes(scenario, best, read, fields, target),
         *unrostered_notes(scenario, unrostered.sum()),
     ]:
         say(f"Note: {note}")

@@ -128,14 +128,14 @@ def staff(
     if "min_servers" in request:
         request["min_servers"] = within_days(request["min_servers"], read)
     plan = make_plan(scenario, method=method, **request)
-    steps, ours = steps_frame(plan), plan.ours
+    steps, ours, target = steps_frame(plan), plan.ours, request["service_level"]
     unrostered = [
         float(unrostered_hours(side.scenario, side.verdict).sum()) for side in (ours, plan.classic)
     ]
     try:
         print_plan(plan, steps, unrostered, format)
         for note in [
-            *assumption_notes(ours.scenario, ours.verdict, read, request["service_level"]),
+            *assumption_notes(ours.scenario, ours.verdict, read, fields, target, planning=True),
             *unrostered_notes(ours.scenario, unrostered[0]),
         ]:
             say(f"Note: {note}")

@@ -17,6 +17,9 @@ CALLS, SERVERS = [120, 90, 60, 30], [48, 37, 26, 14]
 FALLING = {"interval": "15min", "arrivals": CALLS, "servers": SERVERS, "service_time": "5min"}
 FLAGS = "--interval 15min --arrivals 120,90,60,30 --service-time 5min"
 STAFFED = f"solve {FLAGS} --servers 48,37,26,14"
+SHIFT_RULE = "The overall service level is(?=.*--end-of-shift)"
+EMPTY_START = "The overall service level is(?=.*empty start)"
+HOUR = "--arrivals 60 --interval 1h --service-time 20min --answer-within 3min"
 BACKLOG = "time,volume,AHT\n" + "".join(
     f"2026-03-0{day} {hour}:00,40,360\n" for day in (2, 3) for hour in range(9, 13)
 )
@@ -158,10 +161,10 @@ def test_every_summary_states_its_method_and_threshold(sbc, flags):
 def test_both_shift_rules_are_given_where_they_differ(sbc):
     both = level(), level(end_of_shift="exhaustive")
     _, err = sbc(STAFFED)
-    assert figures(err, "The overall service level is") == close(*both)
+    assert figures(err, SHIFT_RULE) == close(*both)
     assert "--end-of-shift exhaustive." in err
     _, err = sbc(f"{STAFFED} --end-of-shift exhaustive --measures mean_wait")
-    assert figures(err, "The overall service level is") == close(*both[::-1])
+    assert figures(err, SHIFT_RULE) == close(*both[::-1])
     assert "--end-of-shift preemptive." in err
     assert "--end-of-shift" not in sbc(f"solve {FLAGS} --servers 60,60,59,59")[1]
 
@@ -173,7 +176,7 @@ def test_a_small_move_is_given_only_across_the_target(sbc):
     servers = pd.read_csv(io.StringIO(out))["servers"].tolist()
     both = [level(**fields, servers=servers, end_of_shift=r) for r in ("preemptive", "exhaustive")]
     assert both[0] < 95.5 < both[1] < both[0] + 2
-    assert figures(err, "The overall service level is") == close(*both)
+    assert figures(err, SHIFT_RULE) == close(*both)
     no_target = f"solve {flags} --servers {','.join(map(str, servers))}"
     assert "--end-of-shift" not in sbc(no_target)[1]
 
@@ -182,7 +185,7 @@ def test_a_plan_is_given_under_both_shift_rules(sbc):
     out, err = sbc(f"staff {FLAGS} --format csv")
     servers = pd.read_csv(io.StringIO(out))["servers"].tolist()
     both = [level(servers=servers, end_of_shift=rule) for rule in ("preemptive", "exhaustive")]
-    assert figures(err, "The overall service level is") == close(*both)
+    assert figures(err, SHIFT_RULE) == close(*both)
 
 
 @pytest.mark.parametrize("words", ["solve days.csv --servers 20", "staff days.csv"])
@@ -194,17 +197,58 @@ def test_a_line_that_is_open_at_midnight(sbc, words):
     assert "midnight" not in sbc(f"{words} --split day")[1]
 
 
+def test_an_empty_start_is_set_against_the_steady_one(sbc):
+    _, err = sbc(f"solve {HOUR} --servers 24")
+    empty = level(interval="1h", arrivals=[60], servers=24, service_time=1200, answer_within=180)
+    assert figures(err, EMPTY_START) == close(empty, erlang_c_level(20, 24, 3 / 20))
+    assert "--initial-in-system steady" in err
+    for flags in ("24 --initial-in-system steady", "24 --initial-in-system 0", "35"):
+        assert "empty start" not in sbc(f"solve {HOUR} --servers {flags}")[1]
+
+
+def test_a_plan_that_holds_only_from_empty_says_how_to_plan_for_an_ongoing_rate(sbc):
+    out, err = sbc(f"staff {HOUR}")
+    assert figures(out, "server hours") == [18, 24]
+    hour = {"interval": "1h", "arrivals": [60], "service_time": 1200, "answer_within": 180}
+    both = [level(**hour, servers=18, initial_in_system=present) for present in (0, 18)]
+    assert figures(err, EMPTY_START) == close(*both)
+    out, err = sbc(f"staff {HOUR} {re.search('ongoing: (.*)[.]', err)[1]}")
+    assert figures(out, "server hours") == [24, 24]
+    assert figures(out, "overall service level") == [83.6, 83.6]
+    assert not err
+    _, err = sbc(f"solve {HOUR} --servers 18")  # Which has no steady state to start from.
+    assert "--initial-waiting" in err
+    assert "--initial-in-system" not in err
+
+
+def test_the_day_of_a_split_that_hangs_on_its_start_is_named(sbc):
+    write_days([60] + [0] * 5 + [5] * 2, start="08:00")
+    Path("days.csv").write_text(
+        Path("days.csv").read_text().replace(",120,", ",0,").replace(",10,", ",2000,")
+    )
+    _, err = sbc("solve days.csv --split day --servers 11,0,0,0,0,0,400,400")
+    assert re.search(r"For 2025-03-03, the service level is .* empty start", err)
+
+
+@pytest.mark.parametrize("words", ["solve --servers 355", "staff"])
+def test_far_fewer_present_than_the_load_implies(sbc, words):
+    peak = f"{words} --arrivals 680,680 --interval 15min --service-time 450"
+    _, err = sbc(f"{peak} --initial-in-system 40")
+    assert "give --initial-waiting 40 instead" in err
+    for flags in ("--initial-in-system 330", "--initial-waiting 40"):
+        assert "--initial-waiting" not in sbc(f"{peak} {flags}")[1]
+
+
 def test_erlang_cs_own_figure_stands_beside_its_plan(sbc):
-    hour = "--arrivals 60 --interval 1h --service-time 20min --answer-within 3min"
     expected = erlang_c_level(20, 24, 3 / 20)
     assert round(expected, 1) == 83.6
-    out, _ = sbc(f"staff {hour}")
+    out, _ = sbc(f"staff {HOUR}")
     assert figures(out, "as its formula expects") == [83.6]
     assert figures(out, "00:00")[-3:-1] == [24, 83.6]
-    plan = pd.read_csv(io.StringIO(sbc(f"staff {hour} --format csv")[0]))
+    plan = pd.read_csv(io.StringIO(sbc(f"staff {HOUR} --format csv")[0]))
     assert plan.columns[-1] == "erlang_c_expected_service_level"
     assert 100 * plan.iloc[0, -1] == pytest.approx(expected)
-    _, err = sbc(f"solve {hour} --erlang-c 0.8 --patience 1min")
+    _, err = sbc(f"solve {HOUR} --erlang-c 0.8 --patience 1min")
     assert figures(err, "Erlang C itself expects") == [83.6]
 
 
