@@ -1,6 +1,6 @@
 """Notices for the assumptions that an answer hangs on, each with the figure under the other one."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import xarray as xr
@@ -25,11 +25,13 @@ class _Baseline:
     labels: Labelling
     result: xr.Dataset
     target: float | None
+    untried: list[str] = field(default_factory=list)
 
-    def against(self, other: Scenario) -> tuple[str, str] | None:
+    def against(self, other: Scenario, what: str) -> tuple[str, str] | None:
         """If the service level moves enough: a sentence's start with ours, and the other's."""
         result = solve_aside(other, self.result.attrs["method"], measures=_LEVEL)
         if result is None:
+            self.untried.append(what)
             return None
         (ours, our_noise), (theirs, their_noise) = map(self._levels, (self.result, result))
         move, noise = abs(ours - theirs), np.hypot(our_noise, their_noise)
@@ -81,7 +83,11 @@ def assumption_notes(
     baseline = _Baseline(labels, base, target)
     if not (midnight or given_fields(flags).keys() & {"initial_in_system", "initial_waiting"}):
         notes += _empty_start(baseline, planning)
-    return [*_shift_rule(baseline), *notes]
+    notes = [*_shift_rule(baseline), *notes]
+    if baseline.untried:
+        untried = " or on ".join(baseline.untried)
+        notes.append(f"This is too large to try quickly whether the answer hangs on {untried}.")
+    return notes
 
 
 def _shift_rule(baseline: _Baseline) -> list[str]:
@@ -89,7 +95,7 @@ def _shift_rule(baseline: _Baseline) -> list[str]:
     if (np.diff(baseline.labels.batch().servers) >= 0).all():
         return []
     (other,) = _LEAVERS.keys() - {scenario.end_of_shift}
-    moved = baseline.against(replace(scenario, end_of_shift=other))
+    moved = baseline.against(replace(scenario, end_of_shift=other), "--end-of-shift")
     if moved is None:
         return []
     return [
@@ -115,7 +121,7 @@ def _empty_start(baseline: _Baseline, planning: bool) -> list[str]:
             "and {} if service was already under way with nobody waiting. The first interval's "
             "servers couldn't keep up with its rate for long. If it is ongoing"
         )
-    moved = baseline.against(other)
+    moved = baseline.against(other, "the empty start")
     if moved is None:
         return []
     return [f"{moved[0]} from an empty start, as assumed, {sequel.format(moved[1])}: {remedy}."]

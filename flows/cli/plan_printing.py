@@ -96,6 +96,12 @@ def _notes(plan: Plan) -> list[str]:
             f"the plan has a row every {format_duration(plan.ours.scenario.interval)} in CSV, "
             "JSON and files."
         )
+    if plan.left_waiting:
+        notes.append(
+            "The work may wait an interval or longer. So that it isn't left to hours that nobody "
+            "is rostered for, the queue waits for the next opening (--when-closed wait), with "
+            f"{plan.left_waiting}."
+        )
     if judge == "simulation":
         notes.append(
             "exact needs exponential service, so simulation judged both plans. An interval "

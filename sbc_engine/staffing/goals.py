@@ -3,7 +3,7 @@
 import math
 import numbers
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -25,8 +25,12 @@ class Goal:
     name: str  # Of the measure.
     limit: float
     overall: bool = False  # For the mean over all arrivals, not for each interval.
+    # For `LEFT_WAITING`: the share of the horizon after which nobody can be on duty.
+    closing: float = field(default=1.0, compare=False)
 
     def __str__(self) -> str:
+        if self == LEFT_WAITING:
+            return f"at most {self.limit:.0%} of the work still waiting at the end"
         side = "at least" if self.name == "service_level" else "at most"
         is_wait = self.name == "mean_wait"
         limit = format_duration(self.limit) if is_wait else f"{self.limit * 100:.10g}%"
@@ -52,6 +56,9 @@ class Goal:
         if self.name == "mean_wait":
             return _WAIT_DOUBT * (1 + service_time / 100 / self.limit)
         return _SHARE_DOUBT / (1 - self.limit if self.name == "service_level" else self.limit)
+
+
+LEFT_WAITING = Goal("left_waiting", 0.02)  # No measure: it holds once, after the last step.
 
 
 def goals_of(
@@ -98,6 +105,8 @@ def described(goals: Sequence[Goal]) -> str:
 
 def pooling_weights(goal: Goal, arrivals: Floats, steps_per_interval: int) -> Floats:
     """As (pool, step of the pool): the weights of the steps that meet a goal together."""
+    if goal == LEFT_WAITING:
+        return np.ones((len(arrivals), 1))
     if not goal.overall:
         return np.full(arrivals.shape, 1 / steps_per_interval).reshape(-1, steps_per_interval)
     return (arrivals / (arrivals.sum() or 1.0))[None]

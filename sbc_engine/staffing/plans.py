@@ -7,12 +7,14 @@ import numpy as np
 import xarray as xr
 
 from sbc_engine.errors import ScenarioError
+from sbc_engine.methods.table import JUDGES
 from sbc_engine.model.figures import STANDARD_MEASURES
 from sbc_engine.model.labelling import Labelling
 from sbc_engine.model.measures import overall
 from sbc_engine.model.scenario import Scenario
 from sbc_engine.staffing.classic import classic_plan, judged, people_for
-from sbc_engine.staffing.goals import Goal, goals_of
+from sbc_engine.staffing.deferral import as_planned, defers
+from sbc_engine.staffing.goals import LEFT_WAITING, Goal, goals_of
 from sbc_engine.staffing.requirements import judge_for, staff
 from sbc_engine.staffing.scheduling import in_steps, schedule
 from sbc_engine.wording import shown
@@ -41,6 +43,7 @@ class Plan:
     method: str
     shrinkage: float
     steps: int  # In an interval: more than 1 where shifts begin inside intervals.
+    left_waiting: Goal | None  # The bound that our plan keeps on work that may wait long.
 
     def totals(self, side: Side) -> dict[str, float]:
         """Over every scenario and the whole horizon."""
@@ -76,6 +79,7 @@ def make_plan(
             f"shrinkage: {shown(shrinkage)} can't be used. Give a share below 1, such as 30%."
         )
     method, request = judge_for(scenario, method), {"service_level": 0.8} | request
+    scenario = as_planned(scenario)
     goals = goals_of(**{name: request[name] for name in _TARGETS if name in request})
     if "shifts" in request:
         found = schedule(scenario, method=method, **request)
@@ -88,7 +92,8 @@ def make_plan(
     for plan in (found, classic_plan(scenario, goals, **limits)):
         staffed = replace(in_steps(labels, steps), servers=plan["servers"])
         sides.append(Side(staffed, plan, judged(staffed, goals, steps)))
-    return Plan(sides[0], sides[1], goals, method, shrinkage or 0.0, steps)
+    left_waiting = LEFT_WAITING if defers(scenario) and JUDGES[method].carries else None
+    return Plan(sides[0], sides[1], goals, method, shrinkage or 0.0, steps, left_waiting)
 
 
 def _serving_off_duty(verdict: xr.Dataset) -> xr.DataArray:

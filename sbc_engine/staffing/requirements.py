@@ -16,7 +16,8 @@ from sbc_engine.model.durations import Duration
 from sbc_engine.model.fields import MOST_SERVERS
 from sbc_engine.model.labelling import Labelling
 from sbc_engine.model.scenario import Scenario, Values, features_of
-from sbc_engine.staffing.goals import Goal, described, goals_of
+from sbc_engine.staffing.deferral import terms_for
+from sbc_engine.staffing.goals import LEFT_WAITING, Goal, described, goals_of
 from sbc_engine.staffing.rules import occupancy_servers
 from sbc_engine.staffing.search import Search
 from sbc_engine.staffing.walk import Walk
@@ -39,7 +40,8 @@ def staff(
     """The servers along `time` with which every interval meets its targets.
 
     No interval can give up one server without a miss somewhere. A batch keeps its labels, and
-    the scenario's own servers play no part.
+    the scenario's own servers play no part. Where `answer_within` is an interval or longer, the
+    queue waits through closed intervals, and at most 2% of the work may still wait at the end.
 
     Args:
         scenario: What to staff.
@@ -62,12 +64,13 @@ def staff(
     finishes = scenario.when_closed == "finish"
     for row in range(labels.count):
         one = batch.take([row])
-        plans[row], missed = required(one, method, goals, finishes, low[row], high[row])
+        own_goals, stays = terms_for(one, method, goals, finishes, high[row])
+        plans[row], missed = required(one, method, own_goals, stays, low[row], high[row])
         if missed:
             raise ScenarioError(
                 f"{scenario_named(labels, row)}max_servers is too few for "
                 f"{intervals_named(labels, missed)}: even at that bound the targets "
-                f"({described(goals)}) are missed there. Raise it, or ease the targets."
+                f"({described(own_goals)}) are missed there. Raise it, or ease the targets."
             )
     return labels.dataset({"servers": (plans, SERVER_ATTRS)})["servers"]
 
@@ -118,7 +121,8 @@ def required(
 ) -> tuple[list[int], list[int]]:
     """The plan for a batch of one scenario, and the intervals that the bounds leave short."""
     smooth = batch if method == "sipp" else _with_lagging_load(batch)
-    alone = Walk(smooth._replace(steady=False), "sipp", goals, finishes=False)
+    in_each = [goal for goal in goals if goal != LEFT_WAITING]
+    alone = Walk(smooth._replace(steady=False), "sipp", in_each, finishes=False)
     loads = smooth.arrivals[0] * smooth.service_time[0] / smooth.interval
     guesses = np.ceil(loads + np.sqrt(loads)).astype(int).tolist()
     alone.start(guesses)  # With nobody rostered later, each change would look to the horizon's end.

@@ -15,6 +15,7 @@ from sbc_engine.model.durations import Duration, format_duration, to_length
 from sbc_engine.model.labelling import Labelling
 from sbc_engine.model.scenario import Scenario, Values
 from sbc_engine.solving import inputs_by_step, solve
+from sbc_engine.staffing.deferral import as_planned, terms_for
 from sbc_engine.staffing.goals import Goal, described, goals_of
 from sbc_engine.staffing.judging import Judge
 from sbc_engine.staffing.requirements import bounded_request, judge_for, required
@@ -69,6 +70,7 @@ def schedule(
     """
     goals = goals_of(service_level, mean_wait, abandonment, utilization, bool(overall), floor)
     method = judge_for(scenario, method)
+    scenario = as_planned(scenario)
     labels, low, high = bounded_request(scenario, method, goals, min_servers, max_servers)
     unlimited = isinstance(time_limit, numbers.Real) and time_limit == math.inf
     seconds = math.inf if unlimited or time_limit is None else to_length(time_limit, "time_limit")
@@ -77,14 +79,16 @@ def schedule(
     fine.sizes = labels.sizes
     steps, finishes = roster.steps, scenario.when_closed == "finish"
     batch, fine_batch = labels.batch(low), fine.batch(low.repeat(steps, axis=1))
-    in_each = [replace(goal, overall=False) for goal in goals]
     searches = []
     for row in range(labels.count):
         deadline = time.monotonic() + seconds
-        plan = required(batch.take([row]), method, in_each, finishes, low[row], high[row])[0]
-        needs = np.repeat(plan, steps)
-        walk = Walk(fine_batch.take([row]).with_servers(needs[None]), method, goals, finishes)
+        one = batch.take([row])
         most = np.minimum(high[row].repeat(steps), roster.most_on_duty())
+        own_goals, stays = terms_for(one, method, goals, finishes, most)
+        in_each = [replace(goal, overall=False) for goal in own_goals]
+        plan = required(one, method, in_each, stays, low[row], high[row])[0]
+        needs = np.repeat(plan, steps)
+        walk = Walk(fine_batch.take([row]).with_servers(needs[None]), method, own_goals, stays)
         search = Tightening(roster, Judge(walk, steps), low[row].repeat(steps), most, deadline)
         if (search.low <= search.high).all():
             search.run(needs)

@@ -13,6 +13,7 @@ import math
 from collections.abc import Iterator, Sequence
 from itertools import chain
 
+from sbc_engine.staffing.goals import LEFT_WAITING
 from sbc_engine.staffing.walk import UNNOTICED, Walk
 
 _LOOK_AHEAD = 3
@@ -36,6 +37,8 @@ class Search:
         if self._scout:
             Search(self._scout, self.low, self.high).run(guess)
             walk.start(self._scout.plan)
+        elif LEFT_WAITING in walk.goals:
+            self._thin_out(guess)
         else:
             self._sweep_down(guess)
         self._settle()
@@ -58,6 +61,17 @@ class Search:
                 if not any(due) or not (trading or saved > walk.count / 20):
                     break
             stride //= 2
+
+    def _thin_out(self, guess: Sequence[int]) -> None:
+        """A server an interval at a time. A sweep can't see the end, and would pile work there."""
+        walk, thinned = self.walk, True
+        walk.start(guess)
+        self._mend()
+        while thinned:
+            thinned = False
+            for now in range(walk.count):
+                thinned |= any(self._spares(now, c, _ROUGHLY) for c in self._smaller(now, 1))
+                walk.forget()
 
     def _settle(self) -> None:
         faded = 100 * UNNOTICED

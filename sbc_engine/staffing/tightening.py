@@ -16,6 +16,7 @@ import time
 import numpy as np
 
 from sbc_engine.model.batch import Floats, Integers
+from sbc_engine.staffing.goals import LEFT_WAITING
 from sbc_engine.staffing.judging import Judge
 from sbc_engine.staffing.program import Program, Solution
 from sbc_engine.staffing.relaxation import Relaxation
@@ -62,6 +63,8 @@ class Tightening:
             self._cut(relaxation, required)
         self._send_home()
         self._prove(relaxation, proposal)
+        if self.people is not None and LEFT_WAITING in self.judge.walk.goals:
+            self._even_out(self.people)
         if self.optimal:
             self.lower_bound = self.cost
 
@@ -200,6 +203,30 @@ class Tightening:
                     break
                 if self.judge.shortfall(self._try(people)):
                     break
+
+    def _even_out(self, people: Integers) -> None:
+        """Work that may wait is as cheap late as early, so move people to where it arrives."""
+        roster, batch = self.roster, self.judge.walk.batch
+        load = batch.arrivals[0] * batch.service_time[0] / batch.interval
+        turns, moved = np.arange(len(people)), True
+        while moved and not self._out_of_time():
+            moved = False
+            for turn in np.flatnonzero(people):
+                gap = roster.coverage(people) - load
+                # For each turn that one of this turn's people could take: the squared gaps.
+                gaps = ((gap - roster.covers[:, turn])[:, None] + roster.covers) ** 2
+                gaps = np.where(roster.costs <= roster.costs[turn], gaps.sum(axis=0), np.inf)
+                mix = people - (turns == turn) + (turns == gaps.argmin())
+                coverage = roster.coverage(mix)
+                if (
+                    gaps.min() < gaps[turn] - _EXACTLY
+                    and ((self.low <= coverage) & (coverage <= self.high)).all()
+                    and all(low <= mix[team].sum() <= high for team, low, high in roster.teams)
+                    and not self._out_of_time()
+                    and not self.judge.shortfall(self.judge.excess(coverage))
+                ):
+                    people, moved = mix, True
+        self.people, self.cost = people, float(roster.costs @ people)
 
     def _try(self, people: Integers) -> Floats:
         """Solve a mix, and keep it if it meets every goal and is the best so far."""

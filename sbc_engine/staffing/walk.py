@@ -10,7 +10,9 @@ import numpy as np
 from sbc_engine.methods.steady import settles
 from sbc_engine.methods.table import JUDGES, METHODS
 from sbc_engine.model.batch import Batch
-from sbc_engine.staffing.goals import HOPELESS, Goal
+from sbc_engine.model.figures import Figures
+from sbc_engine.staffing.deferral import WaitingShare
+from sbc_engine.staffing.goals import HOPELESS, LEFT_WAITING, Goal
 
 UNNOTICED = 1e-9  # A smaller change in an excess is within the solver's own error.
 _MOST_DOUBT = 0.3  # A target so strict that a scout's excess is less sure gets no scout.
@@ -39,6 +41,10 @@ class Walk:
             self.states[0] = self.stepper.starting(batch)
         self.excess = [[0.0] * len(goals)] * self.count
         self.in_system = [0.0] * self.count
+        self._share = WaitingShare(batch, method) if LEFT_WAITING in goals else None
+        closing = math.ceil(min(goal.closing for goal in goals) * self.count - 1e-9)
+        self._last_arrival = int(max(np.flatnonzero(self.arrivals[:closing]), default=0))
+        self._left = [math.inf] * (self.count + 1)  # The least share waiting since then.
         self.doubts = [goal.doubt(batch.service_time.max()) for goal in goals]
         self.solved = 0  # Intervals, so far.
         self._journal: list[tuple[Any, int, Any]] = []
@@ -91,13 +97,24 @@ class Walk:
         state, figures = self.stepper.step(now, before)
         arriving, staffed = self.arrivals[now] > 0, self.plan[now] > 0
         excess = [
-            goal.excess(getattr(figures, goal.name), arriving, staffed) if startable else HOPELESS
+            self._left_over(now, figures, state)
+            if goal.name == LEFT_WAITING.name
+            else goal.excess(getattr(figures, goal.name), arriving, staffed)
             for goal in self.goals
         ]
+        if not startable:
+            excess = [HOPELESS] * len(excess)
         self._set(self.states, now + 1, state)
         self._set(self.excess, now, excess)
         self._set(self.in_system, now, figures.in_system)
         return max(excess)
+
+    def _left_over(self, now: int, figures: Figures, state: Any) -> float:
+        """Those whom closing time interrupts were answered, so the shortest queue counts."""
+        if self._share and now >= self._last_arrival:
+            waiting = self._share.after(figures, state, self.plan[now])
+            self._set(self._left, now + 1, min(self._left[now], waiting))
+        return LEFT_WAITING.excess(self._left[-1], now == self.count - 1, True)
 
     def _start(self) -> tuple[Any, bool]:
         """The first state, which may depend on the first servers; and whether they allow one."""
@@ -140,12 +157,13 @@ class Walk:
     def later(self, now: int, changed: list[int], faded: float) -> Iterator[int]:
         """Solve again from `now`, until the effect of a change is less than `faded`."""
         last = max(changed, default=now)
+        closing = self._last_arrival if self._share else self.count
         for later in range(now, self.count if self.stepper.carries else now + 1):
             excess, in_system = self.excess[later], self.in_system[later]
             self.advance(later)
             yield later
             if (
-                later > last
+                last < later < closing
                 and _distance(excess, self.excess[later]) < self._felt(faded)
                 and abs(in_system - self.in_system[later]) < self._felt(faded, 1 + in_system**0.5)
             ):

@@ -169,6 +169,13 @@ def test_both_shift_rules_are_given_where_they_differ(sbc):
     assert "--end-of-shift" not in sbc(f"solve {FLAGS} --servers 60,60,59,59")[1]
 
 
+def test_assumptions_that_would_take_long_to_try_are_named(sbc, monkeypatch):
+    monkeypatch.setattr("flows.cli.checking._LONGEST_ASIDE", 0)
+    out, err = sbc(STAFFED)
+    assert "whether the answer hangs on the empty start or on --end-of-shift" in err
+    assert re.search(r"unrostered hours +-", out)
+
+
 def test_a_small_move_is_given_only_across_the_target(sbc):
     fields = {"interval": "30min", "arrivals": [200, 150, 100, 50], "service_time": 120}
     flags = "--interval 30min --arrivals 200,150,100,50 --service-time 120"
@@ -279,3 +286,11 @@ def test_a_plan_totals_its_unrostered_hours(sbc):
     plan = pd.read_csv(io.StringIO(out))
     busy = (plan["utilization"] * plan["servers"]).sum()
     assert figures(err, "unrostered hours")[0] == pytest.approx(32 - busy, abs=0.06)
+
+
+def test_a_plan_for_work_that_may_wait_rosters_that_work(sbc):
+    Path("t.csv").write_text(BACKLOG)
+    out, err = sbc("staff t.csv --answer-within 24h --service-level 95% --shifts 09:00-13:00")
+    assert figures(out, "server hours")[0] == 36
+    assert figures(out, "unrostered hours")[0] < 1
+    assert "--when-closed wait" in err

@@ -10,6 +10,8 @@ from sbc_engine import Scenario, solve
 def misses(scenario, plans, method="exact", service_level=0.8, **ceilings):
     """As (plan, interval). Within 1e-9 of a target counts as meeting it."""
     plans = np.atleast_2d(plans)
+    defers = scenario.answer_within >= scenario.interval
+    scenario = replace(scenario, when_closed="wait") if defers else scenario
     names = ["service_level", *ceilings]
     result = solve(replace(scenario, servers=plans), method, measures=names)
     arriving = scenario.arrivals.values > 0
@@ -17,7 +19,18 @@ def misses(scenario, plans, method="exact", service_level=0.8, **ceilings):
     for name, limit in ceilings.items():
         counts = arriving | ((plans > 0) & (name == "utilization"))
         missed |= counts & ~(result[name].values <= limit + 1e-9)
+    if defers and method != "sipp":
+        last_arrival = max(np.flatnonzero(arriving), default=0)
+        missed[:, -1] |= waiting(scenario, plans, method)[:, last_arrival:].min(axis=1) > 0.02
     return missed
+
+
+def waiting(scenario, plans, method="exact"):
+    """As (plan, interval): the share of all customers who wait at its end, or by SBC on average."""
+    staffed = replace(scenario, servers=plans, when_closed="wait")
+    sample = "mean" if method == "sbc" else "end"
+    queue = solve(staffed, method, sample=sample, measures=["queue_length"]).queue_length.values
+    return queue / (float(scenario.arrivals.sum() + scenario.initial_in_system) or 1)
 
 
 def with_one_fewer(plan, low=0):
