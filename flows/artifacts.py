@@ -18,6 +18,7 @@ from prefect.settings import PREFECT_CLIENT_MAX_RETRIES, temporary_settings
 
 from flows.display.wording import (
     amount,
+    describe_basis,
     describe_mean,
     describe_progress,
     describe_validation,
@@ -82,6 +83,7 @@ def summary_markdown(summary: Summary) -> str:
     lines = [
         f"# {_text(summary.name)}",
         f"{counted(summary.scenarios, 'scenario')}, {describe_validation(summary)}.",
+        _text(describe_basis(summary)),
         f"Store: {_text(summary.store)}",
         *(f"**Past the limit.** {_text(breach)}" for breach in summary.breaches),
     ]

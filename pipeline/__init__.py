@@ -1,6 +1,7 @@
 """Studies: from a study file, through blocks on a Dask cluster, to a Zarr store."""
 
 import importlib
+import sys
 from typing import TYPE_CHECKING, Any
 
 from pipeline.errors import RunError, StudyError
@@ -30,6 +31,9 @@ _HOMES = {
     "read_table": "pipeline.tables.reading",
     "run_study": "pipeline.run.driver",
 }
+
+if "xarray" in sys.modules:  # Then registering `Dataset.sbc` costs nothing.
+    importlib.import_module("pipeline.results")
 
 
 def __getattr__(name: str) -> Any:

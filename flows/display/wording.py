@@ -57,11 +57,21 @@ def describe_validation(summary: "Summary") -> str:
     return f"{share} validated by {summary.validator}"
 
 
+def describe_basis(summary: "Summary") -> str:
+    from sbc_engine.internal import format_duration
+
+    text = f"Solved by {', '.join(summary.methods)}"
+    if span := " to ".join(map(format_duration, summary.thresholds)):
+        text += f"; the service level is the share served within {span}"
+    return f"{text}."
+
+
 def describe_summary(summary: "Summary", seconds: float) -> list[str]:
     """What a run ends with."""
     lines = [
         f"{summary.name}: {counted(summary.scenarios, 'scenario')} in {rough_time(seconds)}, "
-        f"{describe_validation(summary)}."
+        f"{describe_validation(summary)}.",
+        describe_basis(summary),
     ]
     if (headline := summary.headline) is not None:
         lines.append(f"Mean distance of {headline.method} from {summary.validator}:")

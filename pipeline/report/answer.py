@@ -4,11 +4,16 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
+import numpy as np
+from numpy.typing import NDArray
+
+from pipeline.report.evidence import CHECKED
 from pipeline.report.findings import Findings, Labels
 from pipeline.report.parts import Cell, figure_cell
+from pipeline.report.shift_rule import shift_rule_notices
 from pipeline.results import choices
-from pipeline.results.dataset import UNCHANGED
-from pipeline.results.targets import chance_of_missing, within
+from pipeline.results.dataset import UNCHANGED, by_method, overall_figures
+from pipeline.results.targets import chance_of_missing, meets, within
 from pipeline.results.wording import (
     capital,
     dimension_name,
@@ -22,9 +27,10 @@ from pipeline.results.wording import (
     units_of,
 )
 from pipeline.text import counted
-from sbc_engine.internal import VALIDATORS
+from sbc_engine.internal import METHODS, VALIDATORS
 
 RISK = 0.1
+_NEAR_EXACT_ERROR = 0.001
 
 
 @dataclass(frozen=True)
@@ -33,6 +39,7 @@ class Answer:
     headline: str
     lead: str  # About the busiest day, where the headline is about all of them
     target: str
+    source: str
     case: str
     tiles: dict[str, Cell]
     warnings: list[str]
@@ -49,19 +56,23 @@ def answer(found: Findings, is_target_assumed: bool) -> Answer:
         lead = f"For the busiest, {labels_text({dim: special.pop(dim)})}, {finding}."
         finding, met = whole
     target, doubts = _target(found), list(_doubts(found))
+    source, assumptions = _source(found), list(shift_rule_notices(found))
     facts = [f"target: {target}"] * bool(target) + [labels_text(special)] * bool(special)
-    sentence = capital(finding) + (f" ({'; '.join(facts)})." if facts else ".")
+    if "service_level" not in found.target and "service_level" in found.study.measures:
+        facts += [f"service level within {_threshold(found)}"] * bool(assumptions)
+    sentence = f"{capital(finding)} ({'; '.join([*facts, source])})."
     return Answer(
         verdict="doubtful" if doubts else "open" if not target else "met" if met else "missed",
         headline=f"{capital(finding)}.",
         lead=lead,
         target=capital(target)
         + " (assumed: the study sets none)" * bool(is_target_assumed and target),
+        source=capital(source),
         case=capital(_case(found)),
         tiles=_tiles(found),
-        warnings=doubts + found.study.notices,
+        warnings=doubts + assumptions + found.study.notices,
         notes=[*_about_cost(found), *_about_draws(found), *_assurance(found)],
-        sentence=" ".join([sentence, *[lead] * bool(lead and doubts), *doubts]),
+        sentence=" ".join([sentence, *[lead] * bool(lead and doubts), *doubts, *assumptions]),
     )
 
 
@@ -77,6 +88,23 @@ def _priced(found: Findings, staffing: Labels) -> str:
     text, hours = staffing_text(staffing), found.figures_at(staffing)["server_hours"]
     throughout = " throughout" if staffing.get("extra_servers") else ""
     return f"{text}{throughout}, at {hours_text(hours)}"
+
+
+def _claims(found: Findings) -> NDArray[np.bool_]:
+    """Which of the figures that the headline turns on are the deciding method's."""
+    claims = [np.ravel(found.contenders)]
+    if found.members:
+        view, ranking = found.members
+        claims.append(np.ravel(ranking.of_contenders(view[CHECKED])))
+    return np.concatenate(claims)
+
+
+def _source(found: Findings) -> str:
+    return found.evidence.caveat(_claims(found), "{}") or f"by {source_name(found.method)}"
+
+
+def _threshold(found: Findings) -> str:
+    return duration_text(float(found.scenario.answer_within))
 
 
 def _finding(found: Findings) -> str:
@@ -110,8 +138,7 @@ def _target(found: Findings) -> str:
 
 def _limit_text(found: Findings, name: str, limit: float) -> str:
     if name == "service_level":
-        threshold = duration_text(float(found.scenario.answer_within))
-        return f"{limit * 100:.6g}% of customers served within {threshold}"
+        return f"{limit * 100:.6g}% of customers served within {_threshold(found)}"
     if name == "abandonment":
         return f"at most {limit * 100:.6g}% giving up"
     amount = duration_text(limit) if units_of(name) == "s" else figure_text(name, limit)
@@ -135,14 +162,20 @@ def _case(found: Findings) -> str:
 
 def _tiles(found: Findings) -> dict[str, Cell]:
     figures, planned, tiles = found.figures_at(found.staffing), found.as_planned, {}
-    before = {} if planned is None or planned == found.staffing else found.figures_at(planned)
+    before, caveat = {}, ""
+    if planned is not None and planned != found.staffing:
+        view = found.evidence.view(found.base | planned)
+        before = {name: float(view[name]) for name in figures}
+        caveat = found.evidence.caveat(view[CHECKED])
     if not found.day.impatient and "abandonment" not in found.target:
         figures.pop("overall_abandonment", None)
     for name, value in figures.items():
         cell = figure_cell(name, value, found.target)
         if not math.isnan(before.get(name, math.nan)):
-            cell = replace(cell, note=f"{figure_text(name, before[name])} as planned")
-        tiles[capital(measure_name(name))] = cell
+            note = f"{figure_text(name, before[name])} as planned"
+            cell = replace(cell, note=note + caveat * (name != "server_hours"))
+        within_time = f" within {_threshold(found)}" * (name == "overall_service_level")
+        tiles[capital(measure_name(name)) + within_time] = cell
     return tiles
 
 
@@ -159,18 +192,43 @@ def _says(found: Findings, figures: dict[str, float]) -> str:
 
 
 def _doubts(found: Findings) -> Iterator[str]:
-    if not (found.target and found.checks) or found.checks[0].met == found.met:
+    evidence = found.evidence
+    if not _claims(found).all() and evidence.stand_in not in VALIDATORS:
+        yield (
+            f"The answer rests {'partly ' * bool(_claims(found).any())}on "
+            f"{source_name(evidence.stand_in)}, an approximation, which can be many points off: "
+            f"checking it by {source_name(evidence.method)} would take too long here, or is "
+            "beyond that method. Report on fewer scenarios with --select."
+        )
+    if not (found.target and found.check):
         return
-    first, last = found.checks[0], found.checks[-1]
-    text = (
-        f"That is by {source_name(found.method)}, an approximation, and the check by "
-        f"{source_name(str(found.study.validator))} disagrees: it finds "
-        f"{_says(found, first.figures)}, "
-        f"which {'meets' if first.met else 'misses'} the target."
-    )
-    if last.met and not first.met:
-        text += f" The next option to pass the check is {_priced(found, last.staffing)}."
-    yield text
+    best, (verdict, figures) = found.check, _second_opinion(found, found.check)
+    if verdict is not None and verdict != found.met:
+        text = (
+            f"That is by {source_name(found.method)}, an approximation, and the check by "
+            f"{source_name(best.evidence.method)} disagrees: it finds {_says(found, figures)}, "
+            f"which {'meets' if verdict else 'misses'} the target."
+        )
+        if best.met and not verdict and np.all(best.contenders):
+            text += f" The next option to pass the check is {_priced(best, best.staffing)}."
+        yield text
+    if found.members:
+        differs = _whole_finding(best) != _whole_finding(found)
+    else:
+        differs = verdict == found.met and (best.staffing, best.met) != (found.staffing, found.met)
+    if differs:
+        yield f"{capital(_source(best))}, {_whole_finding(best)}."
+
+
+def _whole_finding(found: Findings) -> str:
+    return whole[0] if (whole := _across_split(found)) else _finding(found)
+
+
+def _second_opinion(found: Findings, best: Findings) -> tuple[bool | None, dict[str, float]]:
+    """The best method's verdict on an approximation's answer, if it has one, and its figures."""
+    view = best.evidence.view(found.labels)
+    figures = {str(name): float(value) for name, value in overall_figures(view).items()}
+    return bool(meets(view, found.target)) if view[CHECKED] else None, figures
 
 
 def _about_cost(found: Findings) -> Iterator[str]:
@@ -195,21 +253,20 @@ def _about_cost(found: Findings) -> Iterator[str]:
 
 def _across_split(found: Findings) -> tuple[str, bool] | None:
     """The finding for all the days or queues together, and whether all meet the target."""
-    dim = found.study.split
-    if not found.target or dim is None or (count := found.results.sizes[dim]) == 1:
+    if found.members is None:
         return None
-    members = found.results.sel({name: x for name, x in found.base.items() if name != dim})
-    best = choices.cheapest(members, found.over, found.target)
-    met = int(best["met"].sum())
+    dim, (members, ranking) = str(found.study.split), found.members
+    count, met = members.sizes[dim], int(ranking.met.sum())
     share = f"all {count:,}" if met == count else f"{met or 'none'} of the {count:,}"
     scope = f"on {share} days" if dim == "day" else f"for {share} values of {dimension_name(dim)}"
     text = f"the {'target can be met' if found.has_choice else 'plan meets the target'} {scope}"
     if met == count:
-        text += f", with {hours_text(float(best['server_hours'].sum()))} in all"
+        total = float(ranking.of_best(members["server_hours"]).sum())
+        text += f", with {hours_text(total)} in all"
         if found.has_choice and found.as_planned is not None:
-            planned = members["server_hours"].sel(found.as_planned).broadcast_like(best["met"])
+            planned = members["server_hours"].sel(found.as_planned).broadcast_like(members[dim])
             hours = float(planned.sum())
-            is_same = hours == best["server_hours"].sum()
+            is_same = math.isclose(hours, total)
             text += ", as planned" if is_same else f" against {_number(hours)} as planned"
     return text, met == count
 
@@ -217,35 +274,71 @@ def _across_split(found: Findings) -> tuple[str, bool] | None:
 def _about_draws(found: Findings) -> Iterator[str]:
     if not (found.target and found.study.draws) or found.results.sizes.get("draw", 1) == 1:
         return
-    drawn = found.results.sel({dim: x for dim, x in found.base.items() if dim != "draw"})
-    chance = float(chance_of_missing(drawn.sel(found.staffing), found.target))
+    evidence, case = found.evidence, {dim: x for dim, x in found.base.items() if dim != "draw"}
+    drawn = evidence.uniform(case | found.staffing)
+    chance = float(chance_of_missing(drawn, found.target))
     count, error = drawn.sizes["draw"], found.study.draws.cv
     text = (
         f"If the forecast is typically off by {error * 100:.3g}%, this staffing misses the target "
-        f"in {round(chance * count):,} of {counted(count, 'draw')} ({chance:.0%})."
+        f"in {round(chance * count):,} of {counted(count, 'draw')} "
+        f"({chance:.0%}{evidence.caveat(drawn[CHECKED], '; {}')})."
     )
     if chance > RISK and found.has_choice:
+        drawn = evidence.view(case)
         safe = choices.cheapest(drawn, found.over, found.target, RISK)
         if safe["met"]:
             staffing = {dim: safe[dim].values[()] for dim in found.over}
-            text += f" Holding that chance to {RISK:.0%} takes {_priced(found, staffing)}."
+            text += f" Holding that chance to {RISK:.0%} takes {_priced(found, staffing)}"
         else:
-            text += f" No option holds that chance to {RISK:.0%}."
+            text += f" No option holds that chance to {RISK:.0%}"
+        text += f"{evidence.caveat(drawn[CHECKED])}."
     yield text
 
 
 def _assurance(found: Findings) -> Iterator[str]:
     if not found.target:
         return
-    if _is_unanswered(found) and not found.met:
-        yield "This method can't carry a queue through an overload; the method sbc can."
-    if found.checks and found.checks[0].met == found.met:
-        validator = source_name(str(found.study.validator))
-        yield f"A check by {validator} agrees: it finds {_says(found, found.checks[0].figures)}."
-    elif found.method == found.study.sampler and found.met and _is_close(found):
+    if found.check:
+        name = source_name(found.check.evidence.method)
+        if _is_unanswered(found) and not found.met:
+            yield (
+                "This method can't carry a queue through an overload; the method "
+                f"{found.check.evidence.method} can."
+            )
+        verdict, figures = _second_opinion(found, found.check)
+        if verdict is None:
+            yield f"These figures are unchecked: {source_name(found.method)} is an approximation."
+        elif verdict == found.met:
+            yield f"A check by {name} agrees: it finds {_says(found, figures)}."
+    elif found.method in VALIDATORS:
+        yield from _about_margin(found)
+        yield from _comparison(found)
+
+
+def _about_margin(found: Findings) -> Iterator[str]:
+    if METHODS[found.method].standard_errors and found.met and _is_close(found):
         yield "The margin is so thin that the simulation's noise could have decided it."
-    elif found.method not in VALIDATORS and not found.checks:
-        yield f"These figures are unchecked, and {source_name(found.method)} is an approximation."
+    level = found.figures_at(found.staffing).get("overall_service_level", math.nan)
+    margin = abs(level - found.target.get("service_level", math.nan))
+    if found.method == "near_exact" and margin < _NEAR_EXACT_ERROR:
+        yield "The margin is under 0.1 points, which is as far as this method may be off."
+    if np.all(found.contenders) and not found.options[CHECKED].all():
+        yield (
+            f"The answer and its nearest rival were solved by {source_name(found.method)}; other "
+            f"options were ruled out by {source_name(found.evidence.stand_in)} alone."
+        )
+
+
+def _comparison(found: Findings) -> Iterator[str]:
+    """What the study's first approximation makes of the same staffing."""
+    for method in [name for name in found.study.methods if name not in VALIDATORS][:1]:
+        rough = overall_figures(by_method(found.everything, method).sel(found.labels))
+        figures = {str(name): float(value) for name, value in rough.items()}
+        if not any(math.isnan(figures[f"overall_{name}"]) for name in found.target):
+            yield (
+                f"For comparison, {source_name(method)}, an approximation, gives this staffing "
+                f"{_says(found, figures)}."
+            )
 
 
 def _is_close(found: Findings) -> bool:

@@ -1,14 +1,17 @@
 """The report's section on the other options, and on what happens if conditions change."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
+from numpy.typing import NDArray
 
 from pipeline.report.answer import hours_text
 from pipeline.report.charts import chart
+from pipeline.report.evidence import CHECKED
 from pipeline.report.findings import Findings
 from pipeline.report.parts import Cell, Chart, Section, Table, figure_cell
 from pipeline.results import choices
@@ -42,7 +45,8 @@ def sweep_sections(found: Findings, met: int) -> Iterator[Section]:
     section = Section("If conditions change")
     if found.target:
         count = found.results["done"].size
-        section.parts.append(f"The target is met in {met:,} of the {count:,} scenarios.")
+        caveat = found.evidence.caveat(found.results[CHECKED])
+        section.parts.append(f"The target is met in {met:,} of the {count:,} scenarios{caveat}.")
     section.parts.extend(_heatmap(found, names[0]))
     for dim in varied:
         section.parts.append(
@@ -68,7 +72,8 @@ def _options(found: Findings, names: list[str]) -> Iterator[Chart | Table | str]
             )
             style.legend_above(axes[0])
 
-    yield chart(f"What more server hours buy in {measure_name(lead)}.", draw)
+    caveat = found.evidence.caveat(found.options[CHECKED])
+    yield chart(f"What more server hours buy in {measure_name(lead)}{caveat}.", draw)
     figures, over = found.figures, found.over
     if figures["server_hours"].size <= MOST_OPTIONS:
         caption = "Every option"
@@ -88,12 +93,20 @@ def _options(found: Findings, names: list[str]) -> Iterator[Chart | Table | str]
     rows = [
         [
             Cell(capital(staffing_text(option))),
-            *(figure_cell(name, found.figures_at(option)[name], found.target) for name in shown),
+            *_cells(found, figures.sel(option), shown),
         ]
         for option in options
     ]
     header = ["Staffing", *(capital(measure_name(name)) for name in shown)]
     yield Table(caption, header, rows, options.index(found.staffing) if found.met else None)
+
+
+def _cells(found: Findings, figures: xr.Dataset, names: Sequence[str]) -> Iterator[Cell]:
+    """One scenario's figures, each with a note if it is unchecked."""
+    note = found.evidence.caveat(figures[CHECKED], "{}")
+    for name in names:
+        cell = figure_cell(name, float(figures[name]), found.target)
+        yield cell if name == "server_hours" else replace(cell, note=note)
 
 
 def _heatmap(found: Findings, name: str) -> Iterator[Chart]:
@@ -107,13 +120,13 @@ def _heatmap(found: Findings, name: str) -> Iterator[Chart]:
         return
     x, y = dims
     held = {dim: label for dim, label in found.labels.items() if dim not in dims}
-    plane = found.results.sel(held)
+    plane = found.evidence.uniform(held)
     caption = f"{capital(measure_name(name))} by {dimension_name(x)} and {dimension_name(y)}"
     if named := labels_text({dim: label for dim, label in held.items() if dim != "draw"}):
         caption += f" ({named})"
     gaps = " Pale grey has no figure." if plane[name].isnull().any() else ""
     yield chart(
-        f"{caption}. Yellow is better.{gaps}",
+        f"{caption}{found.evidence.caveat(plane[CHECKED], ', {}')}. Yellow is better.{gaps}",
         lambda axes: draw_heatmap(axes[0], plane, x, y, name, found.target),
         height=4.2,
     )
@@ -121,10 +134,13 @@ def _heatmap(found: Findings, name: str) -> Iterator[Chart]:
 
 def _fan(found: Findings, name: str) -> Section:
     measure = name.partition("_")[2]
-    drawn = found.results.sel({dim: x for dim, x in found.labels.items() if dim != "draw"})
+    drawn = found.evidence.through_time(
+        {dim: x for dim, x in found.labels.items() if dim != "draw"}
+    )
     caption = (
         f"{capital(measure_name(measure))} with the same staffing, over "
-        f"{drawn.sizes['draw']:,} draws of how far the forecast is off."
+        f"{drawn.sizes['draw']:,} draws of how far the forecast is off"
+        f"{found.evidence.caveat(drawn[CHECKED])}."
     )
     limit = found.target.get(measure)
     plot = chart(
@@ -135,56 +151,56 @@ def _fan(found: Findings, name: str) -> Section:
 
 def _condition(found: Findings, dim: str, names: list[str]) -> Section:
     """One condition changes, and the others stay as in the answer."""
-    line = found.results.sel({name: x for name, x in found.base.items() if name != dim})
-    line = line.sortby(dim) if line[dim].dtype.kind in "if" else line
-    labels = line[dim].values
+    evidence, labels = found.evidence, found.results[dim].values
+    labels = np.sort(labels) if labels.dtype.kind in "if" else labels
     here = labels.tolist().index(np.asarray(found.base[dim], labels.dtype).tolist())
     most = MOST_DAYS if dim == found.study.split else MOST_LABELS
     strides = (size * 10**power for power in range(7) for size in (1, 2, 5))
     stride = next(stride for stride in strides if len(labels) <= stride * most)
     places = list(range(here % stride, len(labels), stride))
-    figures = overall_figures(line.sel(found.staffing).isel({dim: places}))
+    shown = {dim: labels[places]}
+    figures = overall_figures(evidence.view(found.labels | shown))
     header = [capital(dimension_name(dim)), *(capital(measure_name(name)) for name in names)]
     rows = [
         [
             Cell(label_text(dim, labels[place])),
-            *(figure_cell(name, float(figures[name][row]), found.target) for name in names),
+            *_cells(found, figures.isel({dim: row}), names),
         ]
         for row, place in enumerate(places)
     ]
     wordy: tuple[int, ...] = (0,)
     if found.has_choice and found.target:
-        best = choices.cheapest(line.isel({dim: places}), found.over, found.target)
+        line, ranking = evidence.ranked(found.base | shown, found.over, found.target)
+        costs, checked = ranking.of_best(line["server_hours"]), ranking.of_contenders(line[CHECKED])
         wordy += (len(header),)
         header += ["Cheapest way to meet the target"]
         for row, cells in enumerate(rows):
-            option = best.isel({dim: row})
-            staffing = {name: option[name].values[()] for name in found.over}
-            if option["met"]:
-                hours = hours_text(float(option["server_hours"]))
-                cells.append(Cell(capital(staffing_text(staffing)), note=hours))
+            if ranking.met[row]:
+                note = hours_text(float(costs[row])) + evidence.caveat(checked[row], ", {}")
+                cells.append(Cell(capital(staffing_text(ranking.staffing(row))), note=note))
             else:
-                cells.append(Cell("None of those tried"))
+                cells.append(Cell("None of those tried", note=evidence.caveat(checked[row], "{}")))
     caption = f"With {staffing_text(found.staffing)}" if found.has_choice else "With the same plan"
     if len(places) < len(labels):
         caption += f"; {len(places)} of {len(labels):,} values are shown"
     table = Table(caption, header, rows, places.index(here), wordy=wordy)
     title = "Day by day" if dim == "day" else capital(dimension_name(dim))
-    return Section(title, [*_reach(found, line, dim, here), table])
+    return Section(title, [*_reach(found, dim, labels, here), table])
 
 
-def _reach(found: Findings, line: xr.Dataset, dim: str, here: int) -> Iterator[str]:
+def _reach(found: Findings, dim: str, labels: NDArray[Any], here: int) -> Iterator[str]:
     """How far a numeric condition may move before the answer fails."""
-    labels = line[dim].values
     if not found.met or labels.dtype.kind not in "if":
         return
-    (missed,) = np.nonzero(~meets(line.sel(found.staffing), found.target).values)
+    line = found.evidence.view(found.labels | {dim: labels})
+    (missed,) = np.nonzero(~meets(line, found.target).values)
     first = missed[missed < here].max(initial=-1) + 1
     last = missed[missed > here].min(initial=len(labels)) - 1
     low, high = label_text(dim, labels[first]), label_text(dim, labels[last])
     beyond = [label_text(dim, labels[at]) for at in (first - 1, last + 1) if 0 <= at < len(labels)]
     span = f"from {low} to {high}" if first < last else f"at {low}"
     if beyond:
-        yield f"This staffing meets the target {span}, and misses it at {' and '.join(beyond)}."
+        text = f"{span}, and misses it at {' and '.join(beyond)}"
     else:
-        yield f"This staffing meets the target for every value tried, {span}."
+        text = f"for every value tried, {span}"
+    yield f"This staffing meets the target {text}{found.evidence.caveat(line[CHECKED])}."

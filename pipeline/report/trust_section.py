@@ -46,7 +46,7 @@ def census(found: Findings) -> Census:
     for box in slabs(sizes, SLAB_SCENARIOS):
         slab = everything.isel(box)
         met = {name: meets(by_method(slab, name), found.target) for name in study.methods}
-        counts.met += int(met[found.method].sum())
+        counts.met += int(meets(found.results.isel(box), found.target).sum())
         validated = slab["validated"].compute()
         counts.validated += int(validated.sum())
         if study.validator is None or not validated.any():
@@ -80,10 +80,15 @@ def trust_section(found: Findings, counts: Census) -> Section:
     text = (
         f"The figures above come from {source.format(replications=study.validation.replications)}."
     )
-    if found.method == study.sampler:
+    if found.method != found.evidence.stand_in:
+        text += (
+            " The run didn't solve every scenario that way, so this report did, except where a "
+            "figure is marked otherwise."
+        )
+    if METHODS[found.method].standard_errors:
         text += " They carry some sampling noise, which the shaded band in the first plot shows."
     section = Section("How far to trust the figures", [text])
-    if not counts.validated and found.method not in VALIDATORS:
+    if not counts.validated and found.evidence.stand_in not in VALIDATORS:
         section.parts.append("None of these scenarios was validated by a second method in the run.")
     for method, gaps in counts.gaps.items() if counts.validated else ():
         section.parts.extend(_comparison(found, method, gaps, counts.validated, total))

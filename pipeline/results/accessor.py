@@ -9,7 +9,6 @@ import xarray as xr
 from pipeline.errors import StudyError
 from pipeline.results import choices, targets
 from pipeline.results.dataset import (
-    by_method,
     chosen_dims,
     fixed_labels,
     narrowed,
@@ -21,8 +20,11 @@ from pipeline.results.dataset import (
     sweep_dims,
 )
 from pipeline.results.day import stored_day
+from pipeline.results.origin import own_study, traced
+from pipeline.results.standing import standing
 from pipeline.results.strays import strays
-from pipeline.results.wording import capital, labels_text
+from pipeline.results.unstored import as_stored, is_unstored, unstored_day
+from pipeline.results.wording import capital, joined, labels_text
 from pipeline.study.labels import Label
 from pipeline.study.schema import check_keys
 from sbc_engine import Scenario
@@ -34,14 +36,17 @@ if TYPE_CHECKING:
 Dims = str | Sequence[str] | None
 
 
-@xr.register_dataset_accessor("sbc")
 class Accessor:
     """Works on what `pipeline.open_results` returns, and on any selection from it.
 
     A target is any of `service_level` (at least), `mean_wait` and `abandonment` (at most), over
     the whole horizon. With none given it is the study's. `method` defaults to the most faithful
-    one that solved every scenario: exact, else simulation, else the first. `over` defaults to
-    the staffing dimensions: plan, server_scale and extra_servers.
+    one that solved every scenario: exact, near_exact, simulation, or else the first, with a
+    warning. Name one of those three, or "auto", and what the store lacks is solved on the spot.
+    `over` defaults to the staffing dimensions: plan, server_scale and extra_servers.
+
+    The plots also work on what `solve` returns. That holds no inputs, so give them the
+    `scenario` that was solved, for the staffing and the overall figures.
     """
 
     def __init__(self, results: xr.Dataset) -> None:
@@ -61,14 +66,16 @@ class Accessor:
 
         There is an answer for each label of the other dimensions: the option's labels, its
         overall figures, and `met`, which is false where no option will do and the rest is NaN.
+        Where options that weren't solved leave that open, `met` is NaN too.
         With `risk`, an option may miss in at most that share of the draws.
         """
-        results = by_method(self._results, method)
+        results = standing(self._results, method)
         target = targets.target_from(
             results, service_level=service_level, mean_wait=mean_wait, abandonment=abandonment
         )
         risk = None if risk is None else targets.share("risk", risk)
-        return choices.cheapest(results, chosen_dims(results, over), target, risk)
+        best = choices.cheapest(results, chosen_dims(results, over), target, risk)
+        return traced(best, self._results)
 
     def frontier(
         self, over: Dims = None, *, measure: str = "service_level", method: str | None = None
@@ -77,8 +84,9 @@ class Accessor:
 
         Each label of the other dimensions has its own frontier; shorter ones end in NaN.
         """
-        results = by_method(self._results, method)
-        return choices.frontier(results, chosen_dims(results, over), overall_name(results, measure))
+        results = standing(self._results, method)
+        over, name = chosen_dims(results, over), overall_name(results, measure)
+        return traced(choices.frontier(results, over, name), self._results)
 
     def chance_of_missing(
         self,
@@ -89,7 +97,7 @@ class Accessor:
         method: str | None = None,
     ) -> xr.DataArray:
         """The share of the draws in which the target is missed."""
-        results = by_method(self._results, method)
+        results = standing(self._results, method)
         target = targets.target_from(
             results, service_level=service_level, mean_wait=mean_wait, abandonment=abandonment
         )
@@ -104,14 +112,18 @@ class Accessor:
         with `unanswered_steps` come first, and those within the noise are left out. `method`
         defaults to the first.
         """
-        return strays(self._results, measure, method, count)
+        return traced(strays(self._results, measure, method, count), self._results)
 
     def scenario(self, /, **labels: Label | Sequence[Label] | xr.DataArray) -> Scenario:
         """The scenario at these labels and those selected. Other dimensions make a batch."""
-        return scenario_of(self._results, labels)
+        return scenario_of(own_study(self._results), self._results, labels)
 
     def plot_day(
-        self, measures: Dims = None, *, axes: "Sequence[Axes] | None" = None
+        self,
+        measures: Dims = None,
+        *,
+        axes: "Sequence[Axes] | None" = None,
+        scenario: Scenario | None = None,
     ) -> "Sequence[Axes]":
         """One scenario's load and staffing, and below them each measure by every method.
 
@@ -120,17 +132,19 @@ class Accessor:
         """
         from pipeline.results.plots.day_plot import draw_day, figure_size
 
-        day = stored_day(self._results)
+        results, is_plain = self._plotted(scenario), is_unstored(self._results)
+        day = unstored_day(self._results, scenario) if is_plain else stored_day(results)
         names = day.measures(measures)
+        wanted = ["the staffing"] * day.has_inputs + names
         if axes is None:
-            axes = _new_axes(narrowed(self._results, (), ""), 1 + len(names), figure_size(names))
+            axes = _new_axes(narrowed(results, (), ""), len(wanted), figure_size(wanted[1:]))
         panels = list(np.ravel(np.array(axes, dtype=object)))
-        if len(panels) != 1 + len(names):
+        if len(panels) != len(wanted):
             raise StudyError(
-                f"axes: got {len(panels)}, but the staffing and {', '.join(names)} need "
-                f"{1 + len(names)}. Give that many, or name other measures."
+                f"axes: got {len(panels)}, but {joined(wanted)} need "
+                f"{len(wanted)}. Give that many, or name other measures."
             )
-        draw_day(panels, day, names, targets.study_target(self._results))
+        draw_day(panels, day, names, {} if is_plain else targets.study_target(results))
         return axes
 
     def plot_heatmap(
@@ -141,11 +155,12 @@ class Accessor:
         measure: str = "service_level",
         method: str | None = None,
         ax: "Axes | None" = None,
+        scenario: Scenario | None = None,
     ) -> "Axes":
         """An overall figure over two dimensions, with the edge of the study's target."""
         from pipeline.results.plots.sweep_plots import draw_heatmap
 
-        results = by_method(self._results, method)
+        results = standing(self._plotted(scenario, needed=True), method)
         name, dims = overall_name(results, measure), sweep_dims(results)
         check_keys([dim for dim in (x, y) if dim], dims, "x and y")
         spare = [dim for dim in dims if dim not in (x, y)]
@@ -169,11 +184,12 @@ class Accessor:
         measure: str = "service_level",
         method: str | None = None,
         ax: "Axes | None" = None,
+        scenario: Scenario | None = None,
     ) -> "Axes":
         """Server hours against an overall figure; a curve a label, for one other dimension."""
         from pipeline.results.plots.sweep_plots import MOST_CURVES, draw_frontier
 
-        results = by_method(self._results, method)
+        results = standing(self._plotted(scenario, needed=True), method)
         name, over = overall_name(results, measure), chosen_dims(results, over)
         others = [dim for dim in sweep_dims(results) if dim not in over]
         curves = [dim for dim in others if 1 < results.sizes[dim] <= MOST_CURVES][:1]
@@ -184,12 +200,17 @@ class Accessor:
         return ax
 
     def plot_fan(
-        self, measure: str = "service_level", *, method: str | None = None, ax: "Axes | None" = None
+        self,
+        measure: str = "service_level",
+        *,
+        method: str | None = None,
+        ax: "Axes | None" = None,
+        scenario: Scenario | None = None,
     ) -> "Axes":
         """A measure through time: its median over the draws, and where half and 90% of them lie."""
         from pipeline.results.plots.sweep_plots import draw_fan
 
-        results = by_method(self._results, method)
+        results = standing(self._plotted(scenario), method, through_time=True)
         check_keys([measure], MEASURES, "measure")
         require(results, measure)
         targets.require_draws(results)
@@ -198,6 +219,18 @@ class Accessor:
         ax = ax or _new_axes(results)[0]
         draw_fan(ax, results, measure, step, targets.study_target(results).get(measure))
         return ax
+
+    def _plotted(self, scenario: Scenario | None, needed: bool = False) -> xr.Dataset:
+        if not is_unstored(self._results):
+            if scenario is not None:
+                raise StudyError("scenario: a store's results have their own. Leave it out.")
+            return self._results
+        if needed and scenario is None:
+            raise StudyError(
+                "This plot weighs steps by their arrivals, which what `solve` returns doesn't "
+                "hold. Give what was solved, as in scenario=scenario."
+            )
+        return as_stored(self._results, scenario)
 
 
 def _new_axes(

@@ -47,16 +47,19 @@ class Options:
 def cheapest(
     results: xr.Dataset, over: Sequence[str], target: Target, risk: float | None = None
 ) -> xr.Dataset:
-    """For one method. Of equally cheap options, the one that does best."""
+    """For one method. Of equally cheap options, the one that does best.
+
+    `met` is NaN where none of those that were solved will do, but some weren't solved.
+    """
     figures = overall_figures(results)
     if risk is None:
-        met = meets(results, target)
+        met, known = meets(results, target), solved(results)
     elif "draw" in over:
         raise StudyError("`risk` is a share of the draws, so `over` can't include draw.")
     else:
         chance = chance_of_missing(results, target)
         figures = _mean_over_draws(figures, solved(results)).assign(chance_of_missing=chance)
-        met = chance <= risk
+        met, known = chance <= risk, chance.notnull()
     options = Options(figures, over)
     allowed = options.table(met)
     cost = np.where(allowed, options.table(figures["server_hours"]), np.inf)
@@ -64,7 +67,9 @@ def cheapest(
     bad = np.nan_to_num(options.table(badness(figures[f"overall_{next(iter(target))}"])))
     found = np.asarray(allowed.any(axis=1))
     best = options.take(np.where(tied, bad, np.inf).argmin(axis=1), found, None)
-    return best.assign(met=(list(options.cases), found.reshape(tuple(options.cases.values()))))
+    is_open = ~found & ~options.table(known).all(axis=1)
+    verdicts = np.where(is_open, np.nan, found) if is_open.any() else found
+    return best.assign(met=(list(options.cases), verdicts.reshape(tuple(options.cases.values()))))
 
 
 def frontier(results: xr.Dataset, over: Sequence[str], variable: str) -> xr.Dataset:

@@ -10,6 +10,7 @@ import xarray as xr
 
 from pipeline.errors import StudyError
 from pipeline.store import read_study
+from pipeline.store.aids import AIDS
 from pipeline.study import Study
 from pipeline.study.labels import Label, plain
 from pipeline.study.schema import check_keys
@@ -70,10 +71,25 @@ def sweep_dims(results: xr.Dataset) -> list[str]:
     return sorted(dims, key=lambda dim: swept.index(dim) if dim in swept else -1)
 
 
+def aids_of(results: xr.Dataset) -> list[str]:
+    """`solver` and `hour`, unless the study has a dimension of that name."""
+    own = json.loads(results.attrs.get("blocks", "{}")).get("sizes", {})
+    return [name for name in AIDS if name in results.coords and name not in own]
+
+
 def fixed_labels(results: xr.Dataset) -> dict[str, Label]:
     """The labels that a selection has settled."""
     swept = outline_of(results).sweep_keys
-    others = ("method", "time", "measure", "draw_factor", "rank", "point", "store")
+    others = (
+        "method",
+        "time",
+        "measure",
+        "draw_factor",
+        "rank",
+        "point",
+        "store",
+        *aids_of(results),
+    )
     names = [str(n) for n, coord in results.coords.items() if not coord.ndim and n not in others]
     names.sort(key=lambda name: swept.index(name) if name in swept else -1)
     return {name: results[name].values.flat[0] for name in names}
@@ -119,6 +135,12 @@ def by_method(results: xr.Dataset, method: str | None) -> xr.Dataset:
     return results.sel({"method": method}) if "method" in results.dims else results
 
 
+def relabelled(results: xr.Dataset, method: str) -> xr.Dataset:
+    """Figures of one method, under its name."""
+    names = ["method", *(["solver"] if "solver" in aids_of(results) else [])]
+    return results.assign_coords(dict.fromkeys(names, method))
+
+
 def solved(results: xr.Dataset) -> xr.DataArray:
     """Where one method's results are there. A NaN in those is a model without an answer."""
     done = results.get("done", xr.DataArray(True))
@@ -160,8 +182,7 @@ def slabs(sizes: Mapping[str, int], most: int) -> Iterator[dict[str, slice]]:
         yield {dim: slice(at, at + edges[dim]) for dim, at in zip(sizes, corner, strict=True)}
 
 
-def scenario_of(results: xr.Dataset, given: dict[str, Any]) -> Scenario:
-    study = study_of(results)
+def scenario_of(study: Study, results: xr.Dataset, given: dict[str, Any]) -> Scenario:
     labels = {}
     for dim, known in study.labels.items():
         if dim in given or dim not in results.coords:

@@ -15,8 +15,8 @@ from pipeline.results.dataset import (
     narrowed,
     scenario_of,
     solved,
-    study_of,
 )
+from pipeline.results.origin import own_study
 from sbc_engine import Scenario
 from sbc_engine.internal import MEASURES, Floats, inputs_by_step
 
@@ -35,6 +35,11 @@ class Day:
     results: Mapping[str, Mapping[str, Floats]]  # By method, then by variable.
     at_end: bool
     impatient: bool
+
+    @property
+    def has_inputs(self) -> bool:
+        """What `solve` returns, without its scenario, leaves load and staffing unknown."""
+        return not np.isnan(self.servers).all()
 
     def measures(self, wanted: str | Sequence[str] | None = None) -> list[str]:
         """Those asked for, or else the few that say most."""
@@ -98,7 +103,7 @@ def stored_day(results: xr.Dataset) -> Day:
     results = narrowed(results, (), "The plot of a day")
     names = [f"{name}{end}" for name in MEASURES for end in ("", "_se")]
     results = results[[name for name in (*names, "done", "validated") if name in results]].compute()
-    study, found = study_of(results), {}
+    study, found = own_study(results), {}
     for method in methods_of(results):
         result = by_method(results, method)
         if solved(result):
@@ -109,5 +114,5 @@ def stored_day(results: xr.Dataset) -> Day:
             f"This scenario has not been solved by {' or '.join(methods_of(results))}. "
             "Select one where `done` is true, and `validated` too for the validating method."
         )
-    scenario = scenario_of(results, {})
+    scenario = scenario_of(study, results, {})
     return day_of(scenario, found, study.step)

@@ -31,6 +31,7 @@ def selected_results(
             raise StudyError(f'--select: "{pair}" is not a pair. Write one like arrival_scale=1.1.')
         if not (dims := [*sweep_dims(results), *others]):
             raise StudyError("--select: this study has one scenario. Leave the selection out.")
+        dim = "method" if dim == "solver" and dim not in dims and "method" in dims else dim
         check_keys([dim], dims, "--select")
         chosen[dim] = _matches(results[dim], text) | chosen.get(dim, False)
     return results.isel({dim: np.flatnonzero(mask) for dim, mask in chosen.items()})

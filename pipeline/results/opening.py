@@ -2,19 +2,18 @@
 
 import xarray as xr
 
-import pipeline.results.accessor  # noqa: F401  (Registers Dataset.sbc.)
 from pipeline.errors import StudyError
 from pipeline.store.files import Location, accessed, files_at
 from pipeline.store.integrity import done_blocks
-from pipeline.store.reading import CheckedStore
-from pipeline.store.record import read_created_record
+from pipeline.store.reading import checked_dataset
+from pipeline.store.record import is_saved_selection, read_created_record
 
 
 def open_results(store: Location, partial: bool = False) -> xr.Dataset:
     """A store as a lazy Dataset, with the `.sbc` accessor.
 
     Args:
-        store: A folder or an s3:// URL.
+        store: A folder or an s3:// URL: what a run wrote, or a selection saved with `to_zarr`.
         partial: Open an unfinished store too. Only scenarios where `done` is true hold results.
 
     Raises:
@@ -22,7 +21,13 @@ def open_results(store: Location, partial: bool = False) -> xr.Dataset:
         RunError: If its server or disk keeps failing; or later, on loading values whose file is
             missing or damaged.
     """
-    return opened(store, partial, "With partial=True, open_results gives what is there")
+    files, remedy = files_at(store), "With partial=True, open_results gives what is there"
+    if not accessed(files, lambda: is_saved_selection(files)):
+        return opened(store, partial, remedy)
+    saved = xr.open_zarr(files.url).drop_encoding()
+    if not partial and "finished" not in saved.attrs:
+        raise StudyError(f"{files.url} was saved from an unfinished store. {remedy}.")
+    return saved
 
 
 def opened(store: Location, partial: bool, how_to_be_partial: str) -> xr.Dataset:
@@ -34,6 +39,4 @@ def opened(store: Location, partial: bool, how_to_be_partial: str) -> xr.Dataset
             f"{files.url} is unfinished: {len(done):,} of {record.plan.count:,} blocks are done. "
             f"Run the study again to finish it. {how_to_be_partial}."
         )
-    results = xr.open_zarr(CheckedStore(files, record, done), consolidated=True, zarr_format=3)
-    results.attrs["store"] = results.encoding["source"] = files.url
-    return results
+    return checked_dataset(files, record, done)

@@ -9,7 +9,9 @@ import numpy as np
 import xarray as xr
 
 from pipeline.errors import StudyError
+from pipeline.results.dataset import aids_of
 from pipeline.results.opening import open_results
+from pipeline.store.aids import with_aids
 from pipeline.store.files import Files, Location, accessed, files_at
 from pipeline.store.record import find_record
 
@@ -52,7 +54,8 @@ def open_runs(folder: Location, name: str | None = None, *, last: int | None = N
             break
         if _is_finished(url := f"{files.url}/{store}"):
             scheduled = np.datetime64(datetime.strptime(store, _STORE_NAME), "ns")
-            runs.insert(0, open_results(url).assign_coords(run=scheduled, store=url))
+            run = open_results(url)
+            runs.insert(0, run.drop_vars(aids_of(run)).assign_coords(run=scheduled, store=url))
     if not runs:
         raise StudyError(
             f"{files.url} holds no finished run. Give the folder that was passed to "
@@ -69,7 +72,7 @@ def open_runs(folder: Location, name: str | None = None, *, last: int | None = N
         fill_value={"done": False, "validated": False},
     )
     together.attrs = runs[-1].attrs
-    return together
+    return with_aids(together)
 
 
 def _study_folder(folder: Location, name: str | None) -> Files:

@@ -7,6 +7,7 @@ import xarray as xr
 
 from pipeline.errors import StudyError
 from pipeline.results.dataset import (
+    aids_of,
     by_method,
     methods_of,
     require,
@@ -53,8 +54,10 @@ def strays(results: xr.Dataset, measure: str, method: str | None, count: int) ->
     found["beyond_noise"].attrs = units | {"long_name": "mean deviation beyond sampling noise"}
     found["unanswered_steps"].attrs = {"long_name": "steps that only the validator answers"}
     fixed = {name: coord.variable for name, coord in results.coords.items() if not coord.ndim}
-    found = found.assign_coords(fixed | {"method": method, "rank": 1 + np.arange(len(worst))})
-    return found.assign_attrs(results.attrs)
+    found = found.assign_coords(fixed | {"rank": 1 + np.arange(len(worst))})
+    if "solver" in aids_of(results):
+        found = found.assign_coords(solver=method)
+    return found.assign_coords(method=method).assign_attrs(results.attrs)
 
 
 def _distances(ours: xr.DataArray, theirs: xr.DataArray, noise: xr.DataArray | int) -> xr.Dataset:

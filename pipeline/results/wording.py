@@ -101,7 +101,7 @@ def figure_text(variable: str, value: float) -> str:
     if units == "s":
         unit, size = time_unit(value)
         return f"{value / size:,.{0 if unit == 's' and value >= 9.95 else 1}f} {unit}"
-    return f"{value:,.1f}" if abs(value) < 1000 else f"{value:,.0f}"
+    return f"{value:,.1f}" if abs(value) < 1000 or variable == "server_hours" else f"{value:,.0f}"
 
 
 def time_unit(seconds: float) -> tuple[str, float]:

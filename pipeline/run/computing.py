@@ -14,8 +14,9 @@ from pipeline.study import Study
 from pipeline.study.blocks import BlockPlan
 from pipeline.study.checks import extremes
 from pipeline.study.model import ROW
+from pipeline.study.solving import solve_scenarios
 from sbc_engine import Scenario, deviation, solve
-from sbc_engine.internal import FIELDS, Integers, inputs_by_step, overall
+from sbc_engine.internal import FIELDS, Integers, inputs_by_step
 
 # An array's name, its method's place, and its values in the shape of the block's box.
 Piece = tuple[str, int, NDArray[Any]]
@@ -30,29 +31,6 @@ def block_chunks(study: Study, plan: BlockPlan, block: int) -> dict[str, bytes]:
         content = chunks.encode(values, chunk_shape(array.dims, study, plan), array.dtype)
         contents[chunk_key(name, array.dims, position, method)] = content
     return contents
-
-
-def solve_scenarios(study: Study, method: str, numbers: Integers) -> xr.Dataset:
-    """The measures and overall figures of these scenarios, along `ROW`."""
-    results, places = [], []
-    arguments = study.solve_arguments(method)
-    for rows, scenario in study.batches(numbers):
-        # Without the labels of `time`, no operation has to align them.
-        result = solve(scenario, method, **arguments).drop_vars("time")
-        arrivals = inputs_by_step(scenario, arguments["step"])["arrivals"].drop_vars("time")
-        result = result.assign(overall(result, arrivals))
-        if method != study.sampler:  # A store has room for one method's standard errors.
-            result = result.drop_vars([f"{name}_se" for name in study.measures], errors="ignore")
-        results.append(result if ROW in result.dims else result.expand_dims(ROW))
-        places.append(np.arange(len(numbers))[rows])
-    if len(results) == 1 and results[0].sizes[ROW] == len(numbers):
-        return results[0]
-    # Scenarios that differ in nothing but a label were solved once.
-    results = [
-        result.isel({ROW: np.arange(len(rows)) % result.sizes[ROW]})
-        for result, rows in zip(results, places, strict=True)
-    ]
-    return xr.concat(results, ROW).isel({ROW: np.argsort(np.concatenate(places))})
 
 
 def _pieces(study: Study, plan: BlockPlan, box: dict[str, range]) -> Iterator[Piece]:

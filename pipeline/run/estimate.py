@@ -9,12 +9,13 @@ from dask.system import CPU_COUNT
 from dask.utils import format_bytes
 
 from pipeline.errors import StudyError
-from pipeline.run.computing import input_pieces, solve_scenarios, warm
+from pipeline.run.computing import input_pieces, warm
 from pipeline.store import chunks
 from pipeline.store.arrays import Array, all_sizes, block_arrays
 from pipeline.store.files import Files
 from pipeline.study import Study, sample
 from pipeline.study.blocks import BlockPlan, cube, estimated_seconds, plan_blocks, seconds_each
+from pipeline.study.solving import solve_scenarios
 from sbc_engine.internal import estimate_seconds
 
 TRIAL_BOXES = 4

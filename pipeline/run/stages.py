@@ -16,7 +16,7 @@ from pipeline.retrying import retried
 from pipeline.run import worker
 from pipeline.run.dispatch import dispatch
 from pipeline.run.estimate import check_disk
-from pipeline.run.summary import Summary, deviations
+from pipeline.run.summary import Summary, deviations, thresholds
 from pipeline.store import failures
 from pipeline.store.creating import create_or_resume
 from pipeline.store.files import Files, Location, accessed, failing_as, files_at
@@ -93,6 +93,8 @@ def summarise(store: Location) -> Summary:
         started=record.attrs["started"],
         finished=record.attrs["finished"],
         deviations=figures,
+        methods=tuple(study.solving.methods),
+        thresholds=thresholds(study),
     )
 
 

@@ -44,6 +44,8 @@ class Summary:
     started: str
     finished: str
     deviations: tuple[Deviation, ...]
+    methods: tuple[str, ...] = ()  # Those that solved every scenario
+    thresholds: tuple[float, ...] = ()  # The least and greatest `answer_within`, if it counts
 
     @property
     def breaches(self) -> tuple[str, ...]:
@@ -69,6 +71,13 @@ class Summary:
         if found.undefined:
             text += f"; in {found.undefined:,} it has no answer for some step"
         return f"{text}."
+
+
+def thresholds(study: Study) -> tuple[float, ...]:
+    if "service_level" not in study.measures:
+        return ()
+    seconds = np.asarray(study.swept.get("answer_within", study.base["answer_within"]), float)
+    return tuple(np.unique([seconds.min(), seconds.max()]).tolist())
 
 
 def deviations(files: Files, study: Study, plan: BlockPlan) -> tuple[Deviation, ...]:

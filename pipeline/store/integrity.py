@@ -4,6 +4,7 @@ import json
 from collections.abc import Collection
 
 from pipeline.store import chunks
+from pipeline.store.aids import AIDS
 from pipeline.store.arrays import chunk_key
 from pipeline.store.files import Files
 from pipeline.store.record import Record
@@ -77,7 +78,8 @@ def fixed_faults(files: Files, record: Record) -> dict[str, str]:
 
 
 def _is_fixed(record: Record, path: str) -> bool:
-    return "/" in path or path in ("method", "measure", "time", "draw_factor", *record.plan.sizes)
+    coordinates = ("method", "measure", "time", "draw_factor", *AIDS, *record.plan.sizes)
+    return "/" in path or path in coordinates
 
 
 def _faults(files: Files, keys: list[str]) -> dict[str, str]:

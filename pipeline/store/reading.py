@@ -1,17 +1,43 @@
 """A store as Zarr's readers see it, with no chunk of a finished block passed off as NaN."""
 
 import asyncio
+import math
 from typing import Self
 
+import xarray as xr
 from zarr.abc.store import ByteRequest, Store
 from zarr.core.buffer import Buffer, BufferPrototype, default_buffer_prototype
 from zarr.storage import MemoryStore, WrapperStore
 
 from pipeline.errors import RunError
 from pipeline.store import chunks
-from pipeline.store.files import Files, accessed
-from pipeline.store.integrity import is_due
-from pipeline.store.record import ROOT, Record
+from pipeline.store.aids import with_aids
+from pipeline.store.files import Files, Location, accessed, files_at
+from pipeline.store.integrity import done_blocks, is_due
+from pipeline.store.record import ROOT, Record, read_created_record
+
+_MOST_BYTES_IN_ONE_PIECE = 2**25
+
+
+def stored_dataset(store: Location) -> xr.Dataset:
+    """Whatever a store holds so far."""
+    files = files_at(store)
+    record = read_created_record(files)
+    return checked_dataset(files, record, accessed(files, lambda: done_blocks(files, record)))
+
+
+def checked_dataset(files: Files, record: Record, done: set[int]) -> xr.Dataset:
+    # `to_zarr` refuses a selection that cuts across the chunks, of the encoding or of Dask.
+    largest = max(4 * math.prod(node.get("shape", ())) for node in record.nodes.values())
+    results = xr.open_zarr(
+        CheckedStore(files, record, done),
+        chunks=-1 if largest <= _MOST_BYTES_IN_ONE_PIECE else {},
+        consolidated=True,
+        zarr_format=3,
+    )
+    results = with_aids(results.drop_encoding())
+    results.attrs["store"] = results.encoding["source"] = files.url
+    return results
 
 
 class CheckedStore(WrapperStore[Store]):

@@ -85,6 +85,13 @@ class Record:
     def finished(self) -> str | None:
         return self.attrs.get("finished")
 
+    @property
+    def is_copy(self) -> bool:
+        """`to_zarr` copies the attributes, but none of the groups."""
+        if self.nodes:
+            return "progress" not in self.nodes
+        return "store" in self.attrs or self.finished is not None
+
     def changed(self, **attrs: Any) -> Self:
         """With these attributes set, or removed where they are None."""
         kept = {name: value for name, value in (self.attrs | attrs).items() if value is not None}
@@ -96,6 +103,16 @@ class Record:
 
 def find_record(files: Files) -> Record | None:
     """None where there is no store of ours."""
+    record = _root_record(files)
+    return None if record is None or record.is_copy else record
+
+
+def is_saved_selection(files: Files) -> bool:
+    record = _root_record(files)
+    return record is not None and record.is_copy
+
+
+def _root_record(files: Files) -> Record | None:
     try:
         document = json.loads(files.read([ROOT])[0] or b"")
         attrs = document["attributes"]
@@ -114,6 +131,12 @@ def find_record(files: Files) -> Record | None:
 
 def read_record(files: Files) -> Record:
     record = accessed(files, lambda: find_record(files))
+    if record is None and accessed(files, lambda: is_saved_selection(files)):
+        raise StudyError(
+            f"{files.url} is a saved selection, without the study's inputs. "
+            "`pipeline.open_results` opens it; here, give the path that was passed to "
+            "`sbc run --out`."
+        )
     if record is None:
         raise StudyError(
             f"{files.url} is not a store of results. Give the path that was passed to "

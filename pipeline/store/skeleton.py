@@ -10,6 +10,7 @@ from zarr.codecs import BloscCodec, Crc32cCodec
 from zarr.storage import MemoryStore
 
 from pipeline.store import chunks, inputs
+from pipeline.store.aids import with_aids
 from pipeline.store.arrays import Array, all_sizes, block_arrays, chunk_shape
 from pipeline.study import Study
 from pipeline.study.blocks import BlockPlan
@@ -24,13 +25,16 @@ def skeleton(study: Study, plan: BlockPlan) -> dict[str, bytes]:
     buffers: dict[str, Any] = {}
     store = MemoryStore(buffers)
     root = zarr.create_group(store, zarr_format=3)
-    _write_whole(root, _coordinates(study))
+    coordinates = with_aids(_coordinates(study))
+    _write_whole(root, coordinates)
+    beside = [str(name) for name in coordinates.coords if name not in coordinates.dims]
     if "draw" in study.sizes:
         # Chunked as the results are, or xarray would call the Dataset's chunks inconsistent.
         array = Array(("draw",), "<f8", {"long_name": "factor on arrivals", "units": "1"})
         factors = study.swept["draw"].values
         _create(root, "draw_factor", array, factors.shape, [plan.edges["draw"]])[...] = factors
-        root.attrs["coordinates"] = "draw_factor"
+        beside.append("draw_factor")
+    root.attrs["coordinates"] = " ".join(beside)
     sizes = all_sizes(study)
     for name, array in block_arrays(study).items():
         shape = [sizes[dim] for dim in array.dims]

@@ -31,7 +31,7 @@ def report(
     abandonment
         The greatest share of customers who may give up, such as 0.05 or 5%.
     method
-        The method whose figures decide; by default the most faithful that solved every scenario.
+        The method whose figures decide; by default the best, solved here if the store lacks it.
     select
         DIM=LABEL, DIM=A,B or DIM=FROM..TO reports on those labels alone. Repeat it for more.
     """

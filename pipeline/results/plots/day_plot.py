@@ -19,11 +19,12 @@ def figure_size(measures: Sequence[str], width: float = 8.5) -> tuple[float, flo
 def draw_day(
     axes: Sequence[Axes], day: Day, measures: Sequence[str], limits: Mapping[str, float]
 ) -> None:
-    """Load and staffing on the first axes, and a measure on each of the others."""
+    """Load and staffing on the first axes, if known, and a measure on each of the others."""
     edges = style.step_edges(day.times, day.step)
-    _draw_staffing(axes[0], day, edges)
+    if day.has_inputs:
+        _draw_staffing(axes[0], day, edges)
     named: set[str] = set()
-    for ax, measure in zip(axes[1:], measures, strict=True):
+    for ax, measure in zip(axes[int(day.has_inputs) :], measures, strict=True):
         _draw_measure(ax, day, measure, edges, limits.get(measure))
         for artist, label in zip(*ax.get_legend_handles_labels(), strict=True):
             if label in named:

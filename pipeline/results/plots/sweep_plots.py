@@ -153,7 +153,8 @@ def _quantiles(results: xr.Dataset, name: str) -> Floats:
     values = np.where(np.isnan(values), worst, values)
     levels = np.quantile(values, (0.05, 0.25, 0.5, 0.75, 0.95), axis=0, method="inverted_cdf")
     if measure.per_customer or name == "utilization":
-        present = results["arrivals" if measure.per_customer else "servers"] > 0
+        given = results.get("arrivals" if measure.per_customer else "servers")
+        present = results[name].notnull() if given is None else given > 0
         levels[:, ~present.any([dim for dim in present.dims if dim != "time"]).values] = np.nan
     return levels
 

@@ -55,7 +55,7 @@ def test_one_scenario(tmp_path):
     verdict = (
         f"The plan misses the target: its 7.8 server hours give a service level of {level:.1%}"
     )
-    assert sentence == f"{verdict} (target: 80% of customers served within 20 s)."
+    assert sentence == f"{verdict} (target: 80% of customers served within 20 s; by simulation)."
     assert page.headings == [
         f"{verdict}.",
         "Through the day",
@@ -70,12 +70,12 @@ def test_five_dimensions(tmp_path):
     sentence, page = report(tmp_path, "swept")
     swept = results("swept")
     draw = abs(swept["draw_factor"].values - 1).argmin()
-    best = swept.sel(arrival_scale=1.0, answer_within=20, draw=draw).sbc.cheapest()
+    best = swept.sel(arrival_scale=1.0, answer_within=20, draw=draw).sbc.cheapest(method="exact")
     assert sentence.startswith("The cheapest way to meet the target is")
     assert f"at {best['server_hours']:.1f} server hours".replace(".0 ", " ") in page.headings[0]
     assert page.headings[2:4] == ["What the options cost", "If conditions change"]
     assert len(page.charts) == 2 * 4
-    drawn = swept.sel(arrival_scale=1.0, answer_within=20).sbc.chance_of_missing()
+    drawn = swept.sel(arrival_scale=1.0, answer_within=20).sbc.chance_of_missing(method="exact")
     chance = drawn.sel(server_scale=best["server_scale"], extra_servers=best["extra_servers"])
     assert f"misses the target in {chance * 10:.0f} of 10 draws" in page.text
     assert "None of those tried" in page.text
@@ -158,18 +158,19 @@ def test_an_unvalidated_answer_is_checked_and_a_wrong_one_is_flagged(tmp_path):
         for extra in range(6)
     ]
     enough = next(extra for extra, level in enumerate(levels) if level >= 0.9)
-    fluids = dataset.sbc.cheapest(service_level=0.9)["extra_servers"].item()
-    top = answer_for(dataset, service_level=0.9)
+    fluids = dataset.sbc.cheapest(service_level=0.9, method="fluid")["extra_servers"].item()
+    assert f"is {enough} extra servers" in answer_for(dataset, service_level=0.9).headline
+    top = answer_for(dataset, "fluid", service_level=0.9)
     assert top.verdict == "doubtful"
     assert f"disagrees: it finds a service level of {levels[fluids]:.1%}" in top.sentence
     assert f"The next option to pass the check is {enough} extra servers" in top.sentence
-    assert "agrees" in answer_for(dataset, service_level=0.1).notes[-1]
+    assert "agrees" in answer_for(dataset, "fluid", service_level=0.1).notes[-1]
 
 
 def test_the_census_equals_plain_counts_whatever_the_slabs(monkeypatch):
     monkeypatch.setattr(trust_section, "SLAB_SCENARIOS", 250)
     swept = results("swept")
-    counts = trust_section.census(Findings(swept, {"service_level": 0.6}, None))
+    counts = trust_section.census(Findings(swept, {"service_level": 0.6}, "sbc"))
     validated = swept["validated"].values
     ours, theirs = swept["overall_service_level"].values >= 0.6
     gaps, deviations = counts.gaps["sbc"], swept["deviation"].values[0][validated]
@@ -197,7 +198,7 @@ def test_rounding_does_not_hide_a_miss():
         ("single", "--out r.html --service-level 80", "80 is not a share"),
         ("single", "--out r.html --mean-wait soon", "is not a duration"),
         ("single", "--out r.html --select a=1", "this study has one scenario"),
-        ("swept", "--out r.html --method simulation", "only a sample"),
+        ("swept", "--out r.html --method psa", "Choose from sbc, simulation, exact"),
         ("bare", "--out r.html --service-level 0.8", "among its [solve] measures"),
     ],
 )

@@ -6,7 +6,11 @@ import shutil
 import tempfile
 from pathlib import Path
 
+import numpy as np
+import xarray as xr
+
 from pipeline import open_results
+from sbc_engine import Scenario, solve
 from tests.pipeline.studies import BY_DAY, DAYS, MORNING, UNVALIDATED, run_here, study_of
 
 FORMULA = "=SUM(A1:A9)"
@@ -23,7 +27,31 @@ _QUEUES = "time,Queue,calls,agents\n" + "".join(
     for hour, (calls, agents) in enumerate(rows)
 )
 
+# Two peaks a day, with long calls and staffing that falls steeply, which SBC takes too lightly.
+SHAPE = [30, 120, 260, 140, 60, 200, 90, 20]
+SIZES = [1.0, 0.8, 0.15, 1.2]
+_WEEK = "time,arrivals\n" + "".join(
+    f"2024-03-0{4 + day} {8 + step // 4:02}:{step % 4 * 15:02},{calls * size:g}\n"
+    for day, size in enumerate(SIZES)
+    for step, calls in enumerate(SHAPE)
+)
+
 STUDIES = {
+    "sampled": (
+        BY_DAY
+        + """
+        [scenario]
+        service_time = "7min"
+        servers = { erlang_c = 0.8 }
+        answer_within = "30s"
+        [sweep]
+        extra_servers = { from = -4, to = 19, step = 1 }
+        [validate]
+        method = "exact"
+        scenarios = 3
+        """,
+        _WEEK,
+    ),
     "single": (MORNING + "[validate]\nreplications = 200\n", None),
     "swept": (
         MORNING
@@ -99,3 +127,21 @@ def store(name):
 def results(name):
     """In memory, for speed."""
     return open_results(store(name)).load()
+
+
+@functools.cache
+def true_levels(end_of_shift="preemptive"):
+    """Of the study "sampled", along (day, extra_servers): from `exact`, and not from a store."""
+    arrivals = xr.DataArray(np.outer(SIZES, SHAPE), dims=("day", "time"))
+    servers = results("sampled")["servers"].reset_coords(drop=True).drop_vars(["time", "day"])
+    fields = {"interval": "15min", "service_time": "7min", "answer_within": "30s"}
+    scenario = Scenario(**fields, arrivals=arrivals, servers=servers, end_of_shift=end_of_shift)
+    levels = solve(scenario, "exact")["service_level"].drop_vars("time")
+    return levels.weighted(arrivals).mean("time").transpose("day", "extra_servers")
+
+
+def true_answer():
+    """Each day's fewest extra servers for 80%, and the hours of them all."""
+    extra = (true_levels() >= 0.8).idxmax("extra_servers")
+    hours = results("sampled")["server_hours"].drop_vars("day").sel(extra_servers=extra).sum()
+    return extra, float(hours)

@@ -2,6 +2,7 @@ import json
 import math
 import subprocess
 import sys
+import warnings
 from datetime import UTC, datetime
 from itertools import product
 
@@ -18,6 +19,8 @@ from pipeline.run import stages
 from sbc_engine import solve
 from tests.pipeline.results.stores import FORMULA, MARKUP, make_store, results, store
 from tests.pipeline.studies import MORNING, SWEEP, UNVALIDATED, run_here, solve_here, study_of
+
+pytestmark = pytest.mark.filterwarnings("ignore:These figures are by")
 
 SBC = {"method": "sbc"}
 
@@ -100,14 +103,21 @@ def test_over_chooses_the_dimensions():
     assert results("single").sbc.cheapest(service_level=0.1)["met"]
 
 
-def test_a_sampled_validator_decides_only_when_asked_and_only_where_it_ran():
+def test_an_approximation_alone_decides_with_a_warning():
     swept = results("swept")
-    assert swept.sbc.cheapest()["method"] == "sbc"
-    best = swept.sbc.cheapest(service_level=0, method="simulation")
-    expected = swept["validated"].any(["server_scale", "extra_servers"])
-    np.testing.assert_array_equal(best["met"], expected)
-    chance = swept.sbc.chance_of_missing(service_level=0, method="simulation")
-    np.testing.assert_array_equal(chance, np.where(swept["validated"].any("draw"), 0, np.nan))
+    with pytest.warns(UserWarning, match='by SBC, an approximation.*method="auto"') as caught:
+        assert swept.sbc.cheapest()["method"] == "sbc"
+    assert [warning.filename for warning in caught] == [__file__]
+    with warnings.catch_warnings(action="error"):
+        swept.sbc.cheapest(method="sbc")
+        swept.sel(solver="sbc").sbc.cheapest()
+        assert results("days").sbc.cheapest()["solver"] == "exact"
+
+
+def test_near_exact_decides_before_a_simulation_and_an_approximation(tmp_path):
+    text = MORNING + SWEEP + '[solve]\nmethods = ["sbc", "auto"]\n[validate]\nreplications = 10\n'
+    with warnings.catch_warnings(action="error"):
+        assert open_results(make_store(tmp_path, text)).sbc.cheapest()["method"] == "near_exact"
 
 
 def test_chance_and_risk_count_draws():
@@ -140,9 +150,10 @@ def test_an_unfinished_store_offers_only_what_is_done(tmp_path):
     stages.prepare(study_of(tmp_path, MORNING + SWEEP + UNVALIDATED), tmp_path / "part.zarr")
     solve_here(tmp_path / "part.zarr", [0])
     part = open_results(tmp_path / "part.zarr", partial=True)
-    met = part.sbc.cheapest(service_level=0)["met"]
-    np.testing.assert_array_equal(met, part["done"].any("extra_servers"))
-    assert met.any() and not met.all()
+    with pytest.warns(UserWarning, match="of these 15 scenarios have not been solved by SBC"):
+        met = part.sbc.cheapest(service_level=0, method="sbc")["met"]
+    np.testing.assert_array_equal(met, np.where(part["done"].any("extra_servers"), 1, np.nan))
+    assert met.isnull().any() and met.notnull().any()
 
 
 def test_strays_ranks_by_the_gap_beyond_three_standard_errors():

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 from pipeline import open_results
+from pipeline.report import write_report
 from pipeline.run import stages
 from pipeline.store import read_study
 from pipeline.store.status import read_status
@@ -64,6 +65,13 @@ def test_its_results_open_by_label():
     )
     assert (results.time[1], results.time_zone) == (np.timedelta64(510, "m"), "Europe/Berlin")
     assert results.sbc.scenario(day="2024-03-04", draw=1).interval == 1800
+
+
+def test_it_gains_the_newer_coordinates_and_a_checked_report(tmp_path):
+    results = open_results(STORE)
+    assert results.sel(solver="simulation")["method"] == "simulation"
+    assert results["hour"].values.tolist() == [8, 8.5, 9]
+    assert "; by the near-exact solution)" in write_report(STORE, tmp_path / "report.html")
 
 
 def test_its_scenarios_are_rebuilt_as_they_were_solved():

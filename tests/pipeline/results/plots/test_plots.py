@@ -14,7 +14,9 @@ from pipeline.results.wording import duration_text, figure_text, labels_text, st
 from sbc_engine import Scenario, solve
 from tests.pipeline.results.stores import FORMULA, MARKUP, results
 
-pytestmark = pytest.mark.filterwarnings("ignore:Glyph .* missing", "error::RuntimeWarning")
+pytestmark = pytest.mark.filterwarnings(
+    "ignore:Glyph .* missing", "ignore:These figures are by", "error::RuntimeWarning"
+)
 
 CASE = {"arrival_scale": 1.0, "answer_within": 20}
 

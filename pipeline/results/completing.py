@@ -1,0 +1,146 @@
+"""Solving on the spot what a store lacks, within a bound on time and memory.
+
+The bound is on the engine's estimate, never on a clock, so an answer doesn't depend on the load.
+"""
+
+import math
+from collections.abc import Collection, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.typing import NDArray
+
+from pipeline.results.dataset import OVERALL, by_method, methods_of, relabelled, solved
+from pipeline.study import Study
+from pipeline.study.checks import extremes
+from pipeline.study.model import ROW
+from pipeline.study.solving import solve_scenarios
+from sbc_engine import ScenarioError
+from sbc_engine.internal import AUTO, Integers, estimate_seconds, features_of, method_for
+
+PATIENT_SECONDS = 20.0  # For what an answer rests on
+
+_STEPS_AT_ONCE = 2**17  # Bounds the memory of one call to the engine.
+_SAMPLE = 16
+_SECONDS_A_CALL = 0.02
+_LEAST_SECONDS = 2e-5  # A scenario's labelling. It also bounds how many are remembered.
+
+
+def automatic_method(study: Study) -> str:
+    """What `auto` means for all of a study's scenarios."""
+    corners = study.batches(extremes(study))
+    return method_for(AUTO, {name for _, scenario in corners for name in features_of(scenario)})
+
+
+def scenario_numbers(study: Study, results: xr.Dataset) -> xr.Variable:
+    """The study's number for each scenario of a selection."""
+    numbers = xr.Variable((), 0)
+    for dim, known in study.labels.items():
+        coord = results[dim].variable
+        labels = np.ravel(coord.values)
+        wanted = labels if labels.dtype.kind == "M" else labels.tolist()
+        places = pd.Index(known).get_indexer(wanted).reshape(coord.shape)
+        numbers = numbers * len(known) + xr.Variable(coord.dims, places)
+    return numbers
+
+
+class Completer:
+    """One method's figures for a study's scenarios, with `changes` to their fields."""
+
+    def __init__(self, study: Study, method: str, changes: Mapping[str, Any] | None = None) -> None:
+        self.study, self.method, self._changes = study, method, dict(changes or {})
+        self._figures = pd.DataFrame(index=pd.Index([], dtype=np.int64))
+
+    def cost(self, numbers: Integers) -> float:
+        """Seconds, judged by a sample. Infinite where the method refuses a scenario."""
+        if not len(numbers):
+            return 0.0
+        sample = numbers[np.linspace(0, len(numbers) - 1, min(len(numbers), _SAMPLE)).astype(int)]
+        arguments = self.study.solve_arguments(self.method)
+        try:
+            batches = self.study.batches(sample)
+            seconds = sum(estimate_seconds(one, self.method, **arguments) for _, one in batches)
+        except ScenarioError:
+            return math.inf
+        return _SECONDS_A_CALL + len(numbers) * (seconds / len(sample) + _LEAST_SECONDS)
+
+    def solve(self, numbers: Integers, seconds: float) -> float:
+        """Solve the new ones, if all of them fit into the time. Returns what that cost."""
+        new = np.setdiff1d(numbers, self._figures.index)
+        cost = self.cost(new)
+        if cost > seconds or not len(new):
+            return 0.0
+        calls = min(len(new), math.ceil(len(new) * self.study.steps / _STEPS_AT_ONCE))
+        frames = [self._figures] if len(self._figures) else []
+        for part in np.array_split(new, calls):
+            if (result := self._solved(part)) is not None:
+                columns = {name: result[name].values for name in OVERALL if name in result}
+                frames.append(pd.DataFrame(columns, part))
+        self._figures = pd.concat(frames or [self._figures])
+        return cost
+
+    def figures(self, numbers: Integers) -> tuple[pd.DataFrame, NDArray[np.bool_]]:
+        """The overall figures of these scenarios, and which of them have been solved here."""
+        return self._figures.reindex(numbers), np.isin(numbers, self._figures.index)
+
+    def completed(self, results: xr.Dataset, seconds: float) -> xr.Dataset:
+        """A selection's overall figures by this method. `solved` says which are there."""
+        own, stored = self._stored(results, OVERALL)
+        numbers = scenario_numbers(self.study, results)
+        sizes, flat = numbers.sizes, np.ravel(numbers.values)
+        lacking = np.ravel((results["done"].variable & ~stored).set_dims(sizes).values)
+        if not lacking.any() and self.method in methods_of(results):
+            return own
+        self.solve(flat[lacking], seconds)
+        fresh, is_fresh = self.figures(flat)
+        here = numbers.copy(data=(is_fresh & lacking).reshape(numbers.shape))
+        figures = {}
+        for name in (name for name in OVERALL if name in own):
+            column = fresh.get(name, pd.Series(np.nan, fresh.index)).to_numpy(np.float32)
+            new = numbers.copy(data=column.reshape(numbers.shape))
+            values = new.where(here, own[name].variable.compute().where(stored))
+            figures[name] = xr.Variable(values.dims, values.values, own[name].attrs)
+        return own.assign(figures | dict.fromkeys(("done", "validated"), here | stored))
+
+    def through_time(self, results: xr.Dataset, seconds: float) -> xr.Dataset | None:
+        """A selection's measures by this method, or None if that would take too long."""
+        own, stored = self._stored(results, self.study.measures)
+        if stored.all():
+            return own
+        numbers = scenario_numbers(self.study, results)
+        flat = np.ravel(numbers.values)
+        is_small = len(flat) == 1 or len(flat) * self.study.steps <= 4 * _STEPS_AT_ONCE
+        result = self._solved(flat) if is_small and self.cost(flat) <= seconds else None
+        if result is None:
+            return None
+        steps = pd.Index(self.study.time.values).get_indexer(np.ravel(results["time"].values))
+        series = {
+            name: (
+                (*numbers.dims, "time"),
+                array.transpose(ROW, "time").values[:, steps].reshape(*numbers.shape, -1),
+                array.attrs,
+            )
+            for name, array in result.items()
+            if "time" in array.dims
+        }
+        everywhere = numbers.copy(data=np.ones(numbers.shape, bool))
+        return own.assign(series | dict.fromkeys(("done", "validated"), everywhere))
+
+    def _stored(self, results: xr.Dataset, names: Collection[str]) -> tuple[xr.Dataset, Any]:
+        """These variables and the inputs under this method's name, and where they are its own."""
+        kept = (*names, "arrivals", "servers", "server_hours", "done", "validated")
+        errors = (f"{name}_se" for name in names if self.method == self.study.sampler)
+        is_there = self.method in methods_of(results)
+        own = by_method(results, self.method if is_there else methods_of(results)[0])
+        own = own[[name for name in (*kept, *errors) if name in own]]
+        if is_there:
+            return own, solved(own).variable
+        return relabelled(own, self.method), xr.Variable((), False)
+
+    def _solved(self, numbers: Integers) -> xr.Dataset | None:
+        try:
+            return solve_scenarios(self.study, self.method, numbers, **self._changes)
+        except ScenarioError:  # One that the sample didn't show to be beyond the method
+            return None
