@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple
 
 from sbc_engine.compiling import kernel
+from sbc_engine.errors import ScenarioError
 from sbc_engine.methods.fluid import Flow, advance
 
 
@@ -27,3 +28,17 @@ def outlook_after(before: Outlook, interval: float, flow: Flow, reach: float) ->
         variance = min(variance, max(rate * patience, highest - crew))
     spread = reach * (math.sqrt(min(highest, crew)) + math.sqrt(variance))
     return Outlook(after, variance, highest + spread + 15, spread + 15 + min(highest, spread))
+
+
+def check_size(method: str, needs: tuple[float, float], limits: tuple[int, float]) -> None:
+    """Each is the highest state, and the updates of a state, in one scenario."""
+    if needs[0] > limits[0]:
+        need = f"states for up to {needs[0]:,.0f} customers, and its limit is {limits[0]:,}"
+    elif needs[1] > limits[1]:
+        need = f"about {needs[1]:.0e} state updates, and its limit is {limits[1]:.0e}"
+    else:
+        return
+    raise ScenarioError(
+        f'method: "{method}" would need {need}. Use the method "sbc", whose cost doesn\'t grow '
+        "with the queue, or check the units if you didn't expect a system this large."
+    )

@@ -17,7 +17,7 @@ from sbc_engine.wording import shown
 # 17 erlangs on 20 servers meet a utilization of 0.85, whichever way the division rounds.
 _ROUNDING = 1e-12
 HOPELESS = 1e30  # In place of an infinite excess, so that differences stay numbers.
-_SHARE_DOUBT, _WAIT_DOUBT = 0.005, 0.02  # Beyond the largest errors of `near_exact`.
+_SHARE_DOUBT, _WAIT_DOUBT = 0.005, 0.02  # Beyond the errors measured for `near_exact`.
 
 
 @dataclass(frozen=True)

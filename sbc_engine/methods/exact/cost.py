@@ -5,8 +5,7 @@ import math
 import numpy as np
 
 from sbc_engine.compiling import kernel
-from sbc_engine.errors import ScenarioError
-from sbc_engine.methods.outlook import Outlook, outlook_after
+from sbc_engine.methods.outlook import Outlook, check_size, outlook_after
 from sbc_engine.model.batch import Batch, Floats, Request
 from sbc_engine.model.measures import MEASURES
 
@@ -21,16 +20,7 @@ _REACH = 7.0  # Standard deviations from the mean to the end of a window.
 
 def check(batch: Batch, request: Request) -> None:
     states, updates, _ = demands(batch, request.steps_per_interval).max(axis=1)
-    if states > MOST_STATES:
-        need = f"states for up to {states:,.0f} customers, and its limit is {MOST_STATES:,}"
-    elif updates > MOST_UPDATES:
-        need = f"about {updates:.0e} state updates, and its limit is {MOST_UPDATES:.0e}"
-    else:
-        return
-    raise ScenarioError(
-        f'method: "exact" would need {need}. Use the method "sbc", whose cost doesn\'t grow with '
-        "the queue, or check the units if you didn't expect a system this large."
-    )
+    check_size("exact", (states, updates), (MOST_STATES, MOST_UPDATES))
 
 
 def estimate_seconds(batch: Batch, request: Request) -> float:

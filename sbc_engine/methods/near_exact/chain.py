@@ -21,6 +21,8 @@ from sbc_engine.methods.near_exact.weights import AT_END, AVERAGE, ERROR, GAMMA,
 from sbc_engine.methods.near_exact.window import Window
 
 _DEVIATIONS_A_STEP = 3.0  # How far the mean may drift in the first step tried.
+_SETTLING_A_STEP = 3.0  # The same for the times that the mean takes to come back.
+_HARDLY_ANY = 0.02  # Customers. Errors in a smaller mean count against this.
 _TRACE = 1e-20  # In every state, since some processors are slow on numbers that underflow.
 
 
@@ -38,6 +40,9 @@ class Outcome(NamedTuple):
     mean: Occupancy
     total: Vector  # The mass at its end.
     error: Vector  # The largest to expect in any cumulative probability.
+    # To expect in the mean queue and in the mean number present, over those means at the end.
+    queue_error: Vector
+    present_error: Vector
 
 
 @lane_inlined
@@ -62,15 +67,19 @@ def occupancy(space: Space, window: Window, servers: Vector) -> tuple[Occupancy,
 
 
 @lane_routine
-def first_length(space: Space, window: Window, rates: Rates) -> Vector:
-    """A step in which the mean moves by few standard deviations; infinite if it never does."""
+def first_length(space: Space, window: Window, rates: Rates, looks_inside: Mask) -> Vector:
+    """A step in which the mean moves by few standard deviations; infinite if it never does.
+
+    The state early within a step is right only if the step doesn't leap over its settling.
+    """
     sums, variance = occupancy(space, window, rates.servers)
     leaving = greater(fma(sums.busy, rates.service, sums.queue * rates.abandonment), 0)
     restoring = greater(fma(sums.full, rates.abandonment - rates.service, rates.service), 0)
     drift = (rates.arrival - leaving) / _DEVIATIONS_A_STEP
     spreading, speed = (rates.arrival + leaving) / 3, drift * drift + 1e-20
     time = (spreading + root(fma(spreading, spreading, speed * (variance + 1)))) / speed
-    return time / greater(1 - restoring * time, 0)
+    length = time / greater(1 - restoring * time, 0)
+    return where(looks_inside, lesser(length, _SETTLING_A_STEP / restoring), length)
 
 
 @lane_routine
@@ -106,6 +115,7 @@ def combine_stages(space: Space, window: Window, servers: Vector) -> Outcome:
     """The state at the step's end goes where the pivots were."""
     sums = Occupancy(each(0.0), each(0.0), each(0.0))
     total, error, worst = each(0.0), each(0.0), each(0.0)
+    queue, queue_error, present, present_error = each(0.0), each(0.0), each(0.0), each(0.0)
     for row in range(highest(window.size)):
         end, mean, gap = each(0.0), each(0.0), each(0.0)
         for stage in range(STAGES):
@@ -115,7 +125,20 @@ def combine_stages(space: Space, window: Window, servers: Vector) -> Outcome:
         space.pivots[row], total = end, total + end
         sums, error = _counted(sums, mean, window.top - row, servers), error + gap
         worst = greater(worst, magnitude(error))
-    return Outcome(sums, total, worst)
+        # A mean is the sum of the chances of having at least 1, 2, ...
+        waits, inside = window.top - row > servers, row + 1 < window.size
+        present, present_error = (
+            present + where(inside, total, 0),
+            present_error + where(inside, error, 0),
+        )
+        queue += where(waits & inside, total, 0)
+        queue_error += where(waits & inside, magnitude(error), 0)
+    bottom = window.top - window.size + 1
+    queue += greater(bottom - servers, 0) + servers / 100 + _HARDLY_ANY
+    present += bottom + _HARDLY_ANY
+    return Outcome(
+        sums, total, worst, queue_error / magnitude(queue), magnitude(present_error / present)
+    )
 
 
 @lane_routine

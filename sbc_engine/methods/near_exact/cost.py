@@ -7,14 +7,14 @@ import numpy as np
 from sbc_engine.compiling import kernel
 from sbc_engine.errors import ScenarioError
 from sbc_engine.methods.near_exact.day import FASTEST
-from sbc_engine.methods.outlook import Outlook, outlook_after
+from sbc_engine.methods.outlook import Outlook, check_size, outlook_after
 from sbc_engine.model.batch import Batch, Floats, Request
 from sbc_engine.model.durations import format_duration
 
 MOST_STATES = 8_000_000  # 32 bits count to twice that.
-MOST_ROWS = 3e10  # Swept for one scenario, which takes about ten minutes.
+MOST_ROWS = 3e10  # Swept for one scenario; alone in its group, that takes ten minutes.
 
-_ROW = 2.4e-9  # Seconds on one core for one row of one sweep, for each scenario of a full group.
+_ROW = 1.2e-9  # Seconds on one core for one row of one sweep, for each scenario of a full group.
 _ROWS_A_STEP = 120  # What setting up a step costs, in rows.
 _SWEEPS_A_STEP = 6  # What an implicit step costs, in sweeps of a cohort.
 _REACH = 3.5  # Standard deviations from the mean to the end of a window.
@@ -27,16 +27,7 @@ def check(batch: Batch, request: Request) -> None:
             f"interval of {format_duration(batch.interval)}. Check the units."
         )
     states, rows, _ = demands(batch, request.steps_per_interval).max(axis=1)
-    if states > MOST_STATES:
-        need = f"states for up to {states:,.0f} customers, and its limit is {MOST_STATES:,}"
-    elif rows > MOST_ROWS:
-        need = f"about {rows:.0e} state updates, and its limit is {MOST_ROWS:.0e}"
-    else:
-        return
-    raise ScenarioError(
-        f'method: "near_exact" would need {need}. Use the method "sbc", whose cost doesn\'t grow '
-        "with the queue, or check the units if you didn't expect a system this large."
-    )
+    check_size("near_exact", (states, rows), (MOST_STATES, MOST_ROWS))
 
 
 def estimate_seconds(batch: Batch, request: Request) -> float:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 from sbc_engine.compiling import lane_inlined, lane_routine
 from sbc_engine.methods.near_exact.chain import (
     Occupancy,
+    Outcome,
     combine_stages,
     first_length,
     occupancy,
@@ -17,8 +18,9 @@ from sbc_engine.methods.near_exact.control import even_part, verdict
 from sbc_engine.methods.near_exact.day import Day, departure_rate, leaving_at, rates_in
 from sbc_engine.methods.near_exact.space import Space
 from sbc_engine.methods.near_exact.stakes import allowed_error
-from sbc_engine.methods.near_exact.thresholds import Stride, missed_in, thresholds_in
+from sbc_engine.methods.near_exact.thresholds import Stride, Thresholds, missed_in, thresholds_in
 from sbc_engine.methods.near_exact.vectors import (
+    Mask,
     Vector,
     any_of,
     each,
@@ -38,6 +40,7 @@ from sbc_engine.model.figures import FIGURE_COUNT, Figures
 # What a step's estimate of error may be, which is several times the error itself.
 _STATE_ERROR = 4e-3
 _EARLY_STATE_ERROR = 1.2e-3  # Where the service level needs the state early within the step.
+_QUEUE_ERROR, _PRESENT_ERROR = 3e-2, 3e-3
 
 
 class Carried(NamedTuple):
@@ -73,14 +76,15 @@ def run_interval(
     if any_of(leaving > 0):
         window, taken = send_off(space, window, rates.servers, leaving)
         off_duty += taken
-    length, longest = 1 / wanted.steps, first_length(space, window, rates)
+    length, thresholds = 1 / wanted.steps, thresholds_in(day, now)
+    longest = first_length(space, window, rates, thresholds.steady < length / 2)
     remaining, mean_remaining = each(1.0), each(1.0)  # The share of those off duty, after a step.
     if any_of(off_duty != 0):
         turns = rates.service * length
         remaining = exp(0 - turns)
         mean_remaining = where(turns > 1e-2, (1 - remaining) / turns, 1 - turns / 2)
     for step in range(wanted.steps):
-        passage = _run_step(space, day, now, step, window, longest, wanted)
+        passage = _run_step(space, day, now, step, thresholds, window, longest, wanted)
         window, longest, state = passage.window, passage.longest, passage.mean
         if not wanted.averages:
             state = occupancy(space, window, rates.servers)[0]
@@ -104,16 +108,31 @@ def run_interval(
 
 
 @lane_inlined
+def _state_excess(outcome: Outcome, early: Mask) -> Vector:
+    """The means have limits of their own, for what a long queue leaves behind as it drains."""
+    of_chances = outcome.error / where(early, _EARLY_STATE_ERROR, _STATE_ERROR)
+    of_means = greater(outcome.queue_error / _QUEUE_ERROR, outcome.present_error / _PRESENT_ERROR)
+    return greater(of_chances, of_means)
+
+
+@lane_inlined
 def _share(value: Vector) -> Vector:
     return lesser(greater(value, 0), 1)
 
 
 @lane_routine
 def _run_step(
-    space: Space, day: Day, now: int, step: int, window: Window, longest: Vector, wanted: Wanted
+    space: Space,
+    day: Day,
+    now: int,
+    step: int,
+    thresholds: Thresholds,
+    window: Window,
+    longest: Vector,
+    wanted: Wanted,
 ) -> Passage:
     """Each lane takes implicit steps of its own, and those that are through wait for the rest."""
-    rates, thresholds, reported = rates_in(day, now), thresholds_in(day, now), 1 / wanted.steps
+    rates, reported = rates_in(day, now), 1 / wanted.steps
     end, left, arriving = (step + 1) * reported, each(reported), rates.arrival > 0
     mean, missed, waited = Occupancy(each(0.0), each(0.0), each(0.0)), each(0.0), each(0.0)
     # A wait that counts as none: for the mean wait, and for the abandonment that it stands for.
@@ -131,7 +150,8 @@ def _run_step(
 
         stepping = Window(window.top, where(moving, window.size, 0))
         solve_stages(space, stepping, rates, length)
-        sums, total, error = combine_stages(space, stepping, rates.servers)
+        outcome = combine_stages(space, stepping, rates.servers)
+        sums = outcome.mean
         sweep = sweep_joining(space, cohort, rates, where(arriving, length, 0), stepping.size)
         ahead = (rates.servers + greater(sums.queue, 0) / greater(sums.full, 1e-6), window.top)
         so_far = greater(waited + sweep.waited, 0) + short_wait
@@ -139,8 +159,7 @@ def _run_step(
         cohort_error = allowed_error(day, now, rest, sweep.mass, ahead, so_far)
         following_error = where(moving, cohort_error, following_error)
         early = thresholds.steady < end - left + length / 2
-        allowed = where(early, _EARLY_STATE_ERROR, _STATE_ERROR)
-        excess = greater(error / allowed, sweep.error / cohort_error)
+        excess = greater(_state_excess(outcome, early), sweep.error / cohort_error)
         taking, next_try = verdict(
             length, excess, rates.arrival + departure_rate(rates, window.top + 1)
         )
@@ -158,7 +177,7 @@ def _run_step(
         if wanted.service_level:
             stride = Stride(now, end - left, where(arriving, taken, 0), window, reported)
             missed += missed_in(space, day, stride, thresholds)
-        take_step(space, window, total, taking)
+        take_step(space, window, outcome.total, taking)
         left -= taken
     if wanted.waits:
         cohort = Cohort(space.cohort, window.top, each(0.0), cohort_rows)

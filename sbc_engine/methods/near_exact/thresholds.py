@@ -36,7 +36,9 @@ from sbc_engine.methods.near_exact.weights import STAGES, weights_at, weights_un
 from sbc_engine.methods.near_exact.window import Window
 
 # What the estimates of error may be, as shares of a reporting step's arrivals.
-_FOLLOWING_ERROR, _QUADRATURE_ERROR = 3e-3, 2e-3
+_FOLLOWING_ERROR, _QUADRATURE_ERROR, _WIDE_QUADRATURE_ERROR = 2e-3, 2e-3, 4e-4
+# A stretch with more of a reporting step, or more events, can hide much between a few nodes.
+_WIDE, _MANY_EVENTS = 0.05, 300
 _HIDDEN = 0.02  # What may lie between two ends that agree.
 _MOST_PANELS = 512
 
@@ -48,6 +50,7 @@ class Thresholds(NamedTuple):
     kink: Vector  # For arrivals after this time it is one more.
     steady: Vector  # Arrivals before this time meet no change.
     hopeful: Vector  # Nobody with more than so many ahead is served in time.
+    allowed: Vector  # The error of each step in following them.
 
 
 class Stride(NamedTuple):
@@ -90,7 +93,9 @@ def thresholds_in(day: Day, now: int) -> Thresholds:
     # Where fewer are on duty for a while, those who had a server may give up too.
     served = fma(rates.servers - fewest, lesser(giving_up, 1), served)
     hopeful = rates.servers + ceil(fma(4, root(served), served + 4) * exp(giving_up))
-    return Thresholds(edges, kink, steady, hopeful)
+    # The errors of many steps add up.
+    allowed = _FOLLOWING_ERROR / lesser(1 + served / _MANY_EVENTS, 6)
+    return Thresholds(edges, kink, steady, hopeful, allowed)
 
 
 @lane_routine
@@ -105,23 +110,36 @@ def missed_in(space: Space, day: Day, stride: Stride, thresholds: Thresholds) ->
         weights = registers(STAGES)
         weights_until((steady - begin) / stride.length, weights)
         watch = Watch(stride.now, begin, day.answer_within, each(0.0))
-        allowed = _FOLLOWING_ERROR * root(stride.reported / stride.length)
+        allowed = thresholds.allowed * root(stride.reported / stride.length)
         share = _missed(space, day, band, weights, watch, steady > begin, allowed)
         missed += where(steady > begin, share * stride.length, 0)
     kink = lesser(greater(thresholds.kink, steady), end)
     for part in range(2):
         low, high = (steady, kink) if part == 0 else (kink, end)
         if any_of(high > low):
-            missed += _missed_between(space, day, stride, band, low, high, thresholds.edges + part)
+            missed += _missed_between(
+                space, day, stride, band, low, high, thresholds.edges + part, thresholds
+            )
     return missed
 
 
 @lane_routine
 def _missed_between(
-    space: Space, day: Day, stride: Stride, band: Band, low: Vector, high: Vector, edges: Vector
+    space: Space,
+    day: Day,
+    stride: Stride,
+    band: Band,
+    low: Vector,
+    high: Vector,
+    edges: Vector,
+    thresholds: Thresholds,
 ) -> Vector:
     width, weights = high - low, registers(STAGES)
-    allowed = _FOLLOWING_ERROR * root(stride.reported / width)
+    allowed = thresholds.allowed * root(stride.reported / width)
+    rates = rates_in(day, stride.now)
+    events = width * fma(rates.servers, rates.service, rates.arrival)
+    wide = (width > _WIDE * stride.reported) | (events > _MANY_EVENTS)
+    settled = where(wide, _WIDE_QUADRATURE_ERROR, _QUADRATURE_ERROR) * stride.reported
     refining, trapezoid, simpson, panels = high > low, each(0.0), each(0.0), 0
     while any_of(refining) and panels <= _MOST_PANELS:
         added, gap = each(0.0), each(0.0)
@@ -136,7 +154,7 @@ def _missed_between(
         change, simpson = magnitude(better - simpson), where(refining, better, simpson)
         if not panels:  # A short stretch whose ends nearly agree needs no more.
             change = width * (magnitude(gap) + _HIDDEN)
-        refining &= change > _QUADRATURE_ERROR * stride.reported
+        refining &= (change > settled) | (wide & (each(panels) < 2))
         trapezoid, panels = finer, 2 * panels or 1
     return simpson
 

@@ -123,13 +123,17 @@ def send_off(
     for left in range(highest(leaving), 0, -1):
         leaves = left <= leaving
         per_server, from_above = where(leaves, 1 / (staying + left), 0), each(0.0)
-        stop = min(stop + 1, rows)
+        stop, taken_now = (
+            min(stop + 1, rows),
+            each(0.0),
+        )  # Apart, or a large sum would round it away.
         for row in range(first, stop):
             mass = state[row]
             taken = mass * lesser((window.top - row) * per_server, 1)
             mass = mass - taken + from_above
             state[row] = where(leaves & (magnitude(mass) < _VANISHED), 0, mass)
-            taken_in_all, from_above = taken_in_all + taken, taken
+            taken_now, from_above = taken_now + taken, taken
+        taken_in_all += taken_now
         while first < stop and not any_of(state[first] != 0):
             first += 1
     return after, taken_in_all

@@ -39,6 +39,13 @@ def test_rough_days(servers, days):
         assert_near_exact(scenario, **arguments)
 
 
+@pytest.mark.parametrize(("seed", "servers"), [(1137, 20), (1274, 2), (1363, 6), (1008, 10_000)])
+def test_days_that_each_need_a_safeguard(seed, servers):
+    """A thin layer before a change, fast settling, a drained queue, thousands going off duty."""
+    scenario, arguments = rough_day(seed, servers)
+    assert_near_exact(scenario, **arguments)
+
+
 @pytest.mark.parametrize("patience", [None, 20_000])
 def test_a_few_customers_caught_by_a_long_closure(patience):
     scenario = Scenario(
