@@ -1,8 +1,9 @@
 """Rewrites the tables of docs/accuracy.md: python -m tests.benchmarks.accuracy [STUDY ...].
 
-The studies are those of the example "accuracy". All three take about two minutes of one core.
+The studies are those of the example "accuracy". With "near_exact" they take about five minutes.
 """
 
+import itertools
 import re
 import sys
 from dataclasses import replace
@@ -11,12 +12,16 @@ from pathlib import Path
 import pandas as pd
 
 import pipeline
-from sbc_engine import deviation, solve
-from sbc_engine.model.durations import format_duration
+from pipeline.text import counted
+from sbc_engine import ScenarioError, deviation, solve
+from sbc_engine.internal import estimate_seconds, format_duration
+from tests.benchmarks import forecast
+from tests.sbc_engine.rough_days import errors_against_exact, rough_day
 
 ROOT = Path(__file__).parents[2]
 PAGE = ROOT / "docs" / "accuracy.md"
 MEASURES = ["in_system", "service_level"]
+UNITS = {"in_system": "%", "service_level": "", "share": "", "wait": "%"}
 
 
 def load(name):
@@ -51,7 +56,8 @@ def errors_by_method(study, methods=None):
 
 def means(frame):
     in_system, service_level = frame[MEASURES].mean(skipna=False)
-    return f"{in_system:.1f}% / {service_level:.1f}"
+    digits = 3 if in_system < 0.05 else 1
+    return f"{in_system:.{digits}f}% / {service_level:.{digits}f}"
 
 
 def means_by(frame, column):
@@ -74,14 +80,15 @@ def patient_tables():
     for method, frame in frames.items():
         answered = frame.dropna()
         in_system, service_level = answered[MEASURES].max()
+        digits = 2 if in_system < 0.5 else 0
         rows.append(
             [
                 f"`{method}`",
                 len(frame) - len(answered),
                 means(answered),
                 means(sbc.loc[answered.index]),
-                f"{in_system:.0f}% / {service_level:.0f}",
-                f"{answered['bias'].mean():+.1f}",
+                f"{in_system:.{digits}f}% / {service_level:.{digits}f}",
+                f"{answered['bias'].mean():+z.1f}",
             ]
         )
     header = ["method", "days with no answer", "mean", "`sbc` on the same days", "worst", "bias"]
@@ -131,6 +138,33 @@ def general_service_tables():
     return {name: markdown(header, table) for name, table in rows.items()}
 
 
+def near_exact_tables():
+    groups = {
+        "the grid": [(load("study").scenario(), {})],
+        "the grid with patience": [(load("patience").scenario(), {})],
+        "a large centre's month, in one piece": [(forecast.days(), {})],
+    }
+    for servers in (1, 10, 100, 1000, 10_000):
+        days = (rough_day(seed, servers) for seed in itertools.count())
+        days = list(
+            itertools.islice(filter(is_affordable, days), {1000: 30, 10_000: 6}.get(servers, 200))
+        )
+        groups[f"{len(days)} rough days of about {counted(servers, 'server')}"] = days
+    rows = []
+    for name, days in groups.items():
+        worst = 100 * pd.DataFrame(errors_against_exact(day, **how) for day, how in days).max()
+        rows.append([name, *(f"{worst[error]:.3f}{unit}" for error, unit in UNITS.items())])
+    header = ["days", "mean `in_system`", "mean `service_level`", "any share in any step"]
+    return {"near_exact": markdown([*header, "`mean_wait` in any step"], rows)}
+
+
+def is_affordable(day):
+    try:
+        return estimate_seconds(day[0], "exact", **day[1]) < 3
+    except ScenarioError:
+        return False
+
+
 STUDIES = {
     "study": patient_tables,
     "patience": patience_tables,
@@ -149,6 +183,7 @@ def with_tables(page, tables):
 
 
 if __name__ == "__main__":
-    for name in sys.argv[1:] or STUDIES:
-        tables = STUDIES[name]()
+    makers = STUDIES | {"near_exact": near_exact_tables}
+    for name in sys.argv[1:] or makers:
+        tables = makers[name]()
         PAGE.write_text(with_tables(PAGE.read_text("utf-8"), tables), "utf-8")

@@ -96,7 +96,7 @@ def exact_rows():
 def size_rows():
     """The reference day's shape on constant staffing, with the peak one root below capacity."""
     shape = reference_day().arrivals / reference_day().arrivals.max()
-    for method, count in (("sbc", 640), ("exact", 1), ("simulation", 1)):
+    for method, count in (("sbc", 640), ("near_exact", 64), ("exact", 1), ("simulation", 1)):
         costs = []
         for servers in (10, 100, 1000, 10_000):
             peak = xr.DataArray(np.full(count, 10 * (servers - servers**0.5)), dims="copy")

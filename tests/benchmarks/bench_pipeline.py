@@ -109,6 +109,15 @@ def million_rows(folder):
         target=3,
         at_most=True,
     )
+    checked = run(write_study(folder, 10, 'method = "near_exact"'), "--no-prefect")
+    scales = result["arrival_scale"].values.tolist()
+    assert_stored(path, "near_exact", solve(study.scenario(arrival_scale=scales), "near_exact"))
+    job, detail = (
+        "that million, every one checked by `near_exact`",
+        f"{checked.detail} against {best.detail}",
+    )
+    yield Row(f"{job}: time", "unchecked", checked.seconds / best.seconds, detail, 5, at_most=True)
+    yield Row(f"{job}: largest process", "1 GiB", checked.peak_bytes / 2**30, detail, 1, True)
 
 
 def scaling_rows(folder):
