@@ -39,6 +39,7 @@ from sbc_engine.model.figures import FIGURE_COUNT, Figures
 
 # What a step's estimate of error may be, which is several times the error itself.
 _STATE_ERROR = 4e-3
+_LEAST_STATE_ERROR = 5e-4  # Short steps are allowed less, since a long drift adds their errors up.
 _EARLY_STATE_ERROR = 1.2e-3  # Where the service level needs the state early within the step.
 _QUEUE_ERROR, _PRESENT_ERROR = 3e-2, 3e-3
 
@@ -108,9 +109,10 @@ def run_interval(
 
 
 @lane_inlined
-def _state_excess(outcome: Outcome, early: Mask) -> Vector:
+def _state_excess(outcome: Outcome, length: Vector, early: Mask) -> Vector:
     """The means have limits of their own, for what a long queue leaves behind as it drains."""
-    of_chances = outcome.error / where(early, _EARLY_STATE_ERROR, _STATE_ERROR)
+    allowed = greater(_STATE_ERROR * lesser(2 * length, 1), _LEAST_STATE_ERROR)
+    of_chances = outcome.error / where(early, lesser(allowed, _EARLY_STATE_ERROR), allowed)
     of_means = greater(outcome.queue_error / _QUEUE_ERROR, outcome.present_error / _PRESENT_ERROR)
     return greater(of_chances, of_means)
 
@@ -159,7 +161,7 @@ def _run_step(
         cohort_error = allowed_error(day, now, rest, sweep.mass, ahead, so_far)
         following_error = where(moving, cohort_error, following_error)
         early = thresholds.steady < end - left + length / 2
-        excess = greater(_state_excess(outcome, early), sweep.error / cohort_error)
+        excess = greater(_state_excess(outcome, length, early), sweep.error / cohort_error)
         taking, next_try = verdict(
             length, excess, rates.arrival + departure_rate(rates, window.top + 1)
         )

@@ -46,6 +46,13 @@ def test_days_that_each_need_a_safeguard(seed, servers):
     assert_near_exact(scenario, **arguments)
 
 
+@pytest.mark.parametrize("servers", [100, 400])
+def test_the_errors_of_a_long_drain_do_not_add_up(servers):
+    arrivals = np.array([160, 25, 25]) * servers
+    day = Scenario(interval="1h", arrivals=arrivals, servers=servers, service_time=36)
+    assert errors_against_exact(day, step=720, sample="end")["share"] < 0.004
+
+
 @pytest.mark.parametrize("patience", [None, 20_000])
 def test_a_few_customers_caught_by_a_long_closure(patience):
     scenario = Scenario(
