@@ -106,10 +106,11 @@ class Labelling:
             )
         dims, shape = (*self.sizes, "time"), (*self.sizes.values(), -1)
         variables = {
-            name: xr.Variable(dims, values.reshape(shape), attrs)
+            name: xr.Variable(dims, values.reshape(shape), attrs, fastpath=True)
             for name, (values, attrs) in columns.items()
         }
-        return xr.Dataset(variables, self.coords | {"time": self.time(steps_per_interval)})
+        coords = xr.Coordinates(self.coords | {"time": self.time(steps_per_interval)})
+        return xr.Dataset(variables, coords)
 
 
 def _span(seconds: Any) -> Any:

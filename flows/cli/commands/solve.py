@@ -111,9 +111,10 @@ def solve(
     from flows.cli.printing import headline
     from flows.cli.table_scenario import share
     from flows.cli.unrostered import unrostered_hours, unrostered_notes
-    from pipeline.results.plots.picture import check_one_scenario, check_picture_path, save_day
 
     if plot:
+        from pipeline.results.plots.picture import check_one_scenario, check_picture_path, save_day
+
         check_picture_path(plot)
     scenario, read = _staffed_scenario(table, reading, fields, staffing)
     if plot:

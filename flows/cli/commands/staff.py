@@ -112,10 +112,11 @@ def staff(
     from flows.cli.unrostered import unrostered_hours, unrostered_notes
     from pipeline.results.export.plan_tables import shifts_frame, steps_frame
     from pipeline.results.export.writers import write_table
-    from pipeline.results.plots.picture import check_picture_path, save_day
 
     _check_outputs([out, rostering.shifts_out], inputs=[table, rostering.shifts])
     if plot:
+        from pipeline.results.plots.picture import check_picture_path, save_day
+
         check_picture_path(plot)
         if reading.split:
             raise StudyError("--plot draws one scenario. Leave out --split, or --plot.")

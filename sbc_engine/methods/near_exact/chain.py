@@ -7,6 +7,7 @@ from sbc_engine.methods.near_exact.day import Rates, departure_rate
 from sbc_engine.methods.near_exact.space import Space
 from sbc_engine.methods.near_exact.vectors import (
     Mask,
+    Rows,
     Vector,
     each,
     fma,
@@ -86,7 +87,7 @@ def first_length(space: Space, window: Window, rates: Rates, looks_inside: Mask)
 def solve_stages(space: Space, window: Window, rates: Rates, length: Vector) -> None:
     """Apply R to the state again and again, by Thomas's algorithm. The window's ends reflect."""
     state, stages, pivots, falls = space.state, space.stages, space.pivots, space.falls
-    rows, span = highest(window.size), GAMMA * length
+    rows, span = (highest(window.size) + 1) // 2 * 2, GAMMA * length
     rising, trace = span * rates.arrival, where(rates.arrival > 0, _TRACE, 0)
     # Each pivot is the outflow downwards plus an excess, so that nothing is ever subtracted.
     excess, pivot, carried = each(0.0), each(0.0), each(0.0)
@@ -98,16 +99,31 @@ def solve_stages(space: Space, window: Window, rates: Rates, length: Vector) -> 
         value = stages[row] = where(row < window.size, state[row] + trace, 0) + carried
         carried = fall * value
     for stage in range(STAGES):
-        this, value = stage * space.room, each(0.0)
+        this = stage * space.room
         if stage:
-            last, fall = this - space.room, each(0.0)
-            for row in range(rows):
-                value = stages[this + row] = fma(fall, value, stages[last + row])
-                fall = falls[row]
-            value = each(0.0)
-        for row in range(rows - 1, -1, -1):
-            pivot = pivots[row]
-            value = stages[this + row] = fma(rising * pivot, value, pivot * stages[this + row])
+            _eliminate(stages, this - space.room, this, falls, rows)
+        _substitute(stages, this, pivots, rising, rows)
+
+
+@lane_inlined
+def _eliminate(stages: Rows, last: int, this: int, falls: Rows, rows: int) -> None:
+    """Two rows at a time, here and below: one by one, each would wait for the last."""
+    value, fall = each(0.0), each(0.0)
+    for row in range(0, rows, 2):
+        first, second, onward = stages[last + row], stages[last + row + 1], falls[row]
+        stages[this + row] = fma(fall, value, first)
+        value = stages[this + row + 1] = fma(onward * fall, value, fma(onward, first, second))
+        fall = falls[row + 1]
+
+
+@lane_inlined
+def _substitute(stages: Rows, this: int, pivots: Rows, rising: Vector, rows: int) -> None:
+    value = each(0.0)
+    for row in range(rows - 2, -1, -2):
+        first, second = pivots[row + 1] * stages[this + row + 1], pivots[row] * stages[this + row]
+        rise, onward = rising * pivots[row + 1], rising * pivots[row]
+        stages[this + row + 1] = fma(rise, value, first)
+        value = stages[this + row] = fma(onward * rise, value, fma(onward, first, second))
 
 
 @lane_routine

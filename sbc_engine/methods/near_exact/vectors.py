@@ -17,7 +17,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 from numpy.typing import NDArray
 
-LANES = 16
+LANES = 8  # With 16, a batch gains a sixth and one scenario alone loses a third.
 _BYTES = 4 * LANES
 
 Vectors = NDArray[np.float32]  # Its last axis is the lanes.
