@@ -59,6 +59,14 @@ def test_numba_compiles_without_wrappers_or_reference_counts():
     assert "@_ZN7cpython" not in bare and "@cfunc." not in bare and "NRT_incref" not in bare
 
 
+def test_numba_has_the_helpers_that_write_llvm():
+    """sbc_engine/methods/near_exact/vectors.py: `cgutils`, and `make_array` of a context."""
+    from numba.core import cgutils, cpu
+
+    assert callable(cgutils.alloca_once_value) and callable(cgutils.get_or_insert_function)
+    assert callable(cpu.CPUContext.make_array) and callable(cpu.CPUContext.get_value_type)
+
+
 def test_scipy_says_in_words_that_a_program_is_infeasible():
     """sbc_engine/staffing/program.py: its status 2 has another meaning too."""
     result = milp([1], constraints=LinearConstraint([[1]], -2, -1))

@@ -1,4 +1,5 @@
 import shutil
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -11,7 +12,11 @@ from sbc_engine.model.measures import MEASURES
 from tests.pipeline.results.stores import FORMULA, MARKUP, results, store
 from tests.pipeline.studies import MORNING, SWEEP, UNVALIDATED, solve_here, study_of
 
-READERS = {"csv": pd.read_csv, "xlsx": pd.read_excel, "parquet": pd.read_parquet}
+READERS = {
+    "csv": pd.read_csv,
+    "xlsx": partial(pd.read_excel, engine="openpyxl"),
+    "parquet": pd.read_parquet,
+}
 
 
 @pytest.fixture

@@ -34,7 +34,7 @@ def test_each_judge_staffs_a_study(tmp_path, judge):
 @pytest.mark.parametrize(
     ("old", "new", "known"),
     [
-        ('"3min"', '"3min"\n[validate]\nmethod = "fluid"', [*VALIDATORS, "none"]),
+        ('"3min"', '"3min"\n[validate]\nmethod = "fluid"', [*VALIDATORS, "auto", "none"]),
         ("[6, 10, 10, 0, 5]", "{ service_level = 0.8, method = 'fluid' }", JUDGES),
     ],
 )
