@@ -130,6 +130,7 @@ def _read(cells: TextRows, spec: TableSpec, given: Mapping[str, Any]) -> Table:
         values={name: array if spec.split else array[0] for name, array in values.items()},
         split=spec.split,
         labels=rows.labels,
+        carry_over=spec.carry_over,
     )
     if not is_log:
         outside = np.zeros(axis.shape, bool) if table.outside is None else table.outside.values

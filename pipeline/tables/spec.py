@@ -7,7 +7,7 @@ from datetime import date, datetime, timedelta
 from typing import Any, Literal, Self, TypedDict
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError, available_timezones
 
-from pydantic import BaseModel, ConfigDict, StrictInt, field_validator
+from pydantic import BaseModel, ConfigDict, StrictInt, ValidationInfo, field_validator
 
 from sbc_engine.internal import did_you_mean, nearest
 
@@ -45,6 +45,7 @@ class Settings(TypedDict, total=False):
     abandoned: str | Sequence[str] | None
     pool: str | Sequence[str] | None
     skip_bad_rows: bool
+    carry_over: bool
 
 
 class TableSpec(BaseModel):
@@ -68,6 +69,7 @@ class TableSpec(BaseModel):
     abandoned: list[str] | None = None
     pool: list[str] | None = None
     skip_bad_rows: bool = False
+    carry_over: bool = False
 
     def with_columns(self, **columns: Column) -> Self:
         return self.model_copy(update={"columns": self.columns | columns})
@@ -145,3 +147,13 @@ class TableSpec(BaseModel):
                 f'"{encoding}" is not an encoding. Write one like "utf-8" or "cp1252".'
             ) from None
         return encoding
+
+    @field_validator("carry_over")
+    @classmethod
+    def _between_days(cls, carry_over: bool, info: ValidationInfo) -> bool:
+        if carry_over and str(info.data.get("split")).lower() != "day":
+            raise ValueError(
+                'it carries each day\'s queue into the next, so it needs split = "day" '
+                "(--split day). Add that, or leave it out: a table that isn't split is one run."
+            )
+        return carry_over

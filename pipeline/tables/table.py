@@ -46,6 +46,7 @@ class Table:
     unused: tuple[str, ...] = ()  # The headers of the columns that were not read.
     # For a field that the table doesn't supply, the unused columns that could, likeliest first.
     candidates: dict[str, tuple[str, ...]] = field(default_factory=dict)
+    carry_over: bool = False  # Each day of the split starts from what the day before leaves.
 
     @property
     def fields(self) -> dict[str, Any]:

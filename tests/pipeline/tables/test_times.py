@@ -251,3 +251,10 @@ def test_a_clock_change_alters_its_own_day_only(read, first, hours, outside):
     table = read(rows(times), zone="Europe/London", split="day")
     assert (None if table.outside is None else table.outside.sum("time").values.tolist()) == outside
     assert not noticed(table, "no row")
+
+
+def test_carry_over_needs_days_and_changes_no_value(read, refusal):
+    text = "time,calls\n2024-05-13 08:00,4\n2024-05-13 09:00,5\n2024-05-14 08:00,6\n"
+    carried = read(text, split="Day", carry_over=True)
+    assert carried.carry_over and carried.fingerprint == read(text, split="day").fingerprint
+    assert "--split day" in refusal(text, carry_over=True)
