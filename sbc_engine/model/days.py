@@ -4,13 +4,16 @@ import datetime
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from sbc_engine.errors import ScenarioError
-from sbc_engine.model.labelling import Labelling
 from sbc_engine.wording import shown
+
+if TYPE_CHECKING:  # A scenario holds changes, which hold days.
+    from sbc_engine.model.labelling import Labelling
 
 WEEKDAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
 _WEEKDAY_OF = {
@@ -121,7 +124,7 @@ def parse_days(text: str) -> Days | None:
     return Days(frozenset(weekdays), frozenset(dates), frozenset(numbers))
 
 
-def first_dates(labels: Labelling) -> list[datetime.date | None]:
+def first_dates(labels: "Labelling") -> list[datetime.date | None]:
     """For each scenario, the date on which it begins: by `start`, or by its label in a batch."""
     if isinstance(start := labels.scenario.start, pd.Timestamp):
         return [start.date()] * labels.count
