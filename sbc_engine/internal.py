@@ -5,6 +5,7 @@ The import rules keep them out of the engine's folders, which are therefore free
 
 from sbc_engine.methods.table import AUTO, JUDGES, METHODS, VALIDATORS, method_for
 from sbc_engine.model.batch import Floats, Integers
+from sbc_engine.model.changes import CHANGE_KEYS, Change, apply_changes, read_change
 from sbc_engine.model.durations import Duration, format_duration, to_length, to_seconds, to_start
 from sbc_engine.model.fields import FIELDS, MOST_SERVERS, Field
 from sbc_engine.model.figures import STANDARD_MEASURES

@@ -6,9 +6,10 @@ from typing import Annotated, Literal
 from cyclopts import Group, Parameter
 
 SCENARIO = Group("Scenario (these override the table)", sort_key=1)
-SOLVING = Group("Solving", sort_key=2)
-OUTPUT = Group("Output", sort_key=3)
-_TABLE = Group("Reading the table", sort_key=4)
+WHAT_IF = Group("What if", sort_key=2)
+SOLVING = Group("Solving", sort_key=3)
+OUTPUT = Group("Output", sort_key=4)
+_TABLE = Group("Reading the table", sort_key=5)
 
 TablePath = Annotated[
     str | None,
@@ -18,6 +19,28 @@ Format = Annotated[
     Literal["table", "csv", "json"],
     Parameter(group=OUTPUT, help="CSV and JSON give shares from 0 to 1 and durations in seconds."),
 ]
+Signed = Annotated[str | None, Parameter(allow_leading_hyphen=True)]
+
+
+@Parameter(name="*", group=WHAT_IF)
+@dataclass(frozen=True)
+class ChangeFlags:
+    """Changes to the forecast.
+
+    Parameters
+    ----------
+    arrival_scale
+        A factor on all arrivals, such as 1.1 or +10%.
+    service_time_scale
+        A factor on all service times.
+    change
+        A change in a window, such as "from=10:00 to=14:00 on=Tue arrival_scale=1.2". Its other
+        keys are extra_arrivals, service_time_scale, extra_servers and servers. Repeat it for more.
+    """
+
+    arrival_scale: Signed = None
+    service_time_scale: Signed = None
+    change: list[str] | None = None
 
 
 @Parameter(name="*", group=_TABLE)
@@ -39,6 +62,8 @@ class TableFlags:
         The last date, or date and time, to use.
     split
         "day" or a header: one scenario for each day or each value.
+    carry_over
+        With --split day, each day starts from what the day before leaves.
     sheet
         A workbook's sheet, by name or position.
     zone
@@ -64,6 +89,7 @@ class TableFlags:
     first: str | None = None
     last: str | None = None
     split: str | None = None
+    carry_over: bool | None = None
     sheet: str | None = None
     zone: str | None = None
     date_order: Literal["dmy", "mdy", "ymd"] | None = None

@@ -4,7 +4,7 @@ import dataclasses
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeGuard
 
 import numpy as np
 import xarray as xr
@@ -240,7 +240,7 @@ def _amount(name: str, value: object) -> Amount:
     return amount
 
 
-def _is_array(value: object) -> Any:
+def _is_array(value: object) -> TypeGuard[xr.DataArray]:
     return isinstance(value, xr.DataArray)
 
 

@@ -10,7 +10,10 @@ from flows.cli.flags import (
     OUTPUT,
     SCENARIO,
     SOLVING,
+    WHAT_IF,
+    ChangeFlags,
     Format,
+    Signed,
     TableFlags,
     TablePath,
 )
@@ -87,6 +90,8 @@ def solve(
     *,
     staffing: StaffingFlags = StaffingFlags(),
     fields: ScenarioFlags = ScenarioFlags(),  # noqa: B008
+    what_if: ChangeFlags = ChangeFlags(),  # noqa: B008
+    extra_servers: Annotated[Signed, Parameter(group=WHAT_IF)] = None,
     solving: SolveFlags = SolveFlags(),
     validate: Annotated[Validator, Parameter(group=SOLVING)] = AUTO,
     format: Format = "table",
@@ -99,6 +104,8 @@ def solve(
 
     Parameters
     ----------
+    extra_servers
+        So many more on duty, or fewer, in every interval that is staffed.
     validate
         The method that checks an approximation. auto is near_exact, or else simulation, unless
         that would take minutes.
@@ -107,6 +114,7 @@ def solve(
     """
     from flows.cli.answer_printing import print_answer
     from flows.cli.assumptions import assumption_notes
+    from flows.cli.changes import read_changes, with_changes
     from flows.cli.checking import checked_answer
     from flows.cli.printing import headline
     from flows.cli.table_scenario import share
@@ -116,7 +124,9 @@ def solve(
         from pipeline.results.plots.picture import check_one_scenario, check_picture_path, save_day
 
         check_picture_path(plot)
+    changes = read_changes(what_if, extra_servers)
     scenario, read = _staffed_scenario(table, reading, fields, staffing)
+    scenario = with_changes(scenario, read, changes)
     if plot:
         check_one_scenario(scenario)
     arguments: dict[str, Any] = vars(solving).copy()
