@@ -4,6 +4,7 @@ import numpy as np
 import xarray as xr
 
 from sbc_engine.errors import ScenarioError
+from sbc_engine.model.classes import CLASS_DIM
 from sbc_engine.model.measures import MEASURES
 
 
@@ -13,7 +14,7 @@ def deviation(result: xr.Dataset, reference: xr.Dataset) -> xr.Dataset:
     `deviation` is in each measure's own unit, and `relative_deviation` is that over the
     reference's mean. Steps that the reference leaves undefined don't count. A step that only
     `result` leaves undefined, as an unstable model does, makes the deviation NaN: leaving out
-    its worst steps would flatter a method.
+    its worst steps would flatter a method. A measure by class is averaged over the classes too.
     """
     names = [name for name in MEASURES if name in result and name in reference]
     if not names:
@@ -39,12 +40,14 @@ def deviation(result: xr.Dataset, reference: xr.Dataset) -> xr.Dataset:
             f"and batch, or select the part that they share. ({error})"
         ) from None
     defined = theirs.notnull()
-    steps = defined.sum("time")
+    # Other measures are repeated for each class here, which leaves their means as they are.
+    along = ["time", CLASS_DIM] if CLASS_DIM in defined.dims else ["time"]
+    steps = defined.sum(along)
     with np.errstate(invalid="ignore", divide="ignore"):
         # The test for equality lets two infinite waits agree.
         gaps = abs(ours - theirs).where(defined & (ours != theirs), 0)
-        absolute = gaps.sum("time", skipna=False) / steps.where(steps > 0)
-        relative = (absolute / (theirs.sum("time") / steps)).where(absolute != 0, 0)
+        absolute = gaps.sum(along, skipna=False) / steps.where(steps > 0)
+        relative = (absolute / (theirs.sum(along) / steps)).where(absolute != 0, 0)
     absolute.attrs = {"long_name": "mean absolute deviation"}
     relative.attrs = {"long_name": "mean relative deviation", "units": "1"}
     figures = xr.Dataset({"deviation": absolute, "relative_deviation": relative})

@@ -155,6 +155,8 @@ def stationary(
             service_level=0.0,
             mean_wait=0.0,
             abandonment=0.0,
+            blocking=0.0,
+            early_abandonment=0.0,
         )
     clock = service_time * variability
     free = _weight_of_free_states(load, servers)
@@ -180,6 +182,8 @@ def stationary(
         service_level=level,
         mean_wait=wait,
         abandonment=abandonment,
+        blocking=0.0,
+        early_abandonment=0.0,
     )
 
 

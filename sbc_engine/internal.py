@@ -3,15 +3,18 @@
 The import rules keep them out of the engine's folders, which are therefore free to change.
 """
 
+from sbc_engine.kernel_cache import engine_digest
 from sbc_engine.methods.table import AUTO, JUDGES, METHODS, VALIDATORS, method_for
 from sbc_engine.model.batch import Floats, Integers
+from sbc_engine.model.capacity import places
 from sbc_engine.model.changes import CHANGE_KEYS, Change, apply_changes, read_change
+from sbc_engine.model.classes import CLASS_DIM, MOST_CLASSES
 from sbc_engine.model.durations import Duration, format_duration, to_length, to_seconds, to_start
 from sbc_engine.model.fields import FIELDS, MOST_SERVERS, Field
-from sbc_engine.model.figures import STANDARD_MEASURES
+from sbc_engine.model.figures import STANDARD_MEASURES, measures_for
 from sbc_engine.model.labelling import Labelling
-from sbc_engine.model.measures import MEASURES, overall
-from sbc_engine.model.scenario import features_of
+from sbc_engine.model.measures import MEASURES, overall, weight_of
+from sbc_engine.model.scenario import arrays_of, features_of
 from sbc_engine.model.values import checked
 from sbc_engine.solving import check, estimate_seconds, inputs_by_step
 from sbc_engine.staffing.classic import classic_name

@@ -3,15 +3,17 @@
 numba's own is keyed on a kernel's file alone, so it would serve old code after an upgrade that
 changed only a function that the kernel calls. It also trusts its files, and keeps an index that
 processes can race for. Here each compiled kernel is one file that checks itself, named for the
-whole engine's source, numba's version, the processor and the argument types.
+source of its module and of all that this imports, numba's version, the processor and the
+argument types.
 """
 
 import contextlib
 import functools
 import hashlib
 import pickle
+import re
 import uuid
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 
@@ -21,13 +23,41 @@ from numba.core.serialize import dumps
 
 _SUFFIX = ".kernel"
 _CHECKSUM_BYTES = hashlib.sha256().digest_size
+_ENGINE = Path(__file__).parent
+_IMPORT = re.compile(rb"^\s*from sbc_engine([\w.]*) import (\([^)]*|.*)", re.MULTILINE)
 
 
 @functools.cache
-def _source_digest() -> str:
-    engine, digest = Path(__file__).parent, hashlib.sha256()
-    for path in sorted(engine.rglob("*.py")):
-        digest.update(path.relative_to(engine).as_posix().encode() + b"\0" + path.read_bytes())
+def engine_digest() -> str:
+    """What tells this version of the engine from any other."""
+    return _digest(_ENGINE.rglob("*.py"))
+
+
+@functools.cache
+def _source_digest(module: Path) -> str:
+    found, waiting = {module}, [module]
+    while waiting:
+        waiting.extend(new := _imported_by(waiting.pop()) - found)
+        found |= new
+    return _digest(found)
+
+
+@functools.cache
+def _imported_by(module: Path) -> set[Path]:
+    """The engine imports itself only in the form `from sbc_engine.a.b import c`."""
+    found = set()
+    for package, names in _IMPORT.findall(module.read_bytes()):
+        base = _ENGINE.joinpath(*package.decode().split("."))
+        inner = [base / name.decode() for name in re.findall(rb"\w+", names)] * base.is_dir()
+        for stem in (base, *inner):
+            found |= {stem.with_suffix(".py"), stem / "__init__.py"}
+    return {path for path in found if path.is_file()}
+
+
+def _digest(modules: Iterable[Path]) -> str:
+    digest = hashlib.sha256()
+    for path in sorted(modules):
+        digest.update(path.name.encode() + b"\0" + path.read_bytes())
     return digest.hexdigest()[:16]
 
 
@@ -36,15 +66,16 @@ class KernelCache(FunctionCache):
 
     def __init__(self, function: Callable[..., Any]) -> None:
         super().__init__(function)
-        self._cache_file = _Files(Path(self.cache_path), self._impl.filename_base)
+        # Read at import: the source may be upgraded while this process still runs the old one.
+        source = _source_digest(Path(function.__code__.co_filename))
+        self._cache_file = _Files(Path(self.cache_path), self._impl.filename_base, source)
 
 
 class _Files:
     """One kernel's files. A key holds the argument types, and the processor with its features."""
 
-    def __init__(self, folder: Path, name: str) -> None:
-        # Read at import: the source may be upgraded while this process still runs the old one.
-        self._folder, self._name, self._source = folder, name, _source_digest()
+    def __init__(self, folder: Path, name: str, source: str) -> None:
+        self._folder, self._name, self._source = folder, name, source
 
     def load(self, key: Any) -> Any:
         try:
@@ -62,7 +93,7 @@ class _Files:
         unfinished = self._folder / f"{uuid.uuid4().hex}.part"
         # A full disk costs the next process a compilation, and this one nothing.
         with contextlib.suppress(OSError):
-            for other in self._folder.glob(f"*{_SUFFIX}"):
+            for other in self._folder.glob(f"{self._name.partition('.')[0]}.*{_SUFFIX}"):
                 if self._source not in other.name:
                     other.unlink(missing_ok=True)
             try:

@@ -8,12 +8,13 @@ import numpy as np
 import xarray as xr
 
 from sbc_engine.errors import ScenarioError
-from sbc_engine.methods.table import AUTO, METHODS, check_features, method_for
+from sbc_engine.methods.completing import solve_batch
+from sbc_engine.methods.table import METHODS, check_features, method_for
 from sbc_engine.model.batch import Batch, Request
 from sbc_engine.model.durations import Duration, format_duration, to_length
-from sbc_engine.model.figures import STANDARD_MEASURES
+from sbc_engine.model.figures import measures_for
 from sbc_engine.model.labelling import Labelling
-from sbc_engine.model.measures import MEASURES
+from sbc_engine.model.measures import MEASURES, weight_of
 from sbc_engine.model.scenario import Scenario, features_of
 from sbc_engine.wording import check_choice, shown
 
@@ -41,7 +42,8 @@ def solve(
             "simulation"; `attrs["method"]` says which.
         step: The reporting step. It defaults to the interval and must divide it.
         sample: "mean" averages the state measures over each step; "end" takes them at its end.
-        measures: The variables wanted; by default the seven standard ones.
+        measures: The variables wanted; by default the seven standard ones, and those of the
+            features in use. A share comes with its denominator, where that isn't the arrivals.
         period: SBC's period, SIPP's planning period or ASA's window.
         replications: For "simulation", which adds a standard error `<measure>_se` to each measure.
         seed: For "simulation".
@@ -52,18 +54,20 @@ def solve(
     method, labels, batch, request = _prepare(
         scenario, method, step, sample, measures, period, replications, seed
     )
-    columns = METHODS[method].solve(batch, request)
+    columns = solve_batch(method, batch, request)
     no_arrivals, no_servers = batch.arrivals == 0, labels.rows("servers") == 0
     labelled = {}
     for name in request.measures:
-        measure = MEASURES[name]
-        undefined = no_arrivals if measure.per_customer else no_servers
-        if not (measure.per_customer or measure.per_server) or not undefined.any():
-            undefined = None
+        measure, steps = MEASURES[name], request.steps_per_interval
+        empty, undefined = no_arrivals if measure.per_customer else no_servers, None
+        if weight := weight_of(name, request.measures):
+            undefined = columns[weight] == 0
+        elif (measure.per_customer or measure.per_server) and empty.any():
+            undefined = empty.repeat(steps, axis=1)
         for column, attrs in ((name, measure.attrs), (f"{name}_se", measure.error_attrs)):
             if column in columns:
                 if undefined is not None:
-                    columns[column][undefined.repeat(request.steps_per_interval, axis=1)] = np.nan
+                    columns[column][undefined] = np.nan
                 labelled[column] = (columns[column], attrs)
     result = labels.dataset(labelled, request.steps_per_interval)
     result.attrs = {"method": method, "sample": "end" if request.at_end else "mean"}
@@ -131,11 +135,12 @@ def _prepare(
     seed: int = 0,
 ) -> tuple[str, Labelling, Batch, Request]:
     labels = Labelling(scenario)
-    method = method_for(method, features_of(scenario) if str(method).lower() == AUTO else ())
+    features = features_of(scenario)
+    method = method_for(method, features)
     request = Request(
         steps_per_interval=steps_per_interval(labels, step),
         at_end=check_choice("sample", sample, ("mean", "end")) == "end",
-        measures=_measure_names(measures),
+        measures=measures_for(features, None if measures is None else _measure_names(measures)),
         period=None if period is None else to_length(period, "period"),
         replications=_whole("replications", replications, 2, MOST_REPLICATIONS),
         seed=_whole("seed", seed, 0, 2**63 - 1),
@@ -146,8 +151,6 @@ def _prepare(
 
 
 def _measure_names(measures: Any) -> tuple[str, ...]:
-    if measures is None:
-        return STANDARD_MEASURES
     is_many = isinstance(measures, Iterable) and not isinstance(measures, str)
     names = list(measures) if is_many else [measures]
     if not names:

@@ -85,6 +85,8 @@ def _measures(amount: float, flow: Flow, threshold: float) -> Figures:
         service_level=level,
         mean_wait=wait,
         abandonment=wait / patience,
+        blocking=0.0,
+        early_abandonment=stay(min(offered_wait, threshold), patience) / patience,
     )
 
 

@@ -19,6 +19,7 @@ from sbc_engine.methods.stepping import Stepper
 from sbc_engine.model.batch import Batch, Columns, Request
 from sbc_engine.model.fields import FIELDS
 from sbc_engine.model.figures import STANDARD_MEASURES
+from sbc_engine.model.measures import MEASURES
 from sbc_engine.model.scenario import Scenario, features_of
 from sbc_engine.wording import check_choice, shown
 
@@ -32,7 +33,7 @@ class Method:
     # Any optional field in neither of these is refused, unless it is at its default.
     models: frozenset[str]
     indifferent_to: frozenset[str] = frozenset()  # Its model is the same at all their values.
-    measures: tuple[str, ...] = STANDARD_MEASURES
+    measures: tuple[str, ...] = STANDARD_MEASURES  # Besides those of the fields that it models.
     takes_period: bool = False
 
     validates: bool = False  # It solves the queueing model itself, so it can check the others.
@@ -47,8 +48,15 @@ class Method:
     def takes(self, fields: Collection[str]) -> bool:
         return (self.models | self.indifferent_to).issuperset(fields)
 
+    def gives(self, measure: str) -> bool:
+        return measure in self.measures or bool(MEASURES[measure].needs)
 
-_BASICS = frozenset({"servers", "patience", "answer_within", "when_closed", "start"})
+
+# A batch has the first few applied already, and a time to redial does nothing by itself.
+_BASICS = frozenset(
+    {"availability", "concurrency", "when_closed", "start", "redial_after"}
+    | {"servers", "patience", "answer_within"}
+)
 _CARRYING = _BASICS | {"initial_in_system", "initial_waiting"}
 _MARKOVIAN = _CARRYING | {"end_of_shift"}
 _SHIFT_RULE = frozenset({"end_of_shift"})
@@ -150,7 +158,7 @@ METHODS = {
         solve=simulation.simulate,
         estimate_seconds=simulation.estimate_seconds,
         check=simulation.check,
-        models=_MARKOVIAN | {"service_cv", "service_distribution"},
+        models=_MARKOVIAN | {"service_cv", "service_distribution"} | simulation.MODELS,
         validates=True,
         standard_errors=True,
         title="simulation",
@@ -185,16 +193,19 @@ def check_features(
     able = [
         other
         for other in among
-        if METHODS[other].takes(features) and set(request.measures) <= set(METHODS[other].measures)
+        if METHODS[other].takes(features) and all(map(METHODS[other].gives, request.measures))
     ]
     for field, value in features.items():
         if not method.takes([field]):
+            given = ", ".join(map(shown, value)) if FIELDS[field].parts else shown(value)
             raise ScenarioError(
-                f'{field}: "{name}" {FIELDS[field].shortcoming}, so it can\'t take {shown(value)}. '
+                f'{field}: "{name}" {FIELDS[field].shortcoming}, so it can\'t take {given}. '
                 f"{_remedy(able)}"
             )
     for measure in request.measures:
-        if measure not in method.measures:
+        if MEASURES[measure].by_class and "classes" not in features:
+            raise ScenarioError(f"measures: {measure} needs classes. Give some, or leave it out.")
+        if not method.gives(measure):
             raise ScenarioError(f'measures: "{name}" doesn\'t give {measure}. {_remedy(able)}')
     if batch.steady:
         steady.check(batch)

@@ -6,11 +6,15 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from sbc_engine.model.capacity import places
+
 Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
 
-# Measure (or `<measure>_se`) -> values of shape (scenario, step).
+# Measure (or `<measure>_se`) -> values of shape (scenario, step), or (scenario, class, step).
 Columns = dict[str, Floats]
+
+MISSED, IGNORED, IGNORED_IF_EARLY, MET_IF_EARLY = range(4)  # The choices of `abandons`, in order.
 
 
 class Batch(NamedTuple):
@@ -22,15 +26,28 @@ class Batch(NamedTuple):
     interval: float
     # (scenario, interval)
     arrivals: Floats
-    servers: Integers  # Those who work: `when_closed` is already applied.
-    service_time: Floats
+    servers: Integers  # The places that work: `when_closed` and `capacity` are already applied.
+    service_time: Floats  # In one of those places.
+    # The same, but with no intervals where the capacity is 1 throughout
+    capacity: Floats  # Availability × concurrency.
+    slowdown: Floats  # What the service times have been multiplied by.
     # (scenario,)
     final_servers: Integers  # They clear the queue after the last interval; 0 if nobody works.
     patience: Floats  # Infinite where customers wait for ever.
     service_cv: Floats
     answer_within: Floats
     initial_in_system: Integers  # 0 if `steady`.
+    waiting_room: Floats  # Infinite where there is no limit.
+    redial: Floats
+    redial_after: Floats  # NaN where none is given.
+    # (scenario, class, interval). Without `classes` there are none along that axis.
+    class_share: Floats
+    class_service_time: Floats
+    # (scenario, class)
+    class_patience: Floats
+    class_answer_within: Floats
     # The same for all
+    abandons: int
     lognormal: bool
     exhaustive: bool
     steady: bool  # The start is the first interval's stationary distribution.
@@ -50,10 +67,43 @@ class Batch(NamedTuple):
         taken: list[Any] = [part[rows] if isinstance(part, np.ndarray) else part for part in self]
         return Batch(*taken)
 
-    def with_servers(self, servers: Integers) -> "Batch":
-        """Other servers, whom a busy start keeps busy too."""
+    def during(self, intervals: Any) -> "Batch":
+        """The intervals that a slice or an array of indices selects."""
+        parts: dict[str, Any] = {
+            name: np.ascontiguousarray(part[..., intervals])
+            for name in _BY_INTERVAL
+            if (part := getattr(self, name)).shape[-1]
+        }
+        return self._replace(**parts)
+
+    def with_servers(self, people: Integers) -> "Batch":
+        """Other people at work, whom a busy start keeps busy too."""
+        servers, batch = people, self
+        if self.capacity.size:
+            servers, slowdown = places(people, self.capacity)
+            batch = self.slowed(slowdown)
         present = self.initial_in_system + self.starts_busy * (servers[:, 0] - self.servers[:, 0])
-        return self._replace(servers=servers, initial_in_system=present)
+        return batch._replace(servers=servers, initial_in_system=present)
+
+    def slowed(self, slowdown: Floats) -> "Batch":
+        """With that slowdown in place of the present one."""
+        change = slowdown / self.slowdown if self.slowdown.size else slowdown
+        return self._replace(
+            slowdown=slowdown,
+            service_time=self.service_time * change,
+            class_service_time=self.class_service_time * change[:, None],
+        )
+
+
+_BY_INTERVAL = (
+    "arrivals",
+    "servers",
+    "service_time",
+    "capacity",
+    "slowdown",
+    "class_share",
+    "class_service_time",
+)
 
 
 class Sampling(NamedTuple):

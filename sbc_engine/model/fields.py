@@ -16,6 +16,7 @@ from sbc_engine.model.durations import to_length, to_start
 
 MOST_SERVERS = 1_000_000
 MOST_CUSTOMERS = 1_000_000_000
+LARGEST_ROOM = 1_000_000
 HIGHEST_CV = 10
 STEADY = "steady"
 LONGEST_THRESHOLD = 366 * 86400
@@ -23,7 +24,7 @@ LONGEST_THRESHOLD = 366 * 86400
 
 @dataclass(frozen=True, kw_only=True)
 class Field:
-    """A field holds numbers, unless it has `choices` or its own way to `read` a value."""
+    """A field holds numbers, unless it has `choices`, `parts` or its own way to `read` a value."""
 
     name: str
     long_name: str  # In a store's attributes.
@@ -43,6 +44,9 @@ class Field:
 
     choices: Mapping[str, str] = dataclasses.field(default_factory=dict)  # Each with its sentence.
     read: Callable[[Any], Any] | None = None
+    parts: Mapping[str, "Field"] = dataclasses.field(
+        default_factory=dict
+    )  # Of each of its classes.
 
     # The report's line on the field: a heading, and a sentence with a place for the value. At the
     # default the line is `when_default`, or is left out if that is empty.
@@ -54,7 +58,7 @@ class Field:
 
     @property
     def numeric(self) -> bool:
-        return not (self.choices or self.read)
+        return not (self.choices or self.read or self.parts)
 
     @property
     def duration(self) -> bool:
@@ -221,6 +225,104 @@ _ROWS = (
         default=0,
         read=to_start,
     ),
+    Field(
+        name="availability",
+        long_name="availability",
+        meaning="the share of servers' time on duty that is open to customers",
+        default=1.0,
+        swept=True,
+        units="1",
+        rule="Give a share from 0.001 to 1, such as 0.85; where nobody works, give 0 servers",
+        allows=lambda share: (share >= 1e-3) & (share <= 1),
+        by_interval=True,
+        heading="Availability",
+        sentence="{} of the time on duty is open to customers",
+    ),
+    Field(
+        name="concurrency",
+        long_name="concurrency",
+        meaning="the customers whom one server handles at once; the service time is as measured "
+        "at that concurrency",
+        default=1.0,
+        swept=True,
+        units="customers a server",
+        rule="Give a number from 1 to 100, such as 2.5",
+        allows=lambda count: (count >= 1) & (count <= 100),
+        by_interval=True,
+        heading="Concurrency",
+        sentence="A server handles {} customers at once",
+    ),
+    Field(
+        name="waiting_room",
+        long_name="waiting room",
+        meaning="the most who can wait; 0 is a loss system, and none is no limit",
+        default=None,
+        swept=True,
+        units="customers",
+        rule=f"Give a whole number from 0 to {LARGEST_ROOM:,}, or leave it out for no limit",
+        allows=lambda count: _count_up_to(LARGEST_ROOM, count) | (count == np.inf),
+        none_means=np.inf,
+        heading="Waiting room",
+        sentence="At most {} can wait; any more are turned away",
+    ),
+    Field(
+        name="redial",
+        long_name="redial chance",
+        meaning="the chance that someone who gave up or was turned away tries again, each time",
+        default=0.0,
+        swept=True,
+        units="1",
+        rule="Give a chance from 0 to 1, such as 0.4",
+        allows=lambda chance: (chance >= 0) & (chance <= 1),
+        heading="Redials",
+        sentence="Those who give up or are turned away try again with a chance of {}",
+    ),
+    Field(
+        name="redial_after",
+        long_name="redial after",
+        meaning="the mean of the exponential time until they try again; redial needs it",
+        default=None,
+        swept=True,
+        units="s",
+        rule='Give a positive duration, such as "5min"',
+        allows=lambda seconds: (seconds > 0) & (seconds < np.inf),
+        heading="Time to redial",
+        sentence="{} on average",
+        plain_name="time to redial",
+    ),
+    Field(
+        name="abandons",
+        long_name="abandons",
+        meaning="how those who give up count in the service level; early is within its threshold",
+        default="missed",
+        choices={
+            "missed": "Those who give up miss the service level",
+            "ignored": "Those who give up are left out of the service level",
+            "ignored_if_early": "Those who give up within the threshold are left out of the "
+            "service level",
+            "met_if_early": "Those who give up within the threshold count as answered in time",
+        },
+        heading="Giving up",
+    ),
 )
 
 FIELDS = {field.name: field for field in _ROWS}
+
+_SHARE = Field(
+    name="share",
+    long_name="share",
+    meaning="the class's share of the arrivals",
+    units="1",
+    rule="Give a share from 0 to 1",
+    allows=lambda share: (share >= 0) & (share <= 1),
+    by_interval=True,
+)
+FIELDS["classes"] = Field(
+    name="classes",
+    long_name="classes",
+    meaning="the classes of customers by name, the most urgent first",
+    default=None,
+    parts={"share": _SHARE}
+    | {name: FIELDS[name] for name in ("service_time", "patience", "answer_within")},
+    heading="Classes",
+)

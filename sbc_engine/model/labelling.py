@@ -9,13 +9,15 @@ import pandas as pd
 import xarray as xr
 
 from sbc_engine.errors import ScenarioError
-from sbc_engine.model.batch import Batch, Integers
-from sbc_engine.model.fields import FIELDS
+from sbc_engine.model.batch import Batch, Floats, Integers
+from sbc_engine.model.capacity import places
+from sbc_engine.model.classes import CLASS_DIM
+from sbc_engine.model.fields import FIELDS, MOST_SERVERS, Field
 from sbc_engine.model.scenario import Scenario, arrays_of
 
 # The fields that go into a batch as they are.
 _BATCH_ROWS = [
-    name for name in Batch._fields if name in FIELDS and name not in ("interval", "servers")
+    name for name in Batch._fields if name in FIELDS and FIELDS[name].numeric and name != "servers"
 ]
 
 
@@ -50,7 +52,9 @@ class Labelling:
                 "servers: none given. Give a number or one for each interval, "
                 "or let `staff` find them."
             )
-        value = 0 if isinstance(value, str) else value  # A word, which `batch` reads.
+        return self._rows(field, 0 if isinstance(value, str) else value)  # `batch` reads a word.
+
+    def _rows(self, field: Field, value: Any) -> Any:
         sizes = self.sizes | ({"time": self.intervals} if field.by_interval else {})
         if isinstance(value, xr.DataArray):
             order = [value.dims.index(dim) for dim in sizes if dim in value.dims]
@@ -64,16 +68,28 @@ class Labelling:
         """All rows, with the scenario's own servers unless others are given."""
         scenario = self.scenario
         rows = {name: self.rows(name) for name in _BATCH_ROWS}
-        servers = last_staffing = self.rows("servers") if rostered is None else rostered
+        servers = self.rows("servers") if rostered is None else rostered
+        capacity = slowdown = np.empty((self.count, 0))
+        if np.any(scenario.availability != 1) or np.any(scenario.concurrency != 1):
+            capacity = self.rows("availability") * self.rows("concurrency")
+            servers, slowdown = places(servers, capacity)
+            if servers.max() > MOST_SERVERS:
+                raise ScenarioError(
+                    f"concurrency: with the servers it makes {servers.max():,} places, and the "
+                    f"most is {MOST_SERVERS:,}. Check both."
+                )
+        last_staffing = servers
         if not servers.all():
             last_staffed = np.where(servers > 0, np.arange(self.intervals), 0)
             np.maximum.accumulate(last_staffed, axis=1, out=last_staffed)
             last_staffing = np.take_along_axis(servers, last_staffed, axis=1)
+            if capacity.size:  # Those who stay on keep their speed.
+                slowdown = np.take_along_axis(slowdown, last_staffed, axis=1)
             if scenario.when_closed == "finish":
                 servers = np.where(rows["arrivals"] == 0, last_staffing, servers)
         if scenario.initial_waiting is not None:
             rows["initial_in_system"] = servers[:, 0] + self.rows("initial_waiting")
-        return Batch(
+        batch = Batch(
             interval=scenario.interval,
             servers=servers,
             final_servers=last_staffing[:, -1].copy(),
@@ -81,8 +97,27 @@ class Labelling:
             exhaustive=scenario.end_of_shift == "exhaustive",
             steady=isinstance(scenario.initial_in_system, str),
             starts_busy=scenario.initial_waiting is not None,
+            capacity=capacity,
+            slowdown=np.empty((self.count, 0)),
+            abandons=list(FIELDS["abandons"].choices).index(scenario.abandons),
             **rows,
+            **self._classes(rows),
         )
+        return batch.slowed(slowdown) if capacity.size else batch
+
+    def _classes(self, rows: dict[str, Any]) -> dict[str, Any]:
+        classes, stacks = list((self.scenario.classes or {}).values()), {}
+        for name, field in FIELDS["classes"].parts.items():
+            stack: Floats = np.empty(
+                (self.count, len(classes), *[self.intervals] * field.by_interval)
+            )
+            for index, each in enumerate(classes):
+                value = getattr(each, name)
+                stack[:, index] = rows[name] if value is None else self._rows(field, value)
+            stacks[f"class_{name}"] = stack
+        if classes:
+            stacks["class_share"] /= stacks["class_share"].sum(axis=1, keepdims=True)
+        return stacks
 
     def time(self, steps_per_interval: int = 1) -> xr.Variable:
         """The start of each step. Times with a zone are UTC, with the zone as an attribute."""
@@ -99,17 +134,25 @@ class Labelling:
     def dataset(
         self, columns: dict[str, tuple[Any, dict[str, str]]], steps_per_interval: int = 1
     ) -> xr.Dataset:
-        """Label (scenario, step) arrays, each given with its attributes."""
-        for name in columns.keys() & {*self.sizes, *self.coords}:
+        """Label (scenario, step) or (scenario, class, step) arrays, given with their attributes."""
+        labels = {"time": self.time(steps_per_interval)}
+        if any(values.ndim == 3 for values, _ in columns.values()):
+            names = np.array(list(self.scenario.classes or ()), object)
+            labels[CLASS_DIM] = xr.Variable(CLASS_DIM, names)
+        for name in (columns.keys() | labels.keys()) & {*self.sizes, *self.coords}:
             raise ScenarioError(
                 f'The dimension or coordinate "{name}" has the name of a result. Rename it.'
             )
-        dims, shape = (*self.sizes, "time"), (*self.sizes.values(), -1)
         variables = {
-            name: xr.Variable(dims, values.reshape(shape), attrs, fastpath=True)
+            name: xr.Variable(
+                (*self.sizes, *(CLASS_DIM, "time")[3 - values.ndim :]),
+                values.reshape(*self.sizes.values(), *values.shape[1:]),
+                attrs,
+                fastpath=True,
+            )
             for name, (values, attrs) in columns.items()
         }
-        coords = xr.Coordinates(self.coords | {"time": self.time(steps_per_interval)})
+        coords = xr.Coordinates(self.coords | labels)
         return xr.Dataset(variables, coords)
 
 

@@ -1,6 +1,6 @@
 """A queue's day: demand, staffing and rules, for one scenario or a labelled batch."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeAlias, TypeVar
 
@@ -10,9 +10,10 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from sbc_engine.errors import ScenarioError
+from sbc_engine.model.classes import CustomerClass
 from sbc_engine.model.durations import Duration, Start, format_duration
 from sbc_engine.model.fields import FIELDS
-from sbc_engine.model.values import checked
+from sbc_engine.model.values import check_shares, checked
 
 Value = TypeVar("Value")
 # One value, one an interval, or a labelled batch.
@@ -30,7 +31,7 @@ _DEFAULTS = {
 
 @dataclass(frozen=True, eq=False, kw_only=True, init=False)
 class Scenario:
-    """A first-come, first-served queue whose demand and staffing change interval by interval.
+    """A queue whose demand and staffing change interval by interval.
 
     A duration is text with a unit ("90s", "4min", "0:04:00"), a timedelta or a number of
     seconds; the scenario holds it as seconds. Numeric fields may be DataArrays: `time` runs over
@@ -54,6 +55,15 @@ class Scenario:
             distribution of the first interval.
         initial_waiting: In place of that: every server is busy, and so many wait.
         start: A datetime, or a duration since midnight.
+        availability: Share of the time on duty that is open to customers: one, or one an interval.
+        concurrency: Customers whom a server handles at once; `service_time` is as measured then.
+        waiting_room: The most who can wait; 0 is a loss system, and None no limit.
+        redial: Chance that someone who gave up or was turned away tries again, each time.
+        redial_after: Mean of the exponential time until then.
+        abandons: How those who give up count in the service level: "missed", "ignored",
+            or for those who do so within `answer_within` "ignored_if_early" or "met_if_early".
+        classes: A `CustomerClass` for each name, the most urgent first. Within a class, and
+            without classes, service is first come, first served.
     """
 
     interval: float
@@ -69,6 +79,13 @@ class Scenario:
     initial_in_system: Numbers | str = FIELDS["initial_in_system"].default
     initial_waiting: Numbers | None = FIELDS["initial_waiting"].default
     start: pd.Timestamp | float = FIELDS["start"].default
+    availability: Numbers = FIELDS["availability"].default
+    concurrency: Numbers = FIELDS["concurrency"].default
+    waiting_room: Numbers | None = FIELDS["waiting_room"].default
+    redial: Numbers = FIELDS["redial"].default
+    redial_after: Numbers | None = FIELDS["redial_after"].default
+    abandons: str = FIELDS["abandons"].default
+    classes: Mapping[str, CustomerClass] | None = FIELDS["classes"].default
 
     # Written out, since it takes more forms than the attributes hold.
     def __init__(
@@ -87,24 +104,29 @@ class Scenario:
         initial_in_system: Numbers | str = initial_in_system,
         initial_waiting: Numbers | None = initial_waiting,
         start: Start = start,
+        availability: Values[float] = availability,
+        concurrency: Values[float] = concurrency,
+        waiting_room: Numbers | None = waiting_room,
+        redial: Numbers = redial,
+        redial_after: Duration | xr.DataArray | None = redial_after,
+        abandons: str = abandons,
+        classes: Mapping[str, CustomerClass] | None = classes,
     ) -> None:
         given = locals()
         for name, field in FIELDS.items():
             left_out = given[name] is None and field.default is None
             object.__setattr__(self, name, None if left_out else checked(name, given[name]))
             _check_spacing(name, given[name], self.interval)
-        if initial_waiting is not None and "initial_in_system" in features_of(self):
-            raise ScenarioError(
-                "initial_waiting: it sets the customers at the start, and so does "
-                "initial_in_system. Leave one of them out."
-            )
         _check_alignment(arrays_of(self))
         _check_time_is_named(arrays_of(self))
+        _check_combinations(self)
 
 
 def arrays_of(scenario: Scenario) -> dict[str, xr.DataArray]:
-    """The fields that hold more than one plain number."""
+    """The fields, and the parts of classes, that hold more than one plain number."""
     values = {name: getattr(scenario, name) for name in FIELDS}
+    for name, each in (scenario.classes or {}).items():
+        values |= {f"classes.{name}.{part}": value for part, value in vars(each).items()}
     return {name: value for name, value in values.items() if isinstance(value, xr.DataArray)}
 
 
@@ -119,6 +141,27 @@ def features_of(scenario: Scenario) -> dict[str, Any]:
         elif value is not None and value != default:
             features[name] = value
     return features
+
+
+def _check_combinations(scenario: Scenario) -> None:
+    waiting, room = scenario.initial_waiting, scenario.waiting_room
+    if waiting is not None and "initial_in_system" in features_of(scenario):
+        raise ScenarioError(
+            "initial_waiting: it sets the customers at the start, and so does "
+            "initial_in_system. Leave one of them out."
+        )
+    if waiting is not None and room is not None and np.any(waiting > room):
+        raise ScenarioError(
+            f"initial_waiting: {float(np.max(waiting)):,.0f} can't wait in a waiting_room of "
+            f"{float(np.min(room)):,.0f}. Correct one of them."
+        )
+    if scenario.redial_after is None and np.any(scenario.redial):
+        raise ScenarioError(
+            "redial_after: redial needs it. Give the mean time until someone tries again, such as "
+            '"5min".'
+        )
+    if scenario.classes:
+        check_shares(scenario.classes)
 
 
 def _check_spacing(name: str, value: Any, interval: float) -> None:

@@ -8,8 +8,9 @@ import pandas as pd
 import xarray as xr
 
 from sbc_engine.errors import ScenarioError
+from sbc_engine.model.classes import MOST_CLASSES, CustomerClass
 from sbc_engine.model.durations import CALENDAR_UNITS, as_number, to_seconds
-from sbc_engine.model.fields import FIELDS
+from sbc_engine.model.fields import FIELDS, Field
 from sbc_engine.wording import check_choice, shown
 
 
@@ -20,20 +21,59 @@ def checked(name: str, value: Any) -> Any:
         return check_choice(name, value, field.choices)
     if isinstance(value, str) and value.casefold() in field.words:
         return value.casefold()
-    return field.read(value) if field.read else _checked_numbers(name, value)
+    if field.parts:
+        return _checked_classes(field, value)
+    return field.read(value) if field.read else _checked_numbers(field, name, value)
 
 
-def _checked_numbers(name: str, value: Any) -> float | xr.DataArray:
-    field = FIELDS[name]
+def _checked_classes(field: Field, value: Any) -> dict[str, CustomerClass]:
+    """Each class may be a `CustomerClass`, or a dictionary of its arguments."""
+    if not isinstance(value, Mapping) or not 1 <= len(value) <= MOST_CLASSES:
+        given = f"{len(value)} are given" if isinstance(value, Mapping) else f"got {shown(value)}"
+        raise ScenarioError(
+            f"{field.name}: {given}. Give 1 to {MOST_CLASSES} by name, the most urgent first, as "
+            'in {"urgent": CustomerClass(0.2), "other": CustomerClass(0.8)}.'
+        )
+    classes = {}
+    for name, given in value.items():
+        if not isinstance(name, str) or not name.strip():
+            raise ScenarioError(f"{field.name}: {shown(name)} is no name. Name each class in text.")
+        place = f"{field.name}.{name}"
+        parts = vars(given) if isinstance(given, CustomerClass) else given
+        if not isinstance(parts, Mapping) or parts.get("share") is None:
+            raise ScenarioError(f"{place}: it has no share. Give one, as in CustomerClass(0.2).")
+        keys = {check_choice(place, key, field.parts): part for key, part in parts.items()}
+        classes[name] = CustomerClass(
+            **{
+                key: _checked_numbers(field.parts[key], f"{place}.{key}", part)
+                for key, part in keys.items()
+                if part is not None
+            }
+        )
+    return classes
+
+
+def check_shares(classes: Mapping[str, CustomerClass]) -> None:
+    """For classes whose arrays are known to line up. Shares rounded to three digits pass."""
+    total = xr.DataArray(sum(xr.as_variable(each.share) for each in classes.values()))
+    for index in np.argwhere(np.atleast_1d(abs(total.values - 1) > 1.5e-3))[:1]:
+        at = tuple(index[: total.ndim])
+        raise ScenarioError(
+            f"{_place('classes', total, at)}: the shares add up to {total.values[at]:.6g}. "
+            "Make them add up to 1."
+        )
+
+
+def _checked_numbers(field: Field, name: str, value: Any) -> float | xr.DataArray:
     array = value if isinstance(value, xr.DataArray) else _labelled(name, value)
     if "time" in array.dims and not field.by_interval:
         raise ScenarioError(
             f"{name}: got one value an interval, but it holds for the whole scenario. Give one "
-            f'value, or for a batch a DataArray such as DataArray([...], dims="{name}").'
+            f'value, or for a batch a DataArray such as DataArray([...], dims="{field.name}").'
         )
     if array.size == 0:
         raise ScenarioError(f"{name}: there are no values. Give at least one.")
-    values = _numbers(name, array)
+    values = _numbers(field, name, array)
     if field.whole:  # 0.1 * 3 * 40 is 12, whatever its last bit.
         values = np.where(np.isclose(values, np.rint(values), 1e-12, 0), np.rint(values), values)
     allowed = field.allows(values)
@@ -72,8 +112,8 @@ def _labelled(name: str, value: Any) -> xr.DataArray:
     return xr.DataArray(xr.Variable(("scenario", "time")[2 - values.ndim :], values, fastpath=True))
 
 
-def _numbers(name: str, array: xr.DataArray) -> Any:
-    values, field = array.values, FIELDS[name]
+def _numbers(field: Field, name: str, array: xr.DataArray) -> Any:
+    values = array.values
     if values.dtype.kind in "iuf":
         return values.astype(np.float64)
     calendar = values.dtype.kind == "m" and np.datetime_data(values.dtype)[0] in CALENDAR_UNITS

@@ -8,12 +8,13 @@ import xarray as xr
 from numpy.testing import assert_allclose
 
 from sbc_engine import Scenario, solve
+from sbc_engine.internal import STANDARD_MEASURES
 from sbc_engine.model.measures import MEASURES
 from tests.benchmarks import solvers
 from tests.benchmarks.harness import Row, best_time
 from tests.scenarios import reference_day
 
-STATE = [name for name, measure in MEASURES.items() if not measure.per_customer]
+STATE = [name for name in STANDARD_MEASURES if not MEASURES[name].per_customer]
 
 
 def rows():

@@ -1,14 +1,17 @@
 """Compiled kernels are reused only while they are whole, and made from this engine's source."""
 
+import importlib.util
 import os
 import shutil
 import subprocess
 import sys
 from pathlib import Path
 
+import grimp
 import pytest
 
 import sbc_engine
+from sbc_engine.kernel_cache import _imported_by
 
 CALLEE = """
 from sbc_engine.compiling import kernel
@@ -74,3 +77,20 @@ def test_damaged_files_are_compiled_again(engine):
             path.write_bytes(damage(path.read_bytes()))
         assert run(engine) == "20 compiled"
     assert run(engine) == "20 loaded"
+
+
+def test_a_module_that_is_not_imported_plays_no_part(engine):
+    (engine / "stranger.py").write_text("LIMIT = 3")
+    assert run(engine) == "20 loaded"
+
+
+def test_every_import_within_the_engine_is_followed():
+    graph = grimp.build_graph("sbc_engine", cache_dir=None)
+    assert len(graph.modules) > 50
+    for module in graph.modules:
+        imported = {file_of(other) for other in graph.find_modules_directly_imported_by(module)}
+        assert imported <= _imported_by(file_of(module)), module
+
+
+def file_of(module):
+    return Path(importlib.util.find_spec(module).origin)

@@ -11,7 +11,7 @@ import pytest
 import xarray as xr
 
 import sbc_engine
-from sbc_engine import Scenario, ScenarioError, solve
+from sbc_engine import CustomerClass, Scenario, ScenarioError, solve
 from sbc_engine.methods.table import METHODS
 from sbc_engine.model.fields import FIELDS
 from sbc_engine.model.measures import MEASURES, Measure
@@ -28,6 +28,13 @@ OTHER_VALUES = {
     "initial_in_system": 4,
     "initial_waiting": 0,
     "start": "8:00",
+    "availability": 0.9,
+    "concurrency": 2,
+    "waiting_room": 3,
+    "redial": 0.5,
+    "redial_after": "5min",
+    "abandons": "ignored",
+    "classes": {"urgent": CustomerClass(0.3), "other": CustomerClass(0.7)},
 }
 
 
@@ -55,7 +62,8 @@ def test_a_method_refuses_every_field_that_its_row_leaves_out(method, monkeypatc
     monkeypatch.setitem(METHODS, method, bare)
     for name, value in OTHER_VALUES.items():
         with pytest.raises(ScenarioError, match=f'^{name}: "{method}" '):
-            solve(replace(DAY, **{name: value}), method)
+            needed = {"redial_after": 60} if name == "redial" else {}
+            solve(replace(DAY, **{name: value}, **needed), method)
 
 
 def test_one_member_of_a_batch_is_enough_for_a_refusal():
@@ -81,10 +89,10 @@ def test_a_new_measure_moves_no_other_and_is_refused_until_computed(method, requ
         MEASURES.update(measures)
 
     request.addfinalizer(lambda: register(released))
-    register({"blocking": Measure("blocking", "1", "", "")} | released)
+    register({"balking": Measure("balking", "1", "", "")} | released)
     xr.testing.assert_identical(solve(DAY, method, replications=20), before)
-    with pytest.raises(ScenarioError, match="doesn't give blocking"):
-        solve(DAY, method, measures=["blocking"])
+    with pytest.raises(ScenarioError, match="doesn't give balking"):
+        solve(DAY, method, measures=["balking"])
 
 
 def test_the_manual_lists_the_fields():

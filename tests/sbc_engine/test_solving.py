@@ -14,6 +14,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from pytest import approx
 
 from sbc_engine import Scenario, ScenarioError, deviation, solve
+from sbc_engine.internal import STANDARD_MEASURES
 from sbc_engine.methods.table import METHODS
 from sbc_engine.model.measures import MEASURES, overall
 from sbc_engine.solving import inputs_by_step
@@ -53,7 +54,8 @@ def test_measures_stay_in_range(method, scenario, sample):
     carries = METHODS[method].takes(["initial_in_system"])
     scenario = scenario if carries else replace(scenario, initial_in_system=0)
     result = solve(scenario, method, sample=sample)
-    for name, measure in MEASURES.items():
+    for name in STANDARD_MEASURES:
+        measure = MEASURES[name]
         values = result[name].values
         assert not (values < 0).any() and not (measure.units == "1" and (values > 1 + 1e-12).any())
         undefined = np.zeros(len(values), bool)

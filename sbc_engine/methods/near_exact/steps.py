@@ -101,6 +101,8 @@ def run_interval(
             service_level=_share(1 - passage.missed),
             mean_wait=wait * day.interval,
             abandonment=_share(where(rates.abandonment > 0, wait * rates.abandonment, 0)),
+            blocking=0 * wait,
+            early_abandonment=0 * wait,
         )
         for figure in range(FIGURE_COUNT):
             for lane in range(len(rows)):

@@ -32,9 +32,9 @@ from sbc_engine.model.batch import Batch, Columns, Floats, Integers, Request, Sa
 from sbc_engine.model.durations import format_duration
 from sbc_engine.model.figures import (
     FIGURE_COUNT,
+    FIGURE_NAMES,
     OF_STATE,
     SERVICE_LEVEL,
-    STANDARD_MEASURES,
     columns_of,
 )
 
@@ -80,10 +80,10 @@ def new_workspace(batch: Batch, request: Request) -> Workspace:
     steps = batch.arrivals.shape[1] * request.steps_per_interval
     return Workspace(
         lanes=np.zeros(1, LANE_RECORD),
-        wanted=np.array([name in request.measures for name in STANDARD_MEASURES]),
+        wanted=np.array([name in request.measures for name in FIGURE_NAMES]),
         carried=starting_backlogs(batch, request.period),
         backlog=np.empty_like(batch.arrivals),
-        out=np.empty((FIGURE_COUNT, batch.size, steps)),
+        out=np.zeros((FIGURE_COUNT, batch.size, steps)),
     )
 
 

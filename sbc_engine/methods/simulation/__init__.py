@@ -15,6 +15,7 @@ from sbc_engine.model.batch import Batch, Columns, Request
 from sbc_engine.model.figures import MEAN_WAIT, STANDARD_MEASURES
 from sbc_engine.model.measures import MEASURES
 
+MODELS: frozenset[str] = frozenset()  # Beyond what `exact` and general service times need.
 MOST_CUSTOMERS = 2_000_000_000  # A lane counts in 32 bits.
 MOST_WARM_UP = 1_000_000  # Steps
 
@@ -51,7 +52,7 @@ def simulate(batch: Batch, request: Request) -> Columns:
             for row, intervals in enumerate(warm_up_intervals(batch))
         ]
         return {name: np.vstack([run[name][:, -steps:] for run in runs]) for name in runs[0]}
-    wanted = {name: STANDARD_MEASURES.index(name) for name in request.measures}
+    wanted = {name: row for row, name in enumerate(STANDARD_MEASURES) if name in request.measures}
     columns = {name + end: np.empty((batch.size, steps)) for name in wanted for end in ("", "_se")}
     work, exponential = workload_of(batch, request), batch.exponential
     replications, seed, with_probes = request.replications, request.seed, wants_probes(request)

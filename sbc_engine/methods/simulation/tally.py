@@ -10,7 +10,9 @@ import numpy as np
 
 from sbc_engine.compiling import reducing_kernel, subroutine
 from sbc_engine.model.batch import Floats
-from sbc_engine.model.figures import FIGURE_COUNT
+from sbc_engine.model.figures import STANDARD_MEASURES
+
+FIGURE_COUNT = len(STANDARD_MEASURES)
 
 ORIGIN, WEIGHT, WEIGHT_SQUARED, EXCESS, EXCESS_SQUARED, PRODUCT = range(6)
 

@@ -23,9 +23,4 @@ def warm_up_intervals(batch: Batch) -> Integers:
 def warmed(one: Batch, intervals: int) -> Batch:
     """A batch of one scenario that starts empty, so many intervals earlier."""
     places = np.arange(-intervals, one.arrivals.shape[1]).clip(min=0)
-    return one._replace(
-        arrivals=one.arrivals.take(places, axis=1),
-        servers=one.servers.take(places, axis=1),
-        service_time=one.service_time.take(places, axis=1),
-        steady=False,
-    )
+    return one.during(places)._replace(steady=False)

@@ -11,7 +11,7 @@ from sbc_engine.methods.stationary import arrival_rates
 from sbc_engine.methods.stationary.arrival_rates import Points
 from sbc_engine.model.batch import Batch, Columns, Floats, Integers, Request
 from sbc_engine.model.durations import format_duration
-from sbc_engine.model.figures import columns_of
+from sbc_engine.model.figures import Figures, columns_of
 from sbc_engine.model.measures import MEASURES
 
 MOST_PERIODS = 10_000_000
@@ -35,7 +35,8 @@ class Approximation:
     def solve(self, batch: Batch, request: Request) -> Columns:
         at, weights, first_points = self._points(batch, request)
         last_points = np.append(first_points[1:], len(weights)) - 1
-        columns = {name: np.empty((batch.size, len(first_points))) for name in request.measures}
+        names = [name for name in Figures._fields if name in request.measures]
+        columns = {name: np.empty((batch.size, len(first_points))) for name in names}
         at_once = max(_POINTS_AT_ONCE // len(weights), 1)
         for first in range(0, batch.size, at_once):
             rows = slice(first, first + at_once)

@@ -8,7 +8,7 @@ import pytest
 from flows.cli import main
 from pipeline.results.export import rows, writers
 from pipeline.run import stages
-from sbc_engine.model.measures import MEASURES
+from sbc_engine.internal import STANDARD_MEASURES
 from tests.pipeline.results.stores import FORMULA, MARKUP, results, store
 from tests.pipeline.studies import MORNING, SWEEP, UNVALIDATED, solve_here, study_of
 
@@ -60,8 +60,8 @@ def test_overall_figures_in_each_format(export, suffix):
 
 def test_a_study_without_a_sweep(export):
     found = export(store("single"))
-    errors = [f"{name}_se" for name in MEASURES]
-    assert list(found) == ["method", "time", "arrivals", "servers", *MEASURES, *errors]
+    errors = [f"{name}_se" for name in STANDARD_MEASURES]
+    assert list(found) == ["method", "time", "arrivals", "servers", *STANDARD_MEASURES, *errors]
     assert found["time"].tolist() == ["00:00", "00:15", "00:30", "00:45", "01:00"] * 2
     assert export(store("single"), "--overall")["server_hours"].tolist() == [7.75] * 2
 

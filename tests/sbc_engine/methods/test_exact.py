@@ -7,8 +7,8 @@ from numpy.testing import assert_allclose
 from pytest import approx
 
 from sbc_engine import Scenario, ScenarioError, solve
+from sbc_engine.internal import STANDARD_MEASURES
 from sbc_engine.methods import exact
-from sbc_engine.model.measures import MEASURES
 from tests.sbc_engine import plain
 from tests.sbc_engine.strategies import scenarios
 from tests.scenarios import reference_day, transient_cases
@@ -83,7 +83,7 @@ def test_shortcuts_in_a_long_overload_agree_with_stepping(end_of_shift):
     )
     quick, stepped = solve(scenario, "exact"), solve(replace(scenario, patience=1e15), "exact")
     assert quick.mean_wait.max() > 4 * 900
-    for name in MEASURES:
+    for name in STANDARD_MEASURES:
         assert_allclose(quick[name], stepped[name], rtol=1e-7, atol=1e-8, err_msg=name)
 
 
@@ -135,7 +135,7 @@ def test_a_rare_arrival_is_as_exact_as_a_common_one():
 
 def test_each_measure_alone_equals_it_among_all():
     everything = solve(reference_day(patience="5min"), "exact")
-    for name in MEASURES:
+    for name in STANDARD_MEASURES:
         alone = solve(reference_day(patience="5min"), "exact", measures=[name])
         assert_allclose(alone[name], everything[name], rtol=1e-8)
 

@@ -6,6 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from sbc_engine import Scenario, solve
+from sbc_engine.internal import STANDARD_MEASURES
 from sbc_engine.model.measures import MEASURES
 from tests.sbc_engine.methods.simulation.agreement import assert_agrees, simulated
 from tests.sbc_engine.methods.simulation.plain import plain_simulation
@@ -73,7 +74,8 @@ def test_generated_scenarios_match_exact(kernel, replications, data, step, sampl
     fields = data.draw(scenarios(steady_service=kernel == "customers"))
     exact = solve(Scenario(**fields), "exact", step=step, sample=sample)
     result = simulated(fields, kernel, replications, step=step, sample=sample)
-    for name, measure in MEASURES.items():
+    for name in STANDARD_MEASURES:
+        measure = MEASURES[name]
         size = np.max(fields["service_time"]) if measure.units == "s" else 1
         assert_agrees(result, name, exact[name], unseen=10 * size / replications)
 

@@ -6,6 +6,7 @@ import xarray as xr
 from hypothesis import given
 from hypothesis import strategies as st
 
+from sbc_engine.internal import STANDARD_MEASURES
 from sbc_engine.model.measures import MEASURES
 from sbc_engine.solving import estimate_seconds
 from tests.sbc_engine.methods.simulation.agreement import KERNELS, simulated
@@ -33,7 +34,7 @@ def test_a_result_does_not_depend_on_the_batch():
 @pytest.mark.parametrize("kernel", KERNELS)
 def test_a_result_does_not_depend_on_the_other_measures_asked_for(kernel):
     everything = simulated(RUSH, kernel, 100)
-    for name in MEASURES:
+    for name in STANDARD_MEASURES:
         alone = simulated(RUSH, kernel, 100, measures=[name])
         xr.testing.assert_equal(alone, everything[[name, f"{name}_se"]])
 
@@ -78,7 +79,8 @@ def magnitudes(low, high):
 )
 def test_measures_stay_in_range(**fields):
     result = simulated(fields | {"interval": 600}, replications=8, step=300)
-    for name, measure in MEASURES.items():
+    for name in STANDARD_MEASURES:
+        measure = MEASURES[name]
         defined = np.repeat(fields["servers"], 2) > 0 if name == "utilization" else slice(None)
         values, errors = result[name].values[defined], result[f"{name}_se"].values[defined]
         assert np.isfinite(values + errors).all() and (values >= 0).all(), name
