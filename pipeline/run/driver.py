@@ -161,6 +161,8 @@ class Run:
             f"{status.name}: {counted(status.scenarios, 'scenario')}{resumed}, "
             f"on {self.placement.describe()}."
         )
+        for notice in self.study.notices:
+            self.display.say(f"Note: {notice}")
         self._stopping = threading.Event()
         self._evaluation = Future()
         arguments = (client, self._evaluation, self._stopping)

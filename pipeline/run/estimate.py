@@ -14,8 +14,8 @@ from pipeline.store import chunks
 from pipeline.store.arrays import Array, all_sizes, block_arrays
 from pipeline.store.files import Files
 from pipeline.study import Study, sample
-from pipeline.study.blocks import BlockPlan, cube, estimated_seconds, plan_blocks, seconds_each
-from pipeline.study.solving import solve_scenarios
+from pipeline.study.blocks import BlockPlan, edges_for, plan_blocks, seconds_each
+from pipeline.study.solving import estimated_seconds, solve_scenarios
 from sbc_engine.internal import estimate_seconds
 
 TRIAL_BOXES = 4
@@ -49,7 +49,7 @@ def estimate(study: Study, workers: int | None = None) -> Estimate:
     cpu_seconds += sum(each * study.count_for(method) for method, each in seconds.items())
     wall = cpu_seconds * math.ceil(plan.count / workers) / plan.count
     if study.provisional and study.rule and study.rule.method:
-        days = study.sizes.get(study.split or "", 1)
+        days = 1 if study.carries else study.sizes.get(study.split or "", 1)
         one_day = STAFFING_SOLVES * estimate_seconds(study.forecast(), study.rule.method) / days
         cpu_seconds, wall = cpu_seconds + one_day * days, wall + one_day * math.ceil(days / workers)
     size, files = _disk(study, plan, packing)
@@ -92,10 +92,11 @@ def _trial(study: Study, plan: BlockPlan) -> tuple[dict[str, float], dict[str, f
 
     for method in study.methods:
         seconds[method] = seconds_each(study, method)
-        if seconds[method] > LONGEST_TRIAL_SECONDS:
+        a_horizon = seconds[method] * study.count / study.horizon_count
+        if a_horizon > LONGEST_TRIAL_SECONDS:
             continue
-        small = BlockPlan(plan.sizes, cube(plan.edges, TRIAL_SECONDS / seconds[method]))
-        boxes = min(small.count, TRIAL_BOXES if seconds[method] < 1 else 1)
+        small = BlockPlan(plan.sizes, edges_for(study, plan.edges, TRIAL_SECONDS / a_horizon))
+        boxes = min(small.count, TRIAL_BOXES if a_horizon < 1 else 1)
         spent = expected = 0.0
         for block in sample.members(small.count, boxes, 0):
             numbers = small.numbers(small.box(int(block))).reshape(-1)

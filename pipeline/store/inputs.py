@@ -70,13 +70,15 @@ def stored_table(files: Files, record: Record) -> Table | None:
         start = pd.Timestamp(start)
         start = (start.tz_convert(attrs["zone"]) if start.tz else start).to_pydatetime()
     described = (attrs["source"], attrs["rows"], attrs["interval"], start, attrs.get("zone"))
-    return Table(*described, values, attrs.get("split"), labels)
+    carries = Study(record.settings).carries
+    return Table(*described, values, attrs.get("split"), labels, carry_over=carries)
 
 
 def staffing_plan(study: Study) -> BlockPlan:
     """The split, in parts that are staffed and written one at a time."""
     sizes = {study.split: study.sizes[study.split]} if study.split else {}
-    return BlockPlan(sizes, {dim: -(-size // MOST_STAFFING_PARTS) for dim, size in sizes.items()})
+    parts = 1 if study.carries else MOST_STAFFING_PARTS
+    return BlockPlan(sizes, {dim: -(-size // parts) for dim, size in sizes.items()})
 
 
 def staffing_rows(study: Study, part: int) -> slice:

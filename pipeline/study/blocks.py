@@ -9,10 +9,9 @@ import numpy as np
 
 from pipeline.study import sample
 from pipeline.study.model import Study
-from sbc_engine.internal import Integers, estimate_seconds
+from pipeline.study.solving import MOST_VALUES, estimated_seconds
+from sbc_engine.internal import Integers
 
-# Scenarios times steps in a block. It bounds a worker's memory, and a chunk at 1 MiB.
-MOST_VALUES = 2**18
 FEWEST_BLOCKS = 8
 LONGEST_SECONDS = 60
 # Beyond this many, blocks grow longer in preference to making more files.
@@ -62,8 +61,16 @@ def plan_blocks(study: Study) -> BlockPlan:
     seconds = sum(seconds_each(study, name) * study.count_for(name) for name in study.methods)
     # The square root weighs each block's overhead against workers idle during the last blocks.
     wanted = max(FEWEST_BLOCKS, 4 * math.sqrt(seconds), seconds / LONGEST_SECONDS)
-    volume = min(study.count / min(wanted, MANY_BLOCKS), MOST_VALUES / study.steps)
-    return BlockPlan(study.sizes, cube(study.sizes, volume))
+    horizons = min(
+        study.horizon_count / min(wanted, MANY_BLOCKS), MOST_VALUES / study.horizon_steps
+    )
+    return BlockPlan(study.sizes, edges_for(study, study.sizes, horizons))
+
+
+def edges_for(study: Study, sizes: Mapping[str, int], horizons: float) -> dict[str, int]:
+    """A box of at most so many horizons, which never parts the days of one."""
+    free = {dim: size for dim, size in sizes.items() if not (study.carries and dim == study.split)}
+    return dict(sizes) | cube(free, horizons)
 
 
 def cube(sizes: Mapping[str, int], volume: float) -> dict[str, int]:
@@ -78,10 +85,6 @@ def cube(sizes: Mapping[str, int], volume: float) -> dict[str, int]:
 
 def seconds_each(study: Study, method: str) -> float:
     """The engine's estimate for a mean scenario, from some spread over the whole study."""
-    numbers = sample.members(study.count, min(study.count, 256, 1 + MOST_VALUES // study.steps), 0)
-    return estimated_seconds(study, method, numbers) / len(numbers)
-
-
-def estimated_seconds(study: Study, method: str, numbers: Integers) -> float:
-    arguments = study.solve_arguments(method)
-    return sum(estimate_seconds(batch, method, **arguments) for _, batch in study.batches(numbers))
+    count = study.horizon_count
+    horizons = sample.members(count, min(count, 256, 1 + MOST_VALUES // study.horizon_steps), 0)
+    return estimated_seconds(study, method, horizons) / len(horizons) * count / study.count

@@ -5,6 +5,7 @@ import numpy as np
 from pipeline.errors import StudyError
 from pipeline.study.labels import describe_labels
 from pipeline.study.model import Study
+from pipeline.study.solving import in_parts
 from pipeline.study.sweep import KEYS
 from sbc_engine import ScenarioError
 from sbc_engine.internal import Integers, check
@@ -31,18 +32,18 @@ def check_scenarios(study: Study) -> None:
     except ScenarioError as error:
         section = "solve" if str(error).startswith("step") else "scenario"
         raise StudyError(f"[{section}] {error}") from None
-    if steps > MOST_STEPS:
+    if study.horizon_steps > MOST_STEPS:
+        remedy = "take fewer days" if study.carries else 'cut the table with split = "day"'
         raise StudyError(
-            f"[solve]: {steps:,} steps are more than the {MOST_STEPS:,} that a scenario may have. "
-            'Report longer steps, or cut the table with split = "day".'
+            f"[solve]: {study.horizon_steps:,} steps are more than the {MOST_STEPS:,} that a "
+            f"scenario may have. Report longer steps, or {remedy}."
         )
     if steps * study.count > MOST_VALUES:
         raise StudyError(
             f"[sweep]: {_product(study)} scenarios of {steps:,} steps are more than the "
             f"{MOST_VALUES:,} values that a measure may have. Take fewer, or divide the study."
         )
-    numbers = extremes(study)
-    for part in np.array_split(numbers, min(len(numbers), 1 + len(numbers) * steps // 2**20)):
+    for part in in_parts(study, extremes(study), 2**20):
         if refusal := _refusal(study, part):
             raise StudyError(_first_refusal(study, part, refusal))
 
@@ -63,7 +64,7 @@ def extremes(study: Study) -> Integers:
                 for dim, size in study.sizes.items()
             ]
             numbers.append(np.ravel_multi_index(tuple(index), tuple(study.sizes.values())))
-    return np.unique(np.concatenate(numbers))
+    return study.horizons_of(np.unique(np.concatenate(numbers)))
 
 
 def _refusal(study: Study, numbers: Integers) -> str | None:
@@ -85,6 +86,8 @@ def _first_refusal(study: Study, numbers: Integers, refusal: str) -> str:
         numbers = half if _refusal(study, half) else rest
     refusal = (_refusal(study, numbers) or refusal).replace(", _row=0", "")
     labels = study.labels_of(int(numbers[0]))
+    if study.carries:
+        del labels[str(study.split)]
     return f"{refusal} (Found at {describe_labels(labels)}.)" if labels else refusal
 
 

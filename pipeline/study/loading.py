@@ -13,12 +13,12 @@ import numpy as np
 
 from pipeline.errors import StudyError
 from pipeline.study import sweep
+from pipeline.study.carrying import carried_table
 from pipeline.study.checks import check_scenarios, check_size
 from pipeline.study.model import ROW, Study
 from pipeline.study.schema import Solve, StaffingRule, StudyFile, Validate, check_keys, parse
 from pipeline.study.staffing import with_quick_staffing
 from pipeline.tables.files.decoding import decode
-from pipeline.tables.reading import load_table
 from pipeline.tables.spec import TableSpec
 from pipeline.tables.table import Table
 from sbc_engine import ScenarioError
@@ -105,7 +105,7 @@ def _resolve(file: StudyFile, path: Path) -> Study:
         spec = parse(TableSpec, file.table, "[table]")
         # A swept field needs no column, unless a staffing rule wants its base value.
         unread = {name: None for name in swept if name in FIELDS and not _rule(given)}
-        table = _with_usable_split(load_table(spec, path.parent, unread | given))
+        table = _with_usable_split(carried_table(spec, path.parent, unread | given))
         settings["table"] = spec.model_dump(mode="json", exclude_defaults=True)
         settings["table"]["path"] = _without_credentials(spec.path)
     scenario = _with_defaults(given, table, swept)
@@ -118,6 +118,8 @@ def _resolve(file: StudyFile, path: Path) -> Study:
     settings |= {"solve": solve.model_dump(), "validate": validate.model_dump()}
     if table and table.outside is not None and "servers" not in table.values and not _rule(given):
         settings["close_outside"] = True  # Left out elsewhere, to keep those studies' fingerprints.
+    if table and table.carry_over:
+        settings["carry_over"] = True  # Beside [table], whose settings the fingerprint leaves out.
     return Study(settings | {"target": _target(file.target, solve)}, table)
 
 

@@ -1,16 +1,19 @@
 """A resolved study, and the scenarios that it stands for.
 
-Scenarios are numbered in C order over `sizes`. Nothing here is held for each scenario.
+Scenarios are numbered in C order over `sizes`. A horizon is what the engine solves in one piece:
+a scenario, or with `carry_over` all the days that share their other labels. It has the number of
+its first day.
 """
 
 import hashlib
 import itertools
 import json
 import math
+import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, TypedDict
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -18,8 +21,10 @@ from numpy.typing import NDArray
 
 from pipeline.errors import StudyError
 from pipeline.study import sample, sweep
+from pipeline.study.carrying import Timeline, midnight_notice
 from pipeline.study.labels import Label, describe_span, plain, position, spelled
-from pipeline.study.schema import Draw, Solve, StaffingRule, Validate, check_keys
+from pipeline.study.outline import Outline
+from pipeline.study.schema import check_keys
 from pipeline.tables.plausibility import load_warning
 from pipeline.tables.table import Table
 from pipeline.text import counted
@@ -34,67 +39,25 @@ _RULES = {
 }
 
 Rows = slice | NDArray[np.bool_]
-
-
-class SolveArguments(TypedDict):
-    step: float | None
-    sample: str
-    measures: tuple[str, ...]
-    period: float | None
-    replications: int
-    seed: int
+Labels = Label | Sequence[Label] | xr.DataArray
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Study:
+class Study(Outline):
     """What `load_study` returns, and what a store keeps.
 
     Attributes:
-        settings: The study file's sections as JSON, exactly as a store keeps them: checked, with
-            defaults filled in and durations in seconds. `solving`, `validation`, `rule`, `draws`
-            and `target` give them with their types.
         table: The values read from `[table]`.
         staffed: What the staffing rule gave, along the split (if any) and time.
         provisional: `staffed` is Erlang C's stand-in for a rule that the cluster has yet to apply.
     """
 
-    settings: dict[str, Any]
     table: Table | None = None
     staffed: Integers | None = None
     provisional: bool = False
 
     def __repr__(self) -> str:
         return f"<Study {self.name!r}: {self.count:,} scenarios {self.sizes}>"
-
-    @property
-    def name(self) -> str:
-        return str(self.settings["name"])
-
-    @cached_property
-    def solving(self) -> Solve:
-        return Solve.model_construct(**self.settings["solve"])
-
-    @cached_property
-    def validation(self) -> Validate:
-        return Validate.model_construct(**self.settings["validate"])
-
-    @cached_property
-    def rule(self) -> StaffingRule | None:
-        servers = self.settings["scenario"].get("servers")
-        return StaffingRule.model_construct(**servers) if isinstance(servers, dict) else None
-
-    @cached_property
-    def draws(self) -> Draw | None:
-        draws = self.settings["sweep"].get("draw")
-        return Draw.model_construct(**draws) if draws else None
-
-    @property
-    def target(self) -> dict[str, float]:
-        return dict(self.settings["target"])
-
-    @property
-    def sweep_keys(self) -> list[str]:
-        return list(self.settings["sweep"])
 
     @property
     def split(self) -> str | None:
@@ -139,39 +102,41 @@ class Study:
     def steps(self) -> int:
         return self.time.size
 
-    @property
-    def measures(self) -> tuple[str, ...]:
-        return tuple(self.solving.measures)
+    @cached_property
+    def timeline(self) -> Timeline:
+        assert self.table is not None
+        return Timeline.of(self.table)
 
     @property
-    def validator(self) -> str | None:
-        method = self.validation.method
-        return None if method == "none" or self.solving.methods == [method] else method
+    def horizon_count(self) -> int:
+        return self.count // self.sizes[str(self.split)] if self.carries else self.count
 
     @property
-    def methods(self) -> tuple[str, ...]:
-        solving = [name for name in self.solving.methods if name != self.validator]
-        return (*solving, self.validator) if self.validator else tuple(solving)
+    def horizon_steps(self) -> int:
+        if not self.carries:
+            return self.steps
+        return self.steps // self.timeline.width * self.timeline.intervals
 
-    @property
-    def sampler(self) -> str | None:
-        """The method whose standard errors the store keeps, if any has them."""
-        return next((name for name in self.methods if METHODS[name].standard_errors), None)
+    def horizons_of(self, numbers: Integers) -> Integers:
+        return np.unique(numbers % self.horizon_count) if self.carries else numbers
 
     @property
     def validated_count(self) -> int:
-        wanted = self.validation.scenarios
+        """A sample is rounded up to whole horizons, whose other days cost nothing more."""
+        wanted, days = self.validation.scenarios, self.count // self.horizon_count
         if self.validator is None:
             return 0
         if wanted == "all" or self.validator in self.solving.methods:
             return self.count
-        return int(min(wanted, self.count))
+        return int(min(-(-wanted // days) * days, self.count))
 
     def count_for(self, method: str) -> int:
         return self.validated_count if method == self.validator else self.count
 
     def is_validated(self, numbers: Integers) -> NDArray[np.bool_]:
-        return sample.contains(numbers, self.count, self.validated_count, self.validation.seed)
+        count = self.horizon_count
+        wanted = self.validated_count * count // self.count
+        return sample.contains(numbers % count, count, wanted, self.validation.seed)
 
     @cached_property
     def fingerprint(self) -> str:
@@ -188,25 +153,35 @@ class Study:
         warning = load_warning(self.forecast()) if is_staffed and not self.rule else None
         if warning and not any(warning in notice for notice in notices):
             notices.append(warning)
+        if not self.carries:
+            rules = (self.base["arrivals"], self.base["when_closed"])
+            remedy = "carry_over = true under [table]"
+            notices += filter(None, [midnight_notice(self.table, *rules, remedy)])
         return notices
 
     def describe(self) -> list[str]:
         """The lines that `sbc check` shows."""
         return list(_describe(self))
 
-    def solve_arguments(self, method: str) -> SolveArguments:
-        """What to pass to `solve`, after the scenario and the method, for the store's values."""
-        return {
-            "step": self.solving.step,
-            "sample": self.solving.sample,
-            "measures": self.measures,
-            "period": self.solving.period if METHODS[method].takes_period else None,
-            "replications": self.validation.replications,
-            "seed": self.validation.seed,
-        }
+    def scenario(self, /, **labels: Labels) -> Scenario:
+        """The scenario at these labels. A dimension left out, or given a list, makes a batch.
 
-    def scenario(self, /, **labels: Label | Sequence[Label] | xr.DataArray) -> Scenario:
-        """The scenario at these labels. A dimension left out, or given a list, makes a batch."""
+        With `carry_over` it is the whole run of days, since a day alone would start empty.
+        """
+        if not self.carries:
+            return self.inputs(**labels)
+        if labels.get(str(self.split)) is not None:
+            self.inputs(**labels)  # Refuses a day that the study lacks.
+            warnings.warn(
+                f'"{self.name}" carries each day into the next, so this scenario is the whole run '
+                "of days. Solve it, and select the day along `time`.",
+                stacklevel=2,
+            )
+        others = {dim: label for dim, label in labels.items() if dim != self.split}
+        return self.timeline.joined(self.inputs(**others))
+
+    def inputs(self, /, **labels: Labels) -> Scenario:
+        """As `scenario`, but to look at: a carried day comes without what the day before left."""
         if self.provisional:
             raise StudyError(
                 f'The servers of "{self.name}" are found when it runs. Run it, and take its '
@@ -234,11 +209,12 @@ class Study:
         return self.at(index, coords)
 
     def batches(self, numbers: Integers) -> Iterator[tuple[Rows, Scenario]]:
-        """These scenarios along `ROW`, with the places in `numbers` that each batch fills.
+        """What the engine solves for these scenarios, along `ROW`.
 
-        There is one batch, or one for each choice among the keys that can't be batched.
+        Each batch comes with the places in `horizons_of(numbers)` that it fills. There is one, or
+        one for each choice among the keys that can't be batched.
         """
-        index = self._unravel(numbers)
+        index = self._unravel(self.horizons_of(numbers))
         apart = {dim: index.pop(dim) for dim in sweep.UNBATCHED if dim in index}
         for choice in itertools.product(*map(np.unique, apart.values())):
             matches = [places == at for places, at in zip(apart.values(), choice, strict=True)]
@@ -246,7 +222,11 @@ class Study:
                 continue
             rows = np.all(matches, axis=0) if matches else slice(None)
             chosen = {dim: xr.Variable(ROW, places[rows]) for dim, places in index.items()}
-            yield rows, self.at(chosen | dict(zip(apart, map(int, choice), strict=True)))
+            if self.carries:
+                split = str(self.split)
+                chosen[split] = xr.Variable(split, np.arange(self.sizes[split]))
+            scenario = self.at(chosen | dict(zip(apart, map(int, choice), strict=True)))
+            yield rows, self.timeline.joined(scenario) if self.carries else scenario
 
     def _unravel(self, numbers: int | Integers) -> dict[str, Any]:
         places = np.unravel_index(numbers, tuple(self.sizes.values())) if self.sizes else ()
@@ -350,6 +330,8 @@ def _describe_scenario(study: Study) -> Iterator[str]:
     if isinstance(start, float):
         start = f"{int(start // 3600):02}:{int(start % 3600 // 60):02}"
     yield f"Scenario: intervals of {format_duration(base['interval'])} from {start}"
+    if study.carries:
+        yield "  carry_over: each day starts from what the day before leaves"
     for name, value in base.items():
         if name in ("interval", "start", *replaced) or value is None:
             continue

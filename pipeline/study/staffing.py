@@ -1,6 +1,7 @@
 """Applying a study's staffing rule to its base forecast."""
 
 import dataclasses
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,7 @@ import xarray as xr
 import sbc_engine
 from pipeline.errors import StudyError
 from pipeline.study.model import Study
-from sbc_engine.internal import Integers, check, erlang_c_servers, occupancy_servers
+from sbc_engine.internal import MOST_SERVERS, Integers, check, erlang_c_servers, occupancy_servers
 
 
 def with_quick_staffing(study: Study) -> Study:
@@ -24,19 +25,24 @@ def with_quick_staffing(study: Study) -> Study:
         else:
             servers = erlang_c_servers(forecast, rule.level)
         if rule.method:
-            check(dataclasses.replace(forecast, servers=servers), rule.method)
+            staffed = dataclasses.replace(forecast, servers=servers)
+            check(study.timeline.joined(staffed) if study.carries else staffed, rule.method)
     except sbc_engine.ScenarioError as error:
         raise StudyError(f"[scenario], in staffing by the rule for servers: {error}") from None
-    staffed = _by_split(study, servers, slice(None))
-    return dataclasses.replace(study, staffed=staffed, provisional=rule.kind == "service_level")
+    plan = _by_split(study, servers, slice(None))
+    return dataclasses.replace(study, staffed=plan, provisional=rule.kind == "service_level")
 
 
 def staff_rows(study: Study, rows: slice) -> Integers:
     """The servers that the `service_level` rule gives for these labels of the split."""
     assert study.rule and study.rule.method
     forecast = dataclasses.replace(study.forecast(rows), servers=None)
-    servers = sbc_engine.staff(forecast, service_level=study.rule.level, method=study.rule.method)
-    return _by_split(study, servers, rows)
+    staff = partial(sbc_engine.staff, service_level=study.rule.level, method=study.rule.method)
+    if not study.carries:
+        return _by_split(study, staff(forecast), rows)
+    line = study.timeline
+    servers = staff(line.joined(forecast), max_servers=line.rostered * MOST_SERVERS)
+    return _by_split(study, line.cut(servers), rows)
 
 
 def _by_split(study: Study, servers: xr.DataArray, rows: slice) -> Integers:

@@ -100,6 +100,10 @@ def resolve(sweep: Mapping[str, Any]) -> dict[str, Any]:
     return resolved
 
 
+def draws_of(resolved: Mapping[str, Any]) -> Draw:
+    return Draw.model_construct(**resolved)
+
+
 def size(name: str, resolved: Any) -> int:
     if name == "draw":
         return int(resolved["count"])

@@ -4,7 +4,8 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from pipeline.study.blocks import MOST_VALUES, BlockPlan, cube, plan_blocks, seconds_each
+from pipeline.study.blocks import BlockPlan, cube, plan_blocks, seconds_each
+from pipeline.study.solving import MOST_VALUES
 from tests.pipeline.studies import MORNING, SWEEP, UNVALIDATED, study_of
 
 MILLION = """[sweep]
