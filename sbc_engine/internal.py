@@ -9,6 +9,7 @@ from sbc_engine.model.batch import Floats, Integers
 from sbc_engine.model.capacity import places
 from sbc_engine.model.changes import CHANGE_KEYS, Change, apply_changes, read_change
 from sbc_engine.model.classes import CLASS_DIM, MOST_CLASSES
+from sbc_engine.model.days import WEEKDAYS, parse_days
 from sbc_engine.model.durations import Duration, format_duration, to_length, to_seconds, to_start
 from sbc_engine.model.fields import FIELDS, MOST_SERVERS, Field
 from sbc_engine.model.figures import STANDARD_MEASURES, measures_for
@@ -17,10 +18,11 @@ from sbc_engine.model.measures import MEASURES, overall, weight_of
 from sbc_engine.model.scenario import arrays_of, features_of
 from sbc_engine.model.values import checked
 from sbc_engine.solving import check, estimate_seconds, inputs_by_step
+from sbc_engine.staffing.bookings import Booking, Rostered, rostered
 from sbc_engine.staffing.classic import classic_name
 from sbc_engine.staffing.goals import described
 from sbc_engine.staffing.plans import Plan, make_plan
 from sbc_engine.staffing.rules import erlang_c_servers, occupancy_servers
 from sbc_engine.staffing.shifts import parse_shift
-from sbc_engine.staffing.wall_clock import DAY, clock_text
+from sbc_engine.staffing.wall_clock import DAY, clock_text, scenario_labels
 from sbc_engine.wording import check_choice, did_you_mean, nearest, shown

@@ -21,7 +21,8 @@ def print_plan(plan: Plan, steps: pd.DataFrame, unrostered: list[float], format:
     """
     lines = _total_lines(plan, unrostered)
     if "people" in plan.ours.found:
-        shifts = shifts_frame(plan).drop(columns=[] if plan.shrinkage else "people")
+        shifts = shifts_frame(plan).loc[:, :"cost"]
+        shifts = shifts.drop(columns=[] if plan.shrinkage else "people")
         shifts = shifts.drop(columns=[] if shifts["breaks"].any() else "breaks")
         lines = [*table_lines(shifts), "", *lines, "", _optimality(plan)]
     if format == "table":

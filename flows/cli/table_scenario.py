@@ -70,6 +70,7 @@ def read_shift_file(
         named={field: header for field, header in named.items() if field in SHIFT_FIELDS},
         sheet_name=sheet,
         skip_bad_rows=bool(flags.skip_bad_rows),
+        date_order=flags.date_order,
     )
     for notice in notices:
         say(f"Note: {notice}")

@@ -2,7 +2,8 @@
 
 A table passes through `files` (bytes to rows of text), `sheets` (the header, and which column means
 what), `timeline` (each row's place in time) and `fields` (counts and estimates). `spelling` knows
-how headers, times and dates are written. `reading` and `shift_file` are the two ways in.
+how headers, times and dates are written. The ways in are `reading`,
+`shift_file` and `roster_file`.
 """
 
 __all__: list[str] = []

@@ -16,8 +16,9 @@ from pipeline.tables.sheets.finding import find_table
 from pipeline.tables.sheets.ragged import settle_ragged
 from pipeline.tables.sheets.sheet import Sheet
 from pipeline.tables.sheets.values import Values
+from pipeline.tables.shift_days import Grid, days_by_row, find_grid
 from pipeline.tables.spelling import names
-from pipeline.tables.spelling.clocks import DAY, read_clock
+from pipeline.tables.spelling.clocks import DAY, read_clock, split_date
 from pipeline.tables.spelling.headers import SECONDS, UNIT_OF, key, meaning, words
 from pipeline.tables.spelling.shapes import BLANKS, shape_of
 from sbc_engine import ScenarioError, Shift
@@ -34,12 +35,14 @@ _HEADERS = {
     "cost": "cost, costs, cost per, price, kosten, coût, coste, costo, custo",
     "min_people": "min, minimum, min people, minimum people, min staff, min agents, at least",
     "max_people": "max, maximum, max people, maximum people, max staff, max agents, at most",
+    "days": "days, day, date, dates, weekday, weekdays, day of week, days of week, work days, "
+    "working days, start date, start day, tage, wochentag, datum, jour, jours, día, días, fecha",
 }
 _FIELD_OF = {key(name): field for field, found in _HEADERS.items() for name in found.split(",")}
 _FIELD_OF_KIND = {"time": "start", "end": "end", "duration": "length"}
 # What `--column` may name in a shift file.
 SHIFT_FIELDS = (*_HEADERS, "break_length", "min", "max")
-_COLUMNS = "name, start, end or length, breaks, every, last_start, cost, min, max"
+_COLUMNS = "name, start, end or length, breaks, every, last_start, cost, min, max, days"
 _BREAKS = {"break", "breaks", "lunch", "meal", "pause", "pausen", "pausa", "descanso"}
 _CALENDAR = {"day", "days", "date", "dates", "weekday", "weekdays"}
 _CURRENCY = re.compile(r"^[$€£¥] ?| ?[$€£¥]$")
@@ -56,11 +59,25 @@ def read_shifts(
     named: Mapping[str, str] | None = None,
     sheet_name: str | None = None,
     skip_bad_rows: bool = False,
+    date_order: str | None = None,
 ) -> tuple[list[Shift], list[str]]:
     """The shifts in a file, or in a rule's own words; and notices. `named` is `--column`."""
-    named = {_FIELD_OF.get(key(field), field): name for field, name in (named or {}).items()}
     if isinstance(source, str) and (shift := _worded(source, "--shifts")):
         return [shift], []
+    sheet = find_shifts(source, encoding, named or {}, sheet_name)
+    if not isinstance(sheet, Sheet):
+        return _read_lines(sheet), sheet.notices
+    grid = find_grid(sheet, date_order)
+    shifts = shifts_in(sheet, named or {}, decimal, date_order, skip_bad_rows, grid)
+    if grid:
+        shifts = [one.on(grid.marked(sheet, row)) for row, one in enumerate(shifts)]
+    return shifts, [f"{sheet.name}: {notice}" for notice in sheet.notices]
+
+
+def find_shifts(
+    source: str | Path, encoding: str | None, named: Mapping[str, str], sheet_name: str | None
+) -> Sheet | TextRows:
+    """The table under its header, or the plain rows of a file that has none."""
 
     def is_header(row: list[str]) -> bool:
         fields = {_meaning(cell)[0] for cell in row} - {None}
@@ -77,15 +94,34 @@ def read_shifts(
     ]
     at = next(iter(found), None)
     if at is None and not named:
-        return _read_lines(cells), cells.notices
+        return cells
     if at == len(cells.rows) - 1:
         raise StudyError(f"{cells.name} has a header but no shifts. Add a row for each.")
     sheet = find_table(cells, at=at)
     sheet.rows = sheet.all_rows = [[_CURRENCY.sub("", text) for text in row] for row in sheet.rows]
+    return sheet
+
+
+def shifts_in(
+    sheet: Sheet,
+    named: Mapping[str, str],
+    decimal: str | None,
+    date_order: str | None,
+    skip_bad_rows: bool,
+    grid: Grid | None,
+) -> list[Shift]:
+    """One for each row that is left in the sheet, from the columns that aren't `used` yet."""
+    named = {_FIELD_OF.get(key(field), field): name for field, name in named.items()}
     columns = {field: sheet.find(name, field) for field, name in named.items()}
     _drop_notes(sheet, columns)
     settle_ragged(sheet, skip_bad_rows)
     breaks = _find_columns(sheet, columns)
+    days = days_by_row(sheet, columns, date_order)
+    if grid and any(days):
+        raise StudyError(
+            f"{sheet.name} gives days in its rows, and has a column for each day too. Keep one."
+        )
+    columns.pop("days", None)
     numbers = {
         field: Values(sheet, decimal).counts([column])
         for field, column in columns.items()
@@ -100,8 +136,10 @@ def read_shifts(
         fields = {field: value for field, value in fields.items() if not math.isnan(value)}
         if pauses := [text for one in breaks for text in _read_break(sheet, row, one)]:
             fields["breaks"] = pauses
+        if days[row]:
+            fields["days"] = days[row]
         shifts.append(_read_row(sheet, row, columns, fields))
-    return shifts, [f"{sheet.name}: {notice}" for notice in sheet.notices]
+    return shifts
 
 
 def _read_lines(cells: TextRows) -> list[Shift]:
@@ -169,7 +207,7 @@ def _drop_notes(sheet: Sheet, columns: dict[str, int]) -> None:
 
 def _find_columns(sheet: Sheet, columns: dict[str, int]) -> list[_Break]:
     """Add to the `columns` that were named those that headers name, and give the breaks'."""
-    chosen, named = set(columns.values()), set(columns)
+    chosen, named = {*columns.values(), *sheet.used}, set(columns)
     breaks: dict[str, _Break] = {}
     for name, part in (("breaks", "start"), ("break_length", "length")):
         if name in columns:
@@ -189,6 +227,10 @@ def _find_columns(sheet: Sheet, columns: dict[str, int]) -> list[_Break]:
             or (field in columns and (field == "name" or plain[columns[field]] > plain[column]))
         ):
             unused.append(column)
+        elif field == "days" and sheet.shape(column) == "number":
+            raise sheet.error(0, column, 'is no choice of days. Write "Mon-Fri" or 2025-03-03.')
+        elif field == "days" and field in columns and _is_dated(sheet, column, columns[field]):
+            columns[field] = column if sheet.shape(column) != "text" else columns[field]
         elif columns.setdefault(field, column) != column:
             raise StudyError(
                 f"{sheet.name}: {sheet.label(columns[field])} and {sheet.label(column)} both give "
@@ -210,6 +252,11 @@ def _find_columns(sheet: Sheet, columns: dict[str, int]) -> list[_Break]:
             "name a column for one with --column FIELD=HEADER."
         )
     return placed
+
+
+def _is_dated(sheet: Sheet, *columns: int) -> bool:
+    """Whether one of two columns has dates, and the other only their weekdays."""
+    return {sheet.shape(column) for column in columns} in ({"date", "text"}, {"moment", "text"})
 
 
 def _break_part(sheet: Sheet, column: int) -> tuple[str, str] | None:
@@ -238,10 +285,10 @@ def _refuse_if_meant(sheet: Sheet, column: int, columns: dict[str, int]) -> None
     if not header and column > 0 and any(sheet.header):
         raise StudyError(f"{place}: it has values but no header. Name it, or quote its commas.")
     calendar = sheet.shape(column) in ("text", "date", "moment") or len(words(header)) == 1
-    if calendar and _CALENDAR.intersection(words(header)):
+    if calendar and _CALENDAR.intersection(words(header)) and key(header) != "enddate":
         raise StudyError(
-            f"{place}: every shift recurs each day. Remove the column, and schedule days with "
-            "other shifts apart, with --first and --last."
+            f"{place}: if these are the days on which the shifts start, add "
+            f"{_flag(sheet, 'days', column)}; if not, remove the column."
         )
     near = nearest(key(header), _FIELD_OF, likeness=0.85)
     if near and (field := _FIELD_OF[near]) not in (*columns, "name") and not _meaning(header)[0]:
@@ -281,7 +328,7 @@ def _read_row(sheet: Sheet, row: int, columns: dict[str, int], fields: dict[str,
         if field in fields or text.lower() in BLANKS:
             continue
         if field in ("start", "end", "last_start"):
-            clock = read_clock(text)
+            clock = read_clock(split_date(text)[1] if shape_of(text) == "moment" else text)
             if clock is None or clock.offset is not None or (clock.length and field != "start"):
                 raise sheet.error(row, column, "is not a time of day. Write one like 08:30.")
             if clock.seconds > 2 * DAY or re.fullmatch(r"0\.\d+|\d+\.50?", text):

@@ -15,8 +15,9 @@ from sbc_engine.model.scenario import Scenario
 from sbc_engine.staffing.classic import classic_plan, judged, people_for
 from sbc_engine.staffing.deferral import as_planned, defers
 from sbc_engine.staffing.goals import LEFT_WAITING, Goal, goals_of
+from sbc_engine.staffing.horizon import in_steps
 from sbc_engine.staffing.requirements import judge_for, staff
-from sbc_engine.staffing.scheduling import in_steps, schedule
+from sbc_engine.staffing.scheduling import schedule
 from sbc_engine.wording import shown
 
 _TARGETS = ("service_level", "mean_wait", "abandonment", "utilization", "overall", "floor")

@@ -17,6 +17,7 @@ from sbc_engine.model.scenario import Scenario, Values
 from sbc_engine.solving import inputs_by_step, solve
 from sbc_engine.staffing.deferral import as_planned, terms_for
 from sbc_engine.staffing.goals import Goal, described, goals_of
+from sbc_engine.staffing.horizon import in_steps
 from sbc_engine.staffing.judging import Judge
 from sbc_engine.staffing.requirements import bounded_request, judge_for, required
 from sbc_engine.staffing.roster import Roster
@@ -82,33 +83,20 @@ def schedule(
     searches = []
     for row in range(labels.count):
         deadline = time.monotonic() + seconds
-        one = batch.take([row])
-        most = np.minimum(high[row].repeat(steps), roster.most_on_duty())
+        one, own = batch.take([row]), roster.for_scenario(row)
+        most = np.minimum(high[row].repeat(steps), own.most_on_duty())
         own_goals, stays = terms_for(one, method, goals, finishes, most)
         in_each = [replace(goal, overall=False) for goal in own_goals]
         plan = required(one, method, in_each, stays, low[row], high[row])[0]
         needs = np.repeat(plan, steps)
         walk = Walk(fine_batch.take([row]).with_servers(needs[None]), method, own_goals, stays)
-        search = Tightening(roster, Judge(walk, steps), low[row].repeat(steps), most, deadline)
+        search = Tightening(own, Judge(walk, steps), low[row].repeat(steps), most, deadline)
         if (search.low <= search.high).all():
             search.run(needs)
         if search.people is None:
             raise ScenarioError(scenario_named(labels, row) + _refusal(search, labels, seconds))
         searches.append(search)
     return _result(fine, roster, searches, method)
-
-
-def in_steps(labels: Labelling, steps: int) -> Scenario:
-    """The same scenario with each interval cut into equal steps."""
-    scenario = labels.scenario
-    if steps == 1:
-        return scenario
-    arrivals = inputs_by_step(scenario, scenario.interval / steps)["arrivals"]
-    fields: dict[str, Any] = {"arrivals": arrivals}
-    if isinstance(scenario.service_time, xr.DataArray) and "time" in scenario.service_time.dims:
-        repeated = scenario.service_time.isel(time=np.arange(labels.intervals).repeat(steps))
-        fields["service_time"] = repeated.drop_vars("time", errors="ignore")
-    return replace(scenario, interval=scenario.interval / steps, servers=None, **fields)
 
 
 def _refusal(search: Tightening, labels: Labelling, seconds: float) -> str:

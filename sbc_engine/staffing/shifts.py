@@ -5,17 +5,19 @@ import math
 import numbers
 import re
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
 from sbc_engine.errors import ScenarioError
+from sbc_engine.model.days import Days, DaysGiven, parse_days, to_days
 from sbc_engine.model.durations import Duration, format_duration, to_length, to_start
 from sbc_engine.model.fields import MOST_SERVERS
 from sbc_engine.staffing.wall_clock import DAY, clock_text
 from sbc_engine.wording import shown
 
 MOST_COST = 1e9
+_MOST_WORDS = 40
 _CLOCK = r"\d\d?:\d\d(?::\d\d)?"
 _SPAN = re.compile(rf"({_CLOCK})\s*(?:-|–|to)\s*({_CLOCK})")
 _BREAK = re.compile(r"(.+?) after (.+)")
@@ -30,7 +32,7 @@ Breaks = str | Iterable[str | tuple[Duration, Duration]] | None
 
 @dataclass(frozen=True, kw_only=True, init=False)
 class Shift:
-    """A shift that recurs each day, or with `every` a family of them. It may cross midnight.
+    """A shift, or with `every` a family of them. It may cross midnight.
 
     Attributes:
         start: A time of day, such as "08:00". With `every`, the first start; by default any.
@@ -43,6 +45,7 @@ class Shift:
         min_people: The fewest on this shift in a day, over all its starts.
         max_people: The most, likewise.
         name: Its label in the result.
+        days: Those on which it starts, such as "Mon-Fri", "Sat, Sun" or dates; by default all.
     """
 
     # Times are held as seconds, and `end` as part of `length`.
@@ -56,6 +59,7 @@ class Shift:
     min_people: int = 0
     max_people: int | None = None
     name: str | None = None
+    days: Days | None = None
 
     def __init__(
         self,
@@ -70,6 +74,7 @@ class Shift:
         min_people: int | None = 0,
         max_people: int | None = None,
         name: str | None = None,
+        days: Days | DaysGiven | None = None,
     ) -> None:
         hold = partial(object.__setattr__, self)
         hold("start", _optional(_time_of_day, start, "start"))
@@ -81,6 +86,8 @@ class Shift:
         hold("max_people", _optional(_people, max_people, "max_people"))
         hold("cost", _optional(_cost, cost, "cost"))
         hold("name", name)
+        chosen = _optional(to_days, days, "days")
+        hold("days", None if chosen is None or chosen.daily else chosen)
         self._check_starts()
         hold("length", self._length(lasts, ends))
         hold("breaks", self._breaks(breaks))
@@ -89,6 +96,22 @@ class Shift:
                 f"min_people is {self.min_people}, and max_people only {self.max_people}. "
                 "Change one of them."
             )
+
+    @property
+    def price(self) -> float:
+        """Of one person for one shift."""
+        return self.length / 3600 if self.cost is None else self.cost
+
+    @property
+    def stretches(self) -> list[tuple[int, int]]:
+        """The times since the start between which its people are on duty."""
+        pauses = (edge for after, length in self.breaks for edge in (after, after + length))
+        edges = [0, *pauses, self.length]
+        return [(a, b) for a, b in zip(edges[::2], edges[1::2], strict=True) if a < b]
+
+    def on(self, days: Days | DaysGiven) -> "Shift":
+        """The same shift on other days."""
+        return replace(self, days=to_days(days, "days"))
 
     def _check_starts(self) -> None:
         if self.start is None and self.every is None:
@@ -156,8 +179,18 @@ Shifts = Shift | str | dict[str, Any] | Iterable[Shift | str | dict[str, Any]]
 
 
 def parse_shift(text: str) -> Shift | None:
-    """From "22:00-06:00" or "8 hours, starting every 30 minutes"; None for other text."""
-    text = " ".join(text.lower().split())
+    """From "Mon-Fri 22:00-06:00" or "8 hours, starting every 30 minutes"; None for other text."""
+    words = text.lower().split()
+    for cut in range(1, min(len(words), _MOST_WORDS)):
+        head, tail = " ".join(words[:cut]), " ".join(words[cut:])
+        for days, times in ((head, tail), (tail, head)):
+            chosen = parse_days(days.strip("(),:").removeprefix("on "))
+            if chosen and (shift := _parse_times(times.strip(","))):
+                return shift.on(chosen)
+    return _parse_times(" ".join(words))
+
+
+def _parse_times(text: str) -> Shift | None:
     if span := _SPAN.fullmatch(text):
         return Shift(start=span[1], end=span[2])
     if rule := _RULE.fullmatch(re.sub(r"every (half )?hour", _spell_hour, text)):
@@ -190,7 +223,7 @@ def _shift(item: Any) -> Shift:
     if not isinstance(shift, Shift):
         raise ScenarioError(
             f'{shown(item)} is not a shift. Write Shift(start="08:00", length="8h"), '
-            '"22:00-06:00" or "8 hours, starting every 30 minutes".'
+            '"Mon-Fri 22:00-06:00" or "8 hours, starting every 30 minutes".'
         )
     return shift
 

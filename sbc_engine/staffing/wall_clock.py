@@ -1,6 +1,6 @@
 """Where and when: the clock on the wall, and the words that name intervals and scenarios."""
 
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable
 
 import numpy as np
 import pandas as pd
@@ -12,9 +12,9 @@ DAY = 86_400
 _MOST_NAMED = 12
 
 
-def wall_clock(labels: Labelling, seconds: Iterable[float]) -> Integers:
+def wall_clock(start: pd.Timestamp | float, seconds: Iterable[float]) -> Integers:
     """For times since the start, the whole seconds that a clock shows since the first midnight."""
-    start, elapsed = labels.scenario.start, np.array(list(seconds), np.float64)
+    elapsed = np.array(list(seconds), np.float64)
     if not isinstance(start, pd.Timestamp):
         return np.rint(start + elapsed).astype(np.int64)
     shown = (start + pd.to_timedelta(elapsed, unit="s")).tz_localize(None)
@@ -33,7 +33,7 @@ def intervals_named(labels: Labelling, intervals: Iterable[int]) -> str:
     start, length = labels.scenario.start, labels.scenario.interval
     texts = []
     for run in runs[:_MOST_NAMED]:
-        begin, end = wall_clock(labels, [run[0] * length, (run[-1] + 1) * length]).tolist()
+        begin, end = wall_clock(start, [run[0] * length, (run[-1] + 1) * length]).tolist()
         edges = [clock_text(begin), clock_text(end)]
         if labels.intervals * length > DAY:
             for side, day in enumerate([begin // DAY, end // DAY][: 1 + (end - begin >= DAY)]):
@@ -46,13 +46,19 @@ def intervals_named(labels: Labelling, intervals: Iterable[int]) -> str:
     return ", ".join(texts) + (f" and {more:,} later intervals" if more else "")
 
 
-def scenario_named(labels: Labelling, row: int) -> str:
-    """Such as "day=2023-03-06: ", to go before a message; nothing for a single scenario."""
-    parts = []
+def scenario_labels(labels: Labelling, row: int) -> dict[Hashable, str]:
+    """A scenario's label along each dimension of its batch."""
+    texts = {}
     positions = np.unravel_index(row, tuple(labels.sizes.values()))
     for dim, position in zip(labels.sizes, positions, strict=True):
         label = labels.coords[dim].values[position] if dim in labels.coords else position
         if isinstance(label, np.datetime64):
             label = np.datetime_as_string(label, "auto")
-        parts.append(f"{dim}={label}")
+        texts[dim] = str(label)
+    return texts
+
+
+def scenario_named(labels: Labelling, row: int) -> str:
+    """Such as "day=2023-03-06: ", to go before a message; nothing for a single scenario."""
+    parts = [f"{dim}={label}" for dim, label in scenario_labels(labels, row).items()]
     return f"{', '.join(parts)}: " if parts else ""

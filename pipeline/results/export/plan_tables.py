@@ -49,7 +49,7 @@ def steps_frame(plan: Plan) -> pd.DataFrame:
 
 
 def shifts_frame(plan: Plan) -> pd.DataFrame:
-    """A row for each shift that somebody works."""
+    """A row for each shift that somebody works: a roster, which `sbc solve` reads back."""
     found = plan.ours.found
     starts = pd.Index(found["shift_start"].values)
     ends = starts + pd.to_timedelta(found["shift_length"].values, unit="s")
@@ -59,6 +59,13 @@ def shifts_frame(plan: Plan) -> pd.DataFrame:
     data["servers"] = found["people"].variable
     data["people"] = plan.people(data["servers"])
     data["cost"] = data["servers"] * found["shift_cost"].variable
+    # What `read_roster` needs besides, and only where it does.
+    if plan.shrinkage:
+        data["shrinkage"] = plan.shrinkage
+    if "shift_wraps" in found.coords:
+        data["wraps"] = ("shift", np.where(found["shift_wraps"], "yes", "no"))
+    if ((found["servers"] == 0) & (found["arrivals"] > 0)).any():
+        data["gaps"] = "allowed"
     frame = _rows(data.isel(shift=np.argsort(starts, kind="stable")), "shift")
     return frame[frame["servers"] > 0].reset_index(drop=True)
 

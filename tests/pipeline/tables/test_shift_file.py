@@ -74,7 +74,13 @@ def test_an_unused_column_gets_a_notice(tmp_path):
         ("start,end,cost\n8:00,16:00,5\n9:00,17:00,", "row 3.*a cost for every shift"),
         ("start,end,max\n8:00,16:00,-1", "is negative"),
         ("start,end,max peple\n8:00,16:00,1", 'Did you mean "max_people"'),
-        ("start,end,days\n8:00,16:00,Mon-Fri", "recurs each day"),
+        ("start,end,days\n8:00,16:00,Mon-Fry", 'row 2, column "days": "Mon-Fry" is no choice'),
+        ("start,end,days\n8:00,16:00,5", "is no choice of days"),
+        ("start,end,days off\n8:00,16:00,Sat", "if these are the days on which"),
+        ("start,end,day\n2025-03-03 8:00,16:00,Tue", "is not on Tue"),
+        ("start,end,date\n8:00,16:00,03/04/2025", "could be 03 April"),
+        ("start,end,Mon,Tue\n8:00,16:00,x,maybe", "is no tick"),
+        ("start,end,Mon,Tue\n8:00,16:00,,", "no day is ticked"),
         ("start,begin,end\n8:00,8:00,16:00", "both give the start"),
         ("start,end,\n8:00,16:00,12", "values but no header"),
         ("start,end\n8:00,16:00,12", "row 2 has more cells"),
@@ -158,3 +164,31 @@ def test_the_sheet_of_shifts_is_found_beside_a_forecast(tmp_path):
     book["Rota"].append(["8:00", "16:00"])
     book.save(tmp_path / "plan.xlsx")
     assert read_shifts(tmp_path / "plan.xlsx")[0] == [Shift(start="8:00", end="16:00")]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        'start,end,days\n9:00,17:00,Mon-Fri\n10:00,14:00,"Sat, Sun"',
+        "Beginn;Ende;Tage\n9:00;17:00;Mo, Di, Mi, Do, Fr\n10:00;14:00;Sa-So",
+        "start,end,Mon,Tue,Wed,Thu,Fri,Sat,Sun\n9:00,17:00,x,x,x,x,x,,\n10:00,14:00,0,0,0,0,0,1,1",
+        "Mon-Fri 09:00-17:00\n10:00-14:00 on weekends",
+        "Weekdays: 9:00 to 17:00\nSat, Sun 10:00-14:00",
+    ],
+)
+def test_spellings_of_the_same_days(tmp_path, text):
+    week = Shift(start="9:00", end="17:00", days="Mon-Fri")
+    assert read(tmp_path, text) == ([week, Shift(start="10:00", end="14:00", days="Sat-Sun")], [])
+    assert read_shifts("Mon-Fri 09:00-17:00")[0] == [week]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "start,end\n2025-03-14 22:00,2025-03-15 06:00",
+        "Day,Date,Start,End\nFriday,14/03/2025,22:00,06:00",
+        "Start date,Start time,End date,End time\n3/14/2025,10:00 PM,3/15/2025,6:00 AM",
+    ],
+)
+def test_spellings_of_the_same_date(tmp_path, text):
+    assert read(tmp_path, text)[0] == [Shift(start="22:00", end="6:00", days="2025-03-14")]

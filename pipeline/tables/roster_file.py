@@ -1,0 +1,204 @@
+"""A roster: a shift file with the column `people`, read into the servers of a scenario."""
+
+import re
+from collections.abc import Hashable, Mapping
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from pipeline.errors import StudyError
+from pipeline.tables.messages import listed, quoted, rows_named
+from pipeline.tables.sheets.sheet import Sheet
+from pipeline.tables.sheets.values import Values
+from pipeline.tables.shift_days import Grid, find_grid
+from pipeline.tables.shift_file import SHIFT_FIELDS, find_shifts, shifts_in
+from pipeline.tables.spelling.headers import key
+from sbc_engine import Scenario, ScenarioError, Shift
+from sbc_engine.internal import (
+    MOST_SERVERS,
+    Booking,
+    Floats,
+    Labelling,
+    Rostered,
+    rostered,
+    scenario_labels,
+)
+
+ROSTER_FIELDS = (*SHIFT_FIELDS, "people")  # What `--column` may name in a roster.
+_PEOPLE = (
+    "people, headcount, staff, agents, servers, persons, employees, count, number, quantity, qty, "
+    "number of people, number of agents, number of staff, anzahl, personen, personas, effectif"
+)
+_OURS = [
+    "shift",
+    "start",
+    "end",
+    "breaks",
+    "servers",
+    "people",
+    "cost",
+]  # As `--shifts-out` writes.
+
+
+def read_roster(
+    source: str | Path,
+    scenario: Scenario,
+    *,
+    zone: str | None = None,
+    encoding: str | None = None,
+    decimal: str | None = None,
+    date_order: str | None = None,
+    named: Mapping[str, str] | None = None,
+    sheet_name: str | None = None,
+    skip_bad_rows: bool = False,
+    whole_intervals: bool = False,
+) -> tuple[Rostered, list[str]]:
+    """The scenario under a roster, with its cost; and notices.
+
+    `zone` is the table's, and `named` is `--column`. With `whole_intervals`, a shift or a break
+    that begins inside an interval is refused, where otherwise the intervals are cut into steps.
+    """
+    named = dict(named or {})
+    sheet = find_shifts(source, encoding, named, sheet_name)
+    if not isinstance(sheet, Sheet):
+        raise StudyError(f"{sheet.name} has no header. Begin with one like start, end, people.")
+    grid = find_grid(sheet, date_order)
+    people = _people_column(sheet, named.pop("people", None), grid)
+    ours = "|".join(_OURS) in "|".join(sheet.header)
+    own = {name: _claimed(sheet, name) for name in ("shrinkage", "gaps", "wraps")}
+    own["servers"] = _claimed(sheet, "servers") if ours else None
+    labels = Labelling(scenario)
+    splits = _split_columns(sheet, labels, ours)
+
+    shifts = shifts_in(sheet, named, decimal, date_order, skip_bad_rows, grid)
+    values = Values(sheet, decimal)
+    if own["servers"] is not None:
+        shifts = _as_scheduled(shifts, values.counts([own["servers"]]))
+    for row in (row for row, shift in enumerate(shifts) if shift.every is not None):
+        raise StudyError(
+            f"{sheet.name}, row {sheet.numbers[row]}: `every` leaves open when these people "
+            "start. Give each start a row of its own."
+        )
+    bookings = []
+    for column in grid.days if grid and people is None else [people]:
+        assert column is not None
+        counts = _servers(sheet, column, own, values, may_be_empty=people is None)
+        for row, (shift, texts) in enumerate(zip(shifts, sheet.rows, strict=True)):
+            if grid:
+                days = grid.days[column] if people is None else grid.marked(sheet, row)
+                shift = shift.on(days)
+            only = {dim: texts[at] for dim, at in splits.items()}
+            wraps = ours and (own["wraps"] is None or key(texts[own["wraps"]]) != "no")
+            bookings.append(Booking(shift, counts[row], only, wraps and _is_one_day(shift)))
+    try:
+        # `schedule` keeps every day of a batch on the same clock.
+        found = rostered(scenario, bookings, None if ours and splits else zone, whole_intervals)
+    except ScenarioError as error:
+        raise StudyError(f"{sheet.name}: {error}") from None
+    if found.gaps:
+        _note_gaps(sheet, found.gaps, own["gaps"])
+    return found, [f"{sheet.name}: {notice}" for notice in sheet.notices]
+
+
+def _people_column(sheet: Sheet, name: str | None, grid: Grid | None) -> int | None:
+    """None where the numbers stand under the days of a grid."""
+    if name is None:
+        headers = (header for header in _PEOPLE.split(", ") if sheet.matches(header))
+        counted = (
+            h for h in headers if h == "people" or sheet.shape(sheet.matches(h)[0]) != "text"
+        )
+        name = next(counted, None)
+    if name is None and grid:
+        return None
+    if name is None:
+        raise StudyError(
+            f'{sheet.name} has no column "people", which makes shifts a roster. Add one with the '
+            "number on each row, or name it with --column people=HEADER. "
+            f"{sheet.contents()}"
+        )
+    sheet.used.add(column := sheet.find(name, "people"))
+    return column
+
+
+def _claimed(sheet: Sheet, name: str) -> int | None:
+    found = sheet.matches(name)[:1]
+    sheet.used.update(found)
+    return found[0] if found else None
+
+
+def _split_columns(sheet: Sheet, labels: Labelling, ours: bool) -> dict[Hashable, int]:
+    """The columns that say which scenario of a batch a row is for.
+
+    A user's dates are days of one roster, whose nights run into the next day's scenario.
+    """
+    splits = {}
+    for dim in labels.sizes:
+        dated = dim in labels.coords and labels.coords[dim].dtype.kind == "M"
+        if (ours or not dated) and (column := _claimed(sheet, str(dim))) is not None:
+            splits[dim] = column
+            known = {scenario_labels(labels, row)[dim] for row in range(labels.count)}
+            if not dated and (others := set(sheet.texts(column)) - known):
+                sheet.notices.append(
+                    f"The scenario has no {dim} {listed(map(quoted, sorted(others)))}, so those "
+                    "rows were left out."
+                )
+    for column in range(sheet.header.index("shift") if ours else 0):
+        if column not in sheet.used and sheet.shape(column) != "date":
+            raise StudyError(
+                f"{sheet.name} has a roster for each {sheet.label(column)}. Split the table by "
+                "that column too, or keep one's rows and remove the column."
+            )
+    return splits
+
+
+def _servers(
+    sheet: Sheet, people: int, own: dict[str, int | None], values: Values, may_be_empty: bool
+) -> list[int]:
+    """The people on each row, less any shrinkage."""
+    counts = np.nan_to_num(values.counts([people]), nan=0 if may_be_empty else np.nan)
+    for row in np.flatnonzero(~((counts % 1 == 0) & (counts <= MOST_SERVERS))).tolist():
+        raise sheet.error(row, people, "is no number of people. Write a whole one, or 0.")
+    if own["shrinkage"] is not None:
+        shares = np.nan_to_num(values.shares(own["shrinkage"]))
+        for row in np.flatnonzero(shares >= 1).tolist():
+            raise sheet.error(row, own["shrinkage"], "leaves nobody. Write a share like 30%.")
+        if sheet.header[people] != "servers":
+            counts = np.floor(counts * (1 - shares) * (1 + 1e-9))
+            notice = "The servers are the people less their shrinkage, rounded down."
+            sheet.notices += [notice] * (notice not in sheet.notices)
+    if own["servers"] is not None:
+        differing = np.flatnonzero(values.counts([own["servers"]]) != counts)
+        if differing.size:
+            sheet.notices.append(
+                f'"servers" doesn\'t match "people" in '
+                f"{rows_named(sheet.numbers[row] for row in differing)}, and was left aside. "
+                "To go by it, add --column people=servers."
+            )
+    return [int(count) for count in counts]
+
+
+def _as_scheduled(shifts: list[Shift], servers: Floats) -> list[Shift]:
+    """In our own file the cost is that of the whole row, and a name may begin with its day."""
+    scheduled = []
+    for shift, count in zip(shifts, servers.tolist(), strict=True):
+        if shift.cost is not None and count > 0:
+            shift = replace(shift, cost=shift.cost / count)
+        if shift.days is None and (day := re.match(r"day -?\d+(?= )", shift.name or "")):
+            shift = shift.on(day[0])
+        scheduled.append(shift)
+    return scheduled
+
+
+def _is_one_day(shift: Shift) -> bool:
+    """A shift that recurs covers the first morning anyway, from the night before."""
+    return shift.days is not None and not shift.days.weekly
+
+
+def _note_gaps(sheet: Sheet, gaps: str, column: int | None) -> None:
+    if column is None or "allowed" not in map(key, sheet.texts(column)):
+        raise StudyError(
+            f"{sheet.name} leaves arrivals with nobody on duty in {gaps}. Add a shift or move a "
+            'break. If they are meant to wait, add a column "gaps" that says "allowed".'
+        )
+    sheet.notices.append(f"Customers arrive while nobody is on duty in {gaps}.")
