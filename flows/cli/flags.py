@@ -52,7 +52,9 @@ class TableFlags:
     ----------
     column
         FIELD=HEADER where a header isn't recognised; also a position, "A + B", "A - B", "A / B" or
-        "A in min". Fields: time, date, arrivals, servers, service_time, wait, outcome, agent.
+        "A in min". Fields: time, date, arrivals, servers, service_time, availability,
+        concurrency, priority; in a log wait, outcome, agent; in a report service_level,
+        answered_in_time, speed_of_answer, mean_wait, abandoned, abandonment, unqueued.
         For --shifts: name, start, end, length, breaks, break_length, cost, min, max and others.
     where
         HEADER=VALUE keeps the rows with that value. Repeat it for more values or columns.
@@ -82,6 +84,13 @@ class TableFlags:
         The header that tells queues apart, to add them up into one. Repeat it for more.
     skip_bad_rows
         Leave out, with a notice, rows with the wrong number of cells or with no time.
+    fractional
+        Keep fractions of servers, as in 18.7 agents, and don't round them.
+    queued_only
+        Leave out of the arrivals those who hung up before they joined the queue.
+    priority
+        Classes, the most urgent first: headers of their arrivals, or values of a priority column,
+        as in 2,1,0. To name or group them repeat it, as in vip=2 and other=0,1.
     """
 
     column: list[str] | None = None
@@ -99,3 +108,6 @@ class TableFlags:
     abandoned: list[str] | None = None
     pool: list[str] | None = None
     skip_bad_rows: bool | None = None
+    fractional: bool | None = None
+    queued_only: bool | None = None
+    priority: list[str] | None = None

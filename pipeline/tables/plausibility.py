@@ -15,7 +15,7 @@ def load_warning(scenario: Scenario) -> str | None:
     """A notice if the load is out of all proportion to the staffing all day."""
     if scenario.servers is None:
         return None
-    load = scenario.arrivals * scenario.service_time / scenario.interval
+    load = scenario.arrivals * scenario.service_time / scenario.interval / scenario.concurrency
     return proportion_warning(*xr.broadcast(xr.DataArray(load), xr.DataArray(scenario.servers)))
 
 

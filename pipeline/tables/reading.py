@@ -12,9 +12,10 @@ from pydantic import ValidationError
 
 from pipeline.choices import lowered
 from pipeline.errors import StudyError
-from pipeline.tables.fields import calls
+from pipeline.tables.fields import calls, classes
 from pipeline.tables.fields.intervals import note_missing, read_intervals
 from pipeline.tables.fields.leftovers import note_leftovers
+from pipeline.tables.fields.reported import prefer_actual
 from pipeline.tables.files.sources import frame_cells, read_cells
 from pipeline.tables.files.text_rows import TextRows
 from pipeline.tables.files.workbooks import Wanted
@@ -34,7 +35,7 @@ from pipeline.tables.spelling.shapes import BLANKS
 from pipeline.tables.table import Table
 from pipeline.tables.timeline import row_filters
 from pipeline.tables.timeline.axis import Rows, split_by_day
-from pipeline.tables.timeline.midnight import through_the_week, unwind
+from pipeline.tables.timeline.midnight import through_the_week, unwind, weekday_column
 from pipeline.tables.timeline.times import Times, consecutive, read_times, with_ends
 from pipeline.tables.timeline.zones import localise
 from pipeline.text import revealed
@@ -51,10 +52,26 @@ def read_table(
     `Scenario(**table.fields)` is the scenario, `table.readings` says how each column was read and
     `table.notices` what was assumed. A table that can't be read raises `StudyError`.
     """
+    return _read(*_opened(source, settings), {})
+
+
+def read_history(
+    source: str | os.PathLike[str] | pd.DataFrame,
+    settings: Mapping[str, object],
+    given: Mapping[str, Any],
+) -> Table:
+    """Read a table for what happened: by day if it has days, and from no column of forecasts."""
+    settings = {"fractional": True, "queued_only": True, **settings}
+    return _read(*_opened(source, settings), given, is_history=True)
+
+
+def _opened(
+    source: str | os.PathLike[str] | pd.DataFrame, settings: Mapping[str, object]
+) -> tuple[TextRows, TableSpec]:
     if isinstance(source, pd.DataFrame):
-        spec = make_spec("DataFrame", settings)
-        return _read(frame_cells(source, spec.path), spec, {})
-    return load_table(make_spec(os.fspath(source), settings))
+        return frame_cells(source, "DataFrame"), make_spec("DataFrame", settings)
+    spec = make_spec(os.fspath(source), settings)
+    return _cells(spec, "."), spec
 
 
 def make_spec(path: str, settings: Mapping[str, object]) -> TableSpec:
@@ -75,25 +92,35 @@ def load_table(
     spec: TableSpec, folder: Path | str = ".", given: Mapping[str, Any] | None = None
 ) -> Table:
     """Read a study's table, leaving alone the columns of the fields that are `given` elsewhere."""
+    return _read(_cells(spec, folder), spec, given or {})
+
+
+def _cells(spec: TableSpec, folder: Path | str) -> TextRows:
     path = spec.path if "://" in spec.path else Path(folder) / Path(spec.path).expanduser()
-    cells = read_cells(
+    return read_cells(
         path, sheet=Wanted(spec.sheet), separator=spec.separator, encoding=spec.encoding
     )
-    return _read(cells, spec, given or {})
 
 
-def _read(cells: TextRows, spec: TableSpec, given: Mapping[str, Any]) -> Table:
+def _read(
+    cells: TextRows, spec: TableSpec, given: Mapping[str, Any], is_history: bool = False
+) -> Table:
     interval = _interval(spec, given)
     sheet, spec = _plain_table(cells, spec)
     if spec.split and spec.split.lower() == "day" and not sheet.matches(spec.split):
         spec = spec.model_copy(update={"split": "day"})
     times = _times(sheet, spec, interval)
     is_log = calls.is_log(sheet, spec, times)
+    if is_history and (times.dated or weekday_column(sheet) is not None):
+        spec = spec.model_copy(update={"split": "day"})
     times = _keep(sheet, times, row_filters.matching(sheet, spec))
     if is_log or spec.pool:
         times = _keep(sheet, times, row_filters.inbound(sheet, spec))
     if is_log:
         times = _keep(sheet, times, calls.real_calls(sheet, spec, times))
+    elif is_history:
+        spec = prefer_actual(sheet, spec)
+    spec = classes.pooling_classes(sheet, spec, is_log)
     split = row_filters.split_column(sheet, spec, times)
 
     def groups() -> tuple[Integers, Any]:
@@ -120,7 +147,9 @@ def _read(cells: TextRows, spec: TableSpec, given: Mapping[str, Any]) -> Table:
         group, labels = groups()
         rows = Rows(times, group, times.instant, labels, by_day=False, queues=queues())
     read = calls.read_calls if is_log else read_intervals
-    axis, values = read(sheet, spec, rows, interval, given)
+    axis, values, actuals = read(sheet, spec, rows, interval, given)
+    if actuals and spec.split:
+        actuals = replace(actuals, coords={spec.split: rows.labels})
     table = Table(
         source=sheet.name,
         rows=len(set(sheet.numbers)) if sheet.across is not None else len(sheet.rows),
@@ -131,12 +160,15 @@ def _read(cells: TextRows, spec: TableSpec, given: Mapping[str, Any]) -> Table:
         split=spec.split,
         labels=rows.labels,
         carry_over=spec.carry_over,
+        classes=tuple(spec.priority or ()),
+        actuals=actuals,
     )
     if not is_log:
         outside = np.zeros(axis.shape, bool) if table.outside is None else table.outside.values
         note_missing(sheet, axis, rows, outside)
     if {"arrivals", "servers", "service_time"} <= set(values) and "arrivals" not in given:
         load = values["arrivals"] * values["service_time"] / axis.interval
+        load = load / values.get("concurrency", 1)
         sheet.notices += filter(None, [proportion_warning(load, values["servers"])])
     note_leftovers(sheet, spec, given, is_log)
     lacking = {"service_time"} if is_log else {"servers", "service_time"}

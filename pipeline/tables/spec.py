@@ -9,18 +9,32 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError, available_timezones
 
 from pydantic import BaseModel, ConfigDict, StrictInt, ValidationInfo, field_validator
 
-from sbc_engine.internal import did_you_mean, nearest
+from sbc_engine.internal import MOST_CLASSES, did_you_mean, nearest
 
+# What an interval report says happened
+RECORDS = (
+    "service_level",
+    "answered_in_time",
+    "speed_of_answer",
+    "mean_wait",
+    "abandoned",
+    "abandonment",
+    "unqueued",
+)
 FIELDS = (
     "time",
     "date",
     "arrivals",
     "servers",
     "service_time",
+    "availability",
+    "concurrency",
+    "priority",
     # Only in a log of calls
     "wait",
     "outcome",
     "agent",
+    *RECORDS,
 )
 
 Column = StrictInt | str | list[StrictInt | str]
@@ -46,6 +60,9 @@ class Settings(TypedDict, total=False):
     pool: str | Sequence[str] | None
     skip_bad_rows: bool
     carry_over: bool
+    fractional: bool
+    queued_only: bool
+    priority: str | Sequence[float | str] | Mapping[str, float | str | Sequence[float | str]] | None
 
 
 class TableSpec(BaseModel):
@@ -70,6 +87,9 @@ class TableSpec(BaseModel):
     pool: list[str] | None = None
     skip_bad_rows: bool = False
     carry_over: bool = False
+    fractional: bool = False
+    queued_only: bool = False
+    priority: dict[str, list[str]] | None = None  # Each class's headers, or values of one column
 
     def with_columns(self, **columns: Column) -> Self:
         return self.model_copy(update={"columns": self.columns | columns})
@@ -108,9 +128,32 @@ class TableSpec(BaseModel):
     @field_validator("abandoned", "pool", mode="before")
     @classmethod
     def _one_or_many(cls, value: Any) -> Any:
+        return None if value is None else _many(value)
+
+    @field_validator("priority", mode="before")
+    @classmethod
+    def _classes_by_name(cls, value: Any) -> Any:
+        """From "A,B", ["A", "B"], ["vip=2", "other=0,1"] or {"vip": 2, "other": [0, 1]}."""
         if value is None:
             return None
-        return [str(item) for item in (value if isinstance(value, list | tuple) else [value])]
+        pairs = list(value.items()) if isinstance(value, Mapping) else []
+        for item in () if isinstance(value, Mapping) else _many(value):
+            name, equals, members = item.partition("=")
+            parts = [part.strip() for part in (members if equals else item).split(",")]
+            pairs += [(name.strip(), parts)] if equals else [(part, part) for part in parts]
+        classes = {str(name): _many(members) for name, members in pairs}
+        if not 1 <= len(classes) <= MOST_CLASSES or not all(classes.values()) or "" in classes:
+            raise ValueError(
+                f"give 1 to {MOST_CLASSES} classes, the most urgent first, each with a name and a "
+                "value, as in { urgent = [1, 2], other = 3 }."
+            )
+        for texts in (
+            [str(name) for name, _ in pairs],
+            [member.casefold() for each in classes.values() for member in each],
+        ):
+            for twice in (text for text in texts if texts.count(text) > 1):
+                raise ValueError(f'"{twice}" is given twice. Give it one place.')
+        return classes
 
     @field_validator("zone")
     @classmethod
@@ -157,3 +200,7 @@ class TableSpec(BaseModel):
                 "(--split day). Add that, or leave it out: a table that isn't split is one run."
             )
         return carry_over
+
+
+def _many(value: Any) -> list[str]:
+    return [str(item) for item in (value if isinstance(value, list | tuple) else [value])]

@@ -1,6 +1,7 @@
 """What reading a table gives: plain arrays, and an account of how they were read."""
 
 import hashlib
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta
 from functools import cached_property
@@ -11,9 +12,18 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from sbc_engine.internal import DAY
+from pipeline.errors import StudyError
+from pipeline.tables.actuals import Actuals
+from pipeline.tables.messages import listed, quoted
+from sbc_engine import CustomerClass
+from sbc_engine.internal import DAY, FIELDS, checked
 
-_BY_INTERVAL = ("arrivals", "servers", "service_time")
+LEAST_AVAILABILITY = 1e-3
+
+
+def class_key(part: str, rank: int) -> str:
+    """A class's entry in `Table.values`. It holds no user's text, since a store makes it a path."""
+    return f"class_{rank + 1}_{part}"
 
 
 @dataclass(frozen=True)
@@ -30,7 +40,7 @@ class Reading:
 
 @dataclass(frozen=True, eq=False)
 class Table:
-    """The fields of a scenario that a table supplies. It holds nothing else of the file."""
+    """The fields of a scenario that a table supplies, and what it says happened."""
 
     source: str
     rows: int
@@ -38,6 +48,7 @@ class Table:
     start: datetime | float  # A datetime, aware if there is a zone, or seconds since midnight.
     zone: str | None
     # Axes: `split` if there is one, then time for the fields that change by interval.
+    # Besides fields, it may hold the `fraction` of each server that is there, and `class_key`s.
     values: dict[str, NDArray[np.float64 | np.int64]]
     split: str | None = None
     labels: NDArray[np.datetime64 | np.object_] | None = None
@@ -47,16 +58,63 @@ class Table:
     # For a field that the table doesn't supply, the unused columns that could, likeliest first.
     candidates: dict[str, tuple[str, ...]] = field(default_factory=dict)
     carry_over: bool = False  # Each day of the split starts from what the day before leaves.
+    classes: tuple[str, ...] = ()  # Their names, the most urgent first
+    actuals: Actuals | None = None  # No part of the fingerprint, since no answer depends on them.
 
     @property
     def fields(self) -> dict[str, Any]:
         """Keyword arguments for `sbc_engine.Scenario`, each of the type that it takes there."""
+        return self.fields_with({})
+
+    def fields_with(self, given: Mapping[str, Any]) -> dict[str, Any]:
+        """The same, where `given` fields override the table's.
+
+        Fractional servers stay fractional under another availability, and classes that are given
+        without shares add to the table's.
+        """
+        arrays = self.arrays
         fields: dict[str, Any] = {"interval": self.interval, "start": self.start}
-        coords = {self.split: self.labels} if self.split else {}
-        for name, values in self.values.items():
-            dims = [*coords, "time"] if name in _BY_INTERVAL else [*coords]
-            fields[name] = xr.DataArray(values, coords, dims) if dims else float(values)
+        fields |= {name: array for name, array in arrays.items() if name in FIELDS} | dict(given)
+        if "fraction" in arrays and "servers" not in given:
+            fields["availability"] = self.with_fractions(fields.get("availability", 1.0))
+        if self.classes:
+            fields["classes"] = self._classes(arrays, given.get("classes") or {})
         return fields
+
+    @property
+    def arrays(self) -> dict[str, Any]:
+        """`values` with their labels."""
+        coords = {self.split: self.labels} if self.split else {}
+        arrays: dict[str, Any] = {}
+        for name, values in self.values.items():
+            dims = [*coords, "time"][: np.ndim(values)]
+            arrays[name] = xr.DataArray(values, coords, dims) if dims else float(values)
+        return arrays
+
+    def with_fractions(self, availability: Any) -> Any:
+        """An availability, times the fraction of each of the table's servers that is there."""
+        if "fraction" not in self.values:
+            return availability
+        availability, fraction = checked("availability", availability), self.arrays["fraction"]
+        if getattr(availability, "sizes", {}).get("time") not in (None, fraction.sizes["time"]):
+            return availability  # The engine has the message for a list of the wrong length.
+        return (availability * fraction).clip(min=LEAST_AVAILABILITY)
+
+    def _classes(self, arrays: dict[str, Any], given: Mapping[str, Any]) -> dict[str, Any]:
+        for name in (name for name in given if name not in self.classes):
+            raise StudyError(
+                f"classes: {quoted(name)} is none of the table's classes, "
+                f"{listed(map(quoted, self.classes), 8)}. Use those names, or leave out `priority`."
+            )
+        classes = {}
+        for rank, name in enumerate(self.classes):
+            parts = {part: arrays.get(class_key(part, rank)) for part in FIELDS["classes"].parts}
+            own = given.get(name, {})
+            own = vars(own) if isinstance(own, CustomerClass) else own
+            parts |= {part: value for part, value in own.items() if value is not None}
+            known = parts.keys() == FIELDS["classes"].parts.keys()  # Else the engine says which.
+            classes[name] = CustomerClass(**parts) if known else parts
+        return classes
 
     @cached_property
     def outside(self) -> xr.DataArray | None:
@@ -94,7 +152,7 @@ class Table:
     def fingerprint(self) -> str:
         """A digest of the values, whatever the file's name, format or spelling."""
         labels = None if self.labels is None else [str(label) for label in self.labels]
-        axes = (self.interval, str(self.start), self.zone, self.split, labels)
+        axes = (self.interval, str(self.start), self.zone, self.split, labels, *self.classes)
         digest = hashlib.sha256(repr(axes).encode())
         for name, values in sorted(self.values.items()):
             digest.update(f"{name}{values.shape}".encode())

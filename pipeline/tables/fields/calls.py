@@ -7,7 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from pipeline.tables.actuals import Actuals
+from pipeline.tables.fields import classes
 from pipeline.tables.fields.estimates import agents_seen, estimate_patience, estimate_service
+from pipeline.tables.fields.logged import logged_actuals, never_queued
 from pipeline.tables.fields.outcomes import OUTCOME_OF, is_flag, read_fates, text_column
 from pipeline.tables.fields.stamps import Durations, find_stamps
 from pipeline.tables.messages import listed, pair_setting, quoted, rows_named, setting
@@ -90,7 +93,7 @@ def real_calls(sheet: Sheet, spec: TableSpec, times: Times) -> Mask:
 
 def read_calls(
     sheet: Sheet, spec: TableSpec, rows: Rows, interval: float | None, given: Collection[str]
-) -> tuple[Axis, dict[str, NDArray[Any]]]:
+) -> tuple[Axis, dict[str, NDArray[Any]], Actuals | None]:
     if interval is None:
         interval = _DEFAULT_INTERVAL
         sheet.notices.append(
@@ -105,7 +108,7 @@ def read_calls(
     _note_queues(sheet, spec)
 
     reader = Durations(Values(sheet, spec.decimal), rows.times, spec.zone)
-    everyone = np.ones(len(sheet.rows), bool)
+    queued = everyone = np.ones(len(sheet.rows), bool)
     formula, waits, begin, end = _sources(sheet, spec, rows.times, given)
     served, abandoned = read_fates(reader, spec, formula, begin)
     service = wait = np.full(len(sheet.rows), np.nan)
@@ -125,20 +128,37 @@ def read_calls(
             wait = np.where(
                 unserved, reader.seconds(replace(waits, terms=(end,)), unserved)[0], wait
             )
+        if spec.queued_only and abandoned is not None:
+            queued = ~never_queued(wait, abandoned | ~served)
+            values["arrivals"] = axis.add_up(queued.astype(float))
+            if early := int((~queued).sum()):
+                sheet.notices.append(
+                    f"Left out {counted(early, 'call')} that ended unserved with no wait, and so "
+                    "never joined the queue."
+                )
         if not np.isnan(wait).all():
-            mean = f"{unit}, mean {np.nanmean(wait):,.1f} s"
+            mean = f"{unit}, mean {np.nanmean(wait[queued]):,.1f} s"
             sheet.readings.append(Reading("wait", waits.describe(sheet), mean))
         if abandoned is not None and "patience" not in given:
-            values |= estimate_patience(sheet, rows, wait, abandoned, waits, unit)
+            values |= estimate_patience(sheet, rows, wait, abandoned & queued, waits, unit)
     elif abandoned is not None and abandoned.any() and "patience" not in given:
         sheet.notices.append("Some calls were abandoned, but patience needs a column of waits.")
     agent = None if "servers" in given else text_column(sheet, spec, "agent")
     if agent is not None and formula and any(sheet.texts(agent)):
         values["servers"] = agents_seen(sheet, rows, axis, agent, np.nan_to_num(wait), service)
+    if spec.priority:
+        belongs = classes.members(sheet, spec) & queued
+        left = ~everyone if abandoned is None else abandoned
+        values |= classes.class_estimates(values, belongs, service, wait, left)
+        values |= classes.class_shares(axis, belongs.astype(float))
+    else:
+        classes.note_priorities(sheet)
     sheet.readings[:] = [
         reading for reading in sheet.readings if reading.field not in set(given) - {"arrivals"}
     ]
-    return axis, values
+    unserved_or_unknown = None if abandoned is None else abandoned | ~served
+    actuals = logged_actuals(axis, wait, unserved_or_unknown, spec.queued_only)
+    return axis, values, actuals
 
 
 def _never_served(reader: Durations, begin: int | None, service: Floats | None) -> Mask | None:

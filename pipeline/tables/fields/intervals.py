@@ -1,12 +1,16 @@
 """A table with one row an interval."""
 
-from collections.abc import Collection
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from pipeline.errors import StudyError
+from pipeline.tables.actuals import Actuals
+from pipeline.tables.fields import classes
+from pipeline.tables.fields.capacity import read_capacity, whole_servers
+from pipeline.tables.fields.reported import Report
 from pipeline.tables.messages import pair_setting, rows_named
 from pipeline.tables.sheets import columns
 from pipeline.tables.sheets.formulas import Formula
@@ -17,16 +21,18 @@ from pipeline.tables.spelling.clocks import DAY
 from pipeline.tables.spelling.headers import SECONDS, meaning, words
 from pipeline.tables.table import Reading
 from pipeline.tables.timeline.axis import Axis, Rows, lay_out, row_length
-from pipeline.text import counted
 from sbc_engine.internal import Floats, format_duration
 
 _BRIEF = 20.0  # Seconds. A mean service time below this is more likely minutes.
 
 
 def read_intervals(
-    sheet: Sheet, spec: TableSpec, rows: Rows, interval: float | None, given: Collection[str]
-) -> tuple[Axis, dict[str, NDArray[Any]]]:
-    formula = columns.arrivals_formula(sheet, spec)
+    sheet: Sheet, spec: TableSpec, rows: Rows, interval: float | None, given: Mapping[str, Any]
+) -> tuple[Axis, dict[str, NDArray[Any]], Actuals | None]:
+    if by_class := classes.class_columns(sheet, spec):
+        formula: Formula | None = Formula(tuple(at for each in by_class for at in each.terms))
+    else:
+        formula = columns.arrivals_formula(sheet, spec)
     if formula is None and "arrivals" not in given:
         raise _no_arrivals(sheet)
     length = row_length(sheet, rows, interval)
@@ -42,28 +48,33 @@ def read_intervals(
 
     reader = Values(sheet, spec.decimal)
     values: dict[str, NDArray[Any]] = {}
-    arrivals = np.ones(len(sheet.rows))
+    arrivals, servers, actuals = np.ones(len(sheet.rows)), None, None
     if formula:
         arrivals = _arrivals(reader, formula, length)
+        arrivals, actuals = Report(sheet, spec, given).read(axis, arrivals)
         values["arrivals"] = axis.add_up(arrivals)
-        columns.note_guesses(sheet, spec, "arrivals", formula)
+        if not by_class:
+            columns.note_guesses(sheet, spec, "arrivals", formula)
+    if spec.priority:
+        values |= classes.class_shares(axis, classes.counts_by_class(reader, spec, arrivals))
     if "servers" not in given and (staff := columns.servers_formula(sheet, spec)):
         servers = _counts(reader, staff, "servers", "on duty")
         if servers is not None:
-            values["servers"] = _whole(sheet, axis.add_up(servers) / merged)
+            values |= whole_servers(sheet.notices, axis.add_up(servers) / merged, spec.fractional)
             columns.note_guesses(sheet, spec, "servers", staff)
     if "service_time" not in given and (service := columns.service_formula(sheet, spec, formula)):
         seconds = _service_time(reader, service, arrivals, axis)
         if seconds is not None:
             values["service_time"] = seconds
             columns.note_guesses(sheet, spec, "service_time", service)
+    values |= read_capacity(reader, spec, axis, servers, given)
     if spec.pool:
         sheet.notices.append(
             "The queues were pooled: arrivals added, and service times weighted by them."
             + " Servers were added too, so anyone who serves two queues counts twice."
             * ("servers" in values)
         )
-    return axis, values
+    return axis, values, actuals
 
 
 def _no_arrivals(sheet: Sheet) -> StudyError:
@@ -133,16 +144,6 @@ def _counts(reader: Values, formula: Formula, field: str, unit: str) -> Floats |
         )
     sheet.readings.append(Reading(field, formula.describe(sheet), unit))
     return np.nan_to_num(counts)
-
-
-def _whole(sheet: Sheet, servers: Floats) -> NDArray[np.int64]:
-    rounded = np.floor(servers + 0.5 + 1e-9)
-    if changed := int((np.abs(rounded - servers) > 1e-9).sum()):
-        sheet.notices.append(
-            f"Fractional servers in {counted(changed, 'interval')} were rounded to the nearest "
-            f"whole number, taking their sum from {servers.sum():,.1f} to {rounded.sum():,.0f}."
-        )
-    return rounded.astype(np.int64)
 
 
 def _service_time(reader: Values, formula: Formula, arrivals: Floats, axis: Axis) -> Floats | None:

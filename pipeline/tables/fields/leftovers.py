@@ -15,6 +15,7 @@ from pipeline.tables.sheets.values import Values
 from pipeline.tables.spec import TableSpec
 from pipeline.tables.spelling.guessing import guess
 from pipeline.tables.spelling.headers import meaning
+from pipeline.tables.spelling.records import record
 from sbc_engine.internal import Floats
 
 _NUMERIC = ("number", "share", "amount", "clock")
@@ -41,10 +42,15 @@ def note_leftovers(sheet: Sheet, spec: TableSpec, given: Collection[str], is_log
             sheet.notices.append(
                 f"{sheet.label(at)} gives no {kind}: it holds {quoted(sheet.sample(at)[0])}."
             )
+    numeric += [
+        at
+        for at in sheet.parts - sheet.used
+        if sheet.shape(at) in _NUMERIC and record(sheet.header[at]).kind
+    ]
     if numeric and not sheet.is_ours:
         # On a copy, so that these columns stay unused and their faults go unreported.
         hints = _Hints(Values(replace(sheet, used=set(), notices=[]), spec.decimal), numeric)
-        finders = [hints.durations, hints.targets, hints.concurrency]
+        finders = [hints.durations, hints.targets]
         for find in finders if is_log else [*finders, hints.abandonment, hints.arrivals]:
             with suppress(StudyError):
                 sheet.notices.extend(find(spec, given))
@@ -88,15 +94,6 @@ class _Hints:
                 yield (
                     f"{label} looks like what was achieved, {shares.mean():.0%} in the mean row. "
                     f"`sbc staff` takes a target as {flag}."
-                )
-
-    def concurrency(self, spec: TableSpec, given: Collection[str]) -> Iterator[str]:
-        if (column := self.column.get("concurrency")) is not None:
-            at_once = self.values.counts([column])
-            if (at_once > 1).any():
-                yield (
-                    f"By {self.sheet.label(column)}, a server handles {np.nanmean(at_once):.3g} "
-                    "customers at once. Here each handles one, so multiply --servers by that."
                 )
 
     def abandonment(self, spec: TableSpec, given: Collection[str]) -> Iterator[str]:

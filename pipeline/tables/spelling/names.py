@@ -123,7 +123,7 @@ KEYWORDS = {
     "wrap": _names("wrapup, after call"),
     "wait": _names(
         """waiting, asa, speed of answer, speed answer, speed ans, answer speed, answer time,
-        time to answer, delay"""
+        time to answer, delay, speed to answer, ans speed"""
     ),
     "direction": _names("direction, richtung, sens, dirección, direção, sentido"),
     "queue": _names("queue, queue name, skill, split, warteschlange, cola, fila"),
@@ -141,7 +141,7 @@ KEYWORDS = {
     ),
     "service_level": _names(
         """service level, sl, sla, svl, servicelevel, niveau de service, nivel de servicio,
-        nível de serviço"""
+        nível de serviço, svc level, svc lvl, serv lvl, service lvl, tsf, gos, grade of service"""
     ),
     "shrinkage": _names("shrinkage"),
     "occupancy": _names("occupancy, utilization, utilisation, auslastung"),
@@ -158,6 +158,30 @@ OTHERWISE = _names(
     open, closed, resolved, pending, idle, absent, sick, break, thousands, hundreds, k, ivr, vru,
     ring, phone"""
 )
+BESIDE_CAPACITY = _names("%, pct, percent, agent, chat, max, maximum, factor, rate")
+PRIORITY = _names(
+    """priority, prio, triage, acuity, esi, ctas, urgency, severity, priorität, dringlichkeit,
+    priorité, prioridad, prioridade"""
+)
+
+# The words of a report's headers that tell what happened from what was planned.
+PLANNED = _names(
+    """target, goal, objective, forecast, forecasted, fcst, expected, predicted, planned, plan,
+    projected, required, validated, ziel, soll, prognose, objectif, cible, prévu, prévus, objetivo,
+    meta, previsto, previstas"""
+)
+ACTUAL = _names("actual, actuals, act, achieved, observed, ist, réel, réalisé, real, realizado")
+ANSWERED = _names(
+    """answered, answer, ans, handled, served, seen, acd, asa, angenommen, angenommene, répondus,
+    traités, atendidas"""
+)
+WITHIN = _names("within, in, under, before, innerhalb, binnen, en, sous, dans, dentro, em, antes")
+LIMITS = _names("sl, sla, svl, service, level, threshold, target, time, goal")
+GONE = _names(
+    """abandoned, abandons, abandon, aban, abn, abnd, abd, lost, hangups, aufgelegt, aufleger,
+    abandonnés, abandonadas"""
+)
+BEFORE_THE_QUEUE = _names("ivr, vru, menu, prequeue, ansage, svi, ura")
 
 # The words that mark a column of timestamps as one of a visit's three moments.
 MOMENTS = {

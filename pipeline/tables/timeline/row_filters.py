@@ -52,10 +52,10 @@ def matching(sheet: Sheet, spec: TableSpec) -> Mask:
         column = sheet.find(name, "where")
         sheet.used.add(column)
         texts = sheet.texts(column)
-        present = {text: _comparable(text) for text in dict.fromkeys(texts)}
-        values = {_comparable(str(v)): v for v in (value if isinstance(value, list) else [value])}
-        for comparable, given in values.items():
-            if comparable not in present.values():
+        present = {text: comparable(text) for text in dict.fromkeys(texts)}
+        values = {comparable(str(v)): v for v in (value if isinstance(value, list) else [value])}
+        for value_sought, given in values.items():
+            if value_sought not in present.values():
                 raise StudyError(
                     f"{sheet.name}: no row has {quoted(str(given))} under {sheet.label(column)}. "
                     f"It holds {listed(map(quoted, present), 10)}."
@@ -186,5 +186,5 @@ def _natural(text: str) -> tuple[str, str]:
     return re.sub(r"\d+", lambda digits: digits[0].zfill(20), text.casefold()), text
 
 
-def _comparable(text: str) -> str:
+def comparable(text: str) -> str:
     return re.sub(r"(?<=\d)\.0+$", "", folded(" ".join(text.split())))

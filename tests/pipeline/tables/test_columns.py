@@ -254,7 +254,7 @@ def test_a_comma_among_whole_counts_marks_thousands(read, refusal, separator):
         ("Calls Abandoned", "6", "10.0% abandon"),
         ("Average wait", "21", "--mean-wait 21s"),
         ("emails", "3", "--column arrivals=emails"),
-        ("concurrency", "3", "handles 3 customers at once"),
+        ("Concurrent chats", "3", "--column 'concurrency=Concurrent chats'"),
         ("art", "30", "--answer-within 30s"),
         ("SL threshold (min)", "2", "--answer-within 120s"),
         ("service_level", "80", "--service-level 80%"),
@@ -265,8 +265,9 @@ def test_a_comma_among_whole_counts_marks_thousands(read, refusal, separator):
 def test_unused_columns_are_named_with_what_they_imply(read, headers, cells, words):
     rows = "".join(f"{time},60,Help,17,{cells}\n" for time in ("9:00", "9:30"))
     table = read(f"time,offered,Queue,Temp,{headers}\n{rows}")
-    assert table.notices[0].startswith('Not used: "Temp"')
-    assert all(f'"{header}"' in table.notices[0] for header in headers.split(","))
+    (unused,) = (notice for notice in table.notices if notice.startswith('Not used: "Temp"'))
+    account = " ".join([unused, *map(str, table.readings)])
+    assert all(f'"{header}"' in account for header in headers.split(","))
     assert noticed(table, words)
     assert list(table.values) == ["arrivals"]
 

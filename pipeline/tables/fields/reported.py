@@ -1,0 +1,319 @@
+"""What an interval report says happened: service level, waits and abandonment."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from pipeline.errors import StudyError
+from pipeline.tables.actuals import Actuals, Tally
+from pipeline.tables.messages import pair_setting
+from pipeline.tables.sheets.formulas import Formula, parse
+from pipeline.tables.sheets.sheet import Sheet
+from pipeline.tables.sheets.values import Values
+from pipeline.tables.spec import RECORDS, TableSpec
+from pipeline.tables.spelling.guessing import guess
+from pipeline.tables.spelling.headers import meaning
+from pipeline.tables.spelling.records import is_planned, record, says_share, without_actual
+from pipeline.tables.table import Reading
+from pipeline.tables.timeline.axis import Axis
+from sbc_engine.internal import FIELDS, Floats, checked, format_duration
+
+_NUMERIC = ("number", "share", "amount", "clock")
+_ONLY_A_MODEL_GIVES = ("queue_length", "in_system", "delay_probability")
+# Kinds that record the same thing. Naming a column for one leaves the others unread.
+_ALIKE = (
+    ("answered_in_time", "service_level"),
+    ("mean_wait", "speed_of_answer"),
+    ("abandoned", "abandonment"),
+)
+_ROWS_FOR_A_TARGET = 4  # Rows for each different value, from which round values are no chance.
+
+
+def is_solved(sheet: Sheet) -> bool:
+    """Whether `sbc` wrote the table, so that its measures are predictions."""
+    return sheet.is_ours and any(
+        header in _ONLY_A_MODEL_GIVES or header.startswith(("validated_", "expected_"))
+        for header in sheet.header
+    )
+
+
+def prefer_actual(sheet: Sheet, spec: TableSpec) -> TableSpec:
+    """For a history: of "Forecast calls" and "Actual calls", the second."""
+    for field in {"arrivals", "servers", "service_time"} - set(spec.columns):
+        if (column := _actual_column(sheet, field)) is not None:
+            spec = spec.with_columns(**{field: sheet.reference(column)})
+    return spec
+
+
+def _actual_column(sheet: Sheet, field: str) -> int | None:
+    """The one column of a field that says "actual", or whose rivals all say that they are plans."""
+    headers = sheet.header
+    rivals = [
+        at
+        for at, header in enumerate(headers)
+        if meaning(without_actual(header)).kind == field and sheet.shape(at) in _NUMERIC
+        if field != "service_time" or not meaning(header).total
+    ]
+    said = [at for at in rivals if without_actual(headers[at]) != headers[at]]
+    found = said or [at for at in rivals if len(rivals) > 1 and not is_planned(headers[at])]
+    return found[0] if len(found) == 1 else None
+
+
+class Report:
+    """Reads on a copy of the sheet, since what happened changes no field of the scenario."""
+
+    def __init__(self, sheet: Sheet, spec: TableSpec, given: Mapping[str, Any]) -> None:
+        self.source, self.sheet = sheet, replace(sheet, used=set(), notices=[], readings=[])
+        self.values, self.spec = Values(self.sheet, spec.decimal), spec
+        within = given.get("answer_within")
+        self.wanted = checked("answer_within", FIELDS["answer_within"].default)
+        if isinstance(within, str | int | float):
+            self.wanted = checked("answer_within", within)
+        self.found = self._columns()
+
+    def read(self, axis: Axis, offered: Floats) -> tuple[Floats, Actuals | None]:
+        """Each row's arrivals, and what happened to them if the table says."""
+        named = not set(RECORDS).isdisjoint(self.spec.columns)
+        if not self.found or (is_solved(self.sheet) and not named):
+            return offered, None
+        try:
+            came = self._came(offered)
+            unqueued = self._unqueued(came)
+            actuals = self._actuals(axis, came - unqueued)
+        except StudyError as error:
+            if named or self.spec.queued_only:
+                raise
+            self.source.notices.append(f"What happened was left unread. {error}")
+            return offered, None
+        self.source.readings += self.sheet.readings
+        self.source.parts |= self.sheet.used
+        if not actuals.recorded:
+            self.source.notices += self.sheet.notices * self.spec.queued_only
+        arrivals = np.maximum(offered - unqueued, 0) if self.spec.queued_only else offered
+        return arrivals, actuals if actuals.recorded else None
+
+    def _came(self, offered: Floats) -> Floats:
+        """The table's arrivals may be a forecast, with the true ones beside it."""
+        column = _actual_column(self.sheet, "arrivals")
+        if column is None or column in self.source.used or self.spec.priority:
+            return offered
+        self.found["arrivals"] = Formula((column,))
+        self._reading("arrivals", "arrivals", "count in each interval")
+        return np.nan_to_num(self.values.counts([column]))
+
+    def _unqueued(self, offered: Floats) -> Floats:
+        """Those among the offered calls who hung up before the queue."""
+        if "unqueued" not in self.found:
+            return np.zeros(len(offered))
+        early = np.nan_to_num(self.values.formula(self.found["unqueued"]))
+        if "unqueued" not in self.spec.columns:
+            # Some systems count them as offered and some don't. Only the other counts can tell.
+            if not {"answered", "abandoned"} <= set(self.found):
+                example = pair_setting(
+                    "columns", "unqueued", self.found["unqueued"].reference(self.sheet)
+                )
+                self.sheet.notices.append(
+                    f"The arrivals are taken not to include {self._named('unqueued')}. If they "
+                    f"do, set {example}."
+                )
+                return np.zeros(len(offered))
+            ended = (self.values.formula(self.found[kind]) for kind in ("answered", "abandoned"))
+            if offered.sum() - sum(map(np.nansum, ended)) < early.sum() / 2:
+                return np.zeros(len(offered))
+        self._reading("unqueued", "unqueued", f"{early.sum():,.0f} who never joined the queue")
+        if not self.spec.queued_only:
+            self.sheet.notices.append(
+                f"What happened leaves out {self._named('unqueued')}. To leave them out of the "
+                "arrivals too, set queued_only = true (--queued-only)."
+            )
+        return np.minimum(early, offered)
+
+    def _actuals(self, axis: Axis, arrivals: Floats) -> Actuals:
+        """`arrivals` are those of each row who joined the queue."""
+
+        def tally(total: Floats, among: Floats) -> Tally:
+            known = ~np.isnan(total)
+            return Tally(*(axis.add_up(np.where(known, part, 0.0)) for part in (total, among)))
+
+        recorded = {}
+        if (left := self._abandoned(arrivals)) is not None:
+            recorded["abandonment"] = tally(left, arrivals)
+        answered = arrivals if left is None else np.maximum(arrivals - np.nan_to_num(left), 0)
+        level, in_time, counts_in_time = self._in_time(arrivals)
+        if in_time is not None:
+            recorded["service_level"] = tally(in_time, arrivals)
+        kind = "mean_wait" if "mean_wait" in self.found else "speed_of_answer"
+        among = arrivals if kind == "mean_wait" else answered
+        if (waited := self._waited(kind, among)) is not None:
+            recorded["mean_wait"] = tally(waited, among)
+        recorded = {name: parts for name, parts in recorded.items() if parts.among.any()}
+        return Actuals(
+            arrivals=axis.add_up(arrivals),
+            recorded=recorded,
+            answered_only=kind == "speed_of_answer" and "mean_wait" in recorded,
+            threshold=self._threshold(level) if in_time is not None else None,
+            counts_in_time=counts_in_time,
+            notices=tuple(self.sheet.notices),
+        )
+
+    def _columns(self) -> dict[str, Formula]:
+        sheet = self.sheet
+        named = {
+            kind: parse(sheet, kind, column)
+            for kind, column in self.spec.columns.items()
+            if kind in RECORDS
+        }
+        settled = {kind for alike in _ALIKE if not set(named).isdisjoint(alike) for kind in alike}
+        taken = {at for formula in named.values() for at in formula.terms}
+
+        def doubt(at: int) -> tuple[bool, int, bool]:
+            header = sheet.header[at]
+            _, threshold, unknown = record(header)
+            return threshold not in (None, self.wanted), unknown, without_actual(header) == header
+
+        found: dict[str, Formula] = {}
+        for at in sorted(set(range(len(sheet.header))) - taken, key=doubt):
+            kind = record(sheet.header[at]).kind
+            shapes = _NUMERIC if kind in _ALIKE[1] else ("number", "share")
+            if kind and kind not in settled and sheet.shape(at) in shapes:
+                if sheet.shape(at) == "share" and kind in ("abandoned", "answered"):
+                    kind = "abandonment" if kind == "abandoned" else "unused"
+                found.setdefault(kind, Formula((at,)))
+        if set(_ALIKE[0]) <= set(found):
+            # A count is more exact than a rounded share, unless its threshold is another.
+            other = doubt(found["answered_in_time"].terms[0])[0]
+            del found["answered_in_time" if other else "service_level"]
+        return found | named
+
+    def _abandoned(self, arrivals: Floats) -> Floats | None:
+        if "abandoned" in self.found:
+            self._reading("abandonment", "abandoned", "a count")
+            return self._counts("abandoned", arrivals)
+        if "abandonment" in self.found:
+            shares = self._shares("abandonment", usual=0.3)
+            if not self._is_target("abandonment", 100 * shares, 1):
+                self._reading("abandonment", "abandonment", "a share of the arrivals")
+                return shares * arrivals
+        if "answered" in self.found:
+            left = arrivals - np.nan_to_num(self.values.formula(self.found["answered"]))
+            if left.sum() > 0:
+                self._reading("abandonment", "answered", "the arrivals less these")
+                return left
+        return None
+
+    def _in_time(self, arrivals: Floats) -> tuple[str, Floats | None, bool]:
+        """The kind of column, the calls answered in time, and whether it counts them itself."""
+        kind = "answered_in_time" if "answered_in_time" in self.found else "service_level"
+        if kind not in self.found:
+            return kind, None, False
+        if self._holds_counts(kind, arrivals):
+            self._reading("service_level", kind, "a count of calls answered in time")
+            return kind, self._counts(kind, arrivals), True
+        shares = self._shares(kind, usual=1)
+        if self._is_target(kind, 100 * shares, 5):
+            return kind, None, False
+        self._reading("service_level", kind, "a share")
+        return kind, shares * arrivals, False
+
+    def _holds_counts(self, kind: str, arrivals: Floats) -> bool:
+        if kind in self.spec.columns:
+            return kind == "answered_in_time"
+        column = self.found[kind].terms[0]
+        if says_share(self.sheet.header[column]) or self.sheet.shape(column) == "share":
+            return False
+        numbers = np.nan_to_num(self.values.counts([column]))
+        if numbers.max() > 100:
+            return True
+        fits = (numbers > arrivals + 1).mean() < 0.1 and numbers.max() > 1
+        return (
+            bool(kind == "answered_in_time" and fits)
+            or "calls" in self.sheet.header[column].lower()
+        )
+
+    def _waited(self, kind: str, among: Floats) -> Floats | None:
+        if (formula := self.found.get(kind)) is None:
+            return None
+        seconds, unit = self.values.durations(formula, among > 0)
+        is_total = meaning(self.sheet.header[formula.terms[0]]).total and not formula.over
+        if not is_total and self._is_target(kind, seconds, 5):
+            return None
+        who = "all calls" if kind == "mean_wait" else "answered calls"
+        self._reading("mean_wait", kind, f"{unit}, {'total' if is_total else 'mean'} of {who}")
+        return seconds if is_total else seconds * among
+
+    def _counts(self, kind: str, arrivals: Floats) -> Floats:
+        counts = np.nan_to_num(self.values.formula(self.found[kind]))
+        if counts.sum() > 1.02 * arrivals.sum():
+            share = "abandonment" if kind == "abandoned" else "service_level"
+            raise StudyError(
+                f"{self.sheet.name}: {self._named(kind)} adds up to {counts.sum():,.0f}, but only "
+                f"{arrivals.sum():,.0f} arrived. If it is a share, set "
+                f"{pair_setting('columns', share, self.found[kind].reference(self.sheet))}."
+            )
+        return counts
+
+    def _shares(self, kind: str, usual: float) -> Floats:
+        """Numbers up to 1 are per cent too if, as fractions, they would mostly pass `usual`."""
+        formula, sheet = self.found[kind], self.sheet
+        column = formula.terms[0]
+        if formula != Formula((column,)):
+            shares = self.values.formula(formula)
+        else:
+            shares = self.values.shares(column)
+            plain = sheet.shape(column) == "number" and np.nanmax(self.values.counts([column])) <= 1
+            if plain and "%" in sheet.header[column] and usual < 1 and (shares > 0).any():
+                shares = shares / 100 if shares[shares > 0].mean() > usual else shares
+                sheet.notices.append(
+                    f"{self._named(kind)} never passes 1, so it may be fractions or per cent. It "
+                    f"was read as {np.nanmean(shares):.2%} in the mean row."
+                )
+        # A few rows may pass 100%, where calls of one interval end in the next.
+        if (over := shares > 1).sum() > 0.1 * len(shares):
+            count = "abandoned" if kind == "abandonment" else "answered_in_time"
+            example = pair_setting("columns", count, formula.reference(sheet))
+            raise sheet.error(
+                int(over.argmax()), column, f"is no share. For a count set {example}."
+            )
+        return shares
+
+    def _is_target(self, kind: str, figures: Floats, round_to: float) -> bool:
+        """What happens varies. A target is one figure all the way down, or a few round ones."""
+        known = figures[~np.isnan(figures)]
+        different = np.unique(np.round(known, 6))
+        if kind in self.spec.columns or not different.any():
+            return False
+        is_round = len(different) <= 3 and not (different % round_to).any()
+        repeated = len(known) >= _ROWS_FOR_A_TARGET * len(different)
+        if not (len(different) == 1) + is_round + repeated >= 2:
+            return False
+        self.sheet.notices.append(
+            f"{self._named(kind)} hardly changes from row to row, so it is taken for a target and "
+            "not for what happened."
+        )
+        self.sheet.used.difference_update(self.found[kind].terms)
+        return True
+
+    def _threshold(self, kind: str) -> float | None:
+        """From the service level's header, or from a column of thresholds."""
+        sheet = self.sheet
+        seconds = record(sheet.header[self.found[kind].terms[0]]).threshold
+        for at, header in enumerate(sheet.header if seconds is None else ()):
+            if guess(header).kind == "threshold" and at not in sheet.used:
+                each = self.values.durations(Formula((at,)), np.zeros(len(sheet.rows), bool))[0]
+                sheet.used.discard(at)
+                if len(different := np.unique(each[each > 0])) == 1:
+                    seconds = float(different[0])
+        if seconds is None:
+            sheet.notices.append(
+                f"{self._named(kind)} names no threshold, and is taken to be within "
+                f"{format_duration(self.wanted)}. For another set answer_within (--answer-within)."
+            )
+        return seconds
+
+    def _named(self, kind: str) -> str:
+        return self.found[kind].describe(self.sheet)
+
+    def _reading(self, measure: str, kind: str, form: str) -> None:
+        self.sheet.readings.append(Reading(f"actual {measure}", self._named(kind), form))
