@@ -28,6 +28,7 @@ class Batch(NamedTuple):
     arrivals: Floats
     servers: Integers  # The places that work: `when_closed` and `capacity` are already applied.
     service_time: Floats  # In one of those places.
+    closed: NDArray[np.bool_]  # Nobody arrives and nobody is rostered, so a redial is lost.
     # The same, but with no intervals where the capacity is 1 throughout
     capacity: Floats  # Availability × concurrency.
     slowdown: Floats  # What the service times have been multiplied by.
@@ -83,7 +84,8 @@ class Batch(NamedTuple):
             servers, slowdown = places(people, self.capacity)
             batch = self.slowed(slowdown)
         present = self.initial_in_system + self.starts_busy * (servers[:, 0] - self.servers[:, 0])
-        return batch._replace(servers=servers, initial_in_system=present)
+        closed = (self.arrivals == 0) & (people == 0)
+        return batch._replace(servers=servers, closed=closed, initial_in_system=present)
 
     def slowed(self, slowdown: Floats) -> "Batch":
         """With that slowdown in place of the present one."""
@@ -99,6 +101,7 @@ _BY_INTERVAL = (
     "arrivals",
     "servers",
     "service_time",
+    "closed",
     "capacity",
     "slowdown",
     "class_share",

@@ -69,6 +69,7 @@ class Labelling:
         scenario = self.scenario
         rows = {name: self.rows(name) for name in _BATCH_ROWS}
         servers = self.rows("servers") if rostered is None else rostered
+        closed = (rows["arrivals"] == 0) & (servers == 0)
         capacity = slowdown = np.empty((self.count, 0))
         if np.any(scenario.availability != 1) or np.any(scenario.concurrency != 1):
             capacity = self.rows("availability") * self.rows("concurrency")
@@ -92,6 +93,7 @@ class Labelling:
         batch = Batch(
             interval=scenario.interval,
             servers=servers,
+            closed=closed,
             final_servers=last_staffing[:, -1].copy(),
             lognormal=scenario.service_distribution == "lognormal",
             exhaustive=scenario.end_of_shift == "exhaustive",

@@ -15,7 +15,14 @@ from sbc_engine.methods.simulation.jumps import advance_by_jumps
 from sbc_engine.methods.simulation.lanes import LANES, Lanes, new_lanes, reseed
 from sbc_engine.methods.simulation.model import Model
 from sbc_engine.methods.simulation.probes import Piece, add_probes
-from sbc_engine.methods.simulation.tally import add_lanes
+from sbc_engine.methods.simulation.tally import (
+    DELAY_PROBABILITY,
+    IN_SYSTEM,
+    LEFT_OUT,
+    QUEUE_LENGTH,
+    UTILIZATION,
+    add_lanes,
+)
 from sbc_engine.methods.simulation.uniformized import (
     PoissonTables,
     advance_by_ticks,
@@ -23,13 +30,6 @@ from sbc_engine.methods.simulation.uniformized import (
 )
 from sbc_engine.methods.simulation.waits import Outflow, outflow_of
 from sbc_engine.model.batch import Floats, Integers
-from sbc_engine.model.figures import (
-    DELAY_PROBABILITY,
-    FIGURE_COUNT,
-    IN_SYSTEM,
-    QUEUE_LENGTH,
-    UTILIZATION,
-)
 
 
 class Route(NamedTuple):
@@ -74,7 +74,7 @@ def _run(
     tally: Floats,
 ) -> None:
     lanes, steps = workspace[0], len(tally)
-    totals = np.empty((FIGURE_COUNT, LANES))  # Over the pieces of one step.
+    totals = np.empty((LEFT_OUT + 1, LANES))  # Over the pieces of one step.
     off_duty = np.empty(LANES, np.int64)  # Customers whom a server finishes after the shift.
     for group in range((replications + LANES - 1) // LANES):
         used = min(LANES, replications - group * LANES)
@@ -95,7 +95,9 @@ def _run(
                 if ticking:
                     advance_by_ticks(lanes, tables, servers, arriving, serving)
                 else:
-                    advance_by_jumps(lanes, servers, arriving, serving, quitting)
+                    advance_by_jumps(
+                        lanes, servers, model.waiting_room, arriving, serving, quitting
+                    )
                 _add_averages(lanes, servers, totals)
                 if route.with_probes:
                     after = model.steps_per_interval - within - (index + 1) / pieces

@@ -3,10 +3,11 @@
 import numpy as np
 
 from sbc_engine.methods.simulation.lanes import LANES
+from sbc_engine.methods.simulation.model import pooled
 from sbc_engine.methods.simulation.probes import wants_probes
 from sbc_engine.methods.simulation.waits import LONGEST_PATIENCE
-from sbc_engine.methods.simulation.workload import Workload, workload_of
-from sbc_engine.model.batch import Batch, Floats, Request
+from sbc_engine.methods.simulation.workload import Workload, delayed_share, workload_of
+from sbc_engine.model.batch import Batch, Floats, Integers, Request
 
 _SCENARIO = 180_000  # Setting a scenario up, whatever its replications.
 _SCENARIO_STEP = 350  # Turning one step's tally into means and errors.
@@ -24,21 +25,29 @@ _PROBE_TIME = 35  # Drawing when a probe came, if its wait may pass the interval
 _CROSSING = 120  # Following a probe across one interval's end.
 
 # For each replication that follows customers
-_CUSTOMER = 40  # Drawing and settling one.
-_HEAP_LEVEL = 4.5  # Each level of the heap of services that the customer passes.
+_CUSTOMER = 12  # Drawing and settling one.
+_LEVEL = 1  # Each level of the agenda that the customer passes.
 _FOLLOWED_STEP = 70  # Adding one step to the tally.
 _CARRIED_SERVICE = 20  # One service under way as an interval begins.
 
 
-def estimate_seconds(batch: Batch, request: Request) -> float:
+# For each replication of events
+_ATTEMPT = 150  # Its arrival, its wait and its service.
+_EVENT_STEP = 100  # For each class: its probe, and adding the step to the tally.
+
+
+def estimate_seconds(batch: Batch, request: Request, kernels: Integers) -> float:
     """What `simulate` takes on one core, with the kernels compiled."""
     steps = batch.arrivals.shape[1] * request.steps_per_interval
-    each = np.where(batch.exponential, _chain(batch, request), _customers(batch, request))
+    batch = pooled(batch)
+    work = workload_of(batch, request)
+    each = np.choose(
+        kernels, [part(batch, request, work) for part in (_chain, _customers, _events)]
+    )
     return float((each + _SCENARIO + _SCENARIO_STEP * steps).sum() * 1e-9)
 
 
-def _chain(batch: Batch, request: Request) -> Floats:
-    work = workload_of(batch, request)
+def _chain(batch: Batch, request: Request, work: Workload) -> Floats:
     # A piece lasts until the busiest of its lanes is through.
     events = work.events + 2.4 * np.sqrt(work.events * work.pieces) + 2 * work.pieces
     lane = _STEP + _PIECE * work.pieces + events * np.where(work.by_ticks, _TICK, _JUMP)
@@ -57,9 +66,7 @@ def _chain(batch: Batch, request: Request) -> Floats:
 
 def _probe(batch: Batch, work: Workload, per_interval: np.ndarray) -> Floats:
     load, patience = _load(batch), batch.patience[:, None] / batch.interval
-    spread = np.sqrt(load) + 1
-    # Roughly Halfin and Whitt's probability of delay.
-    delayed = np.exp(-1.5 * np.maximum(batch.servers - load - work.backlog, 0) / spread)
+    spread, delayed = np.sqrt(load) + 1, delayed_share(batch, work.backlog)
 
     # The wait in intervals, and how many of their ends a probe walks across and doesn't leap.
     capacity = (batch.servers * batch.interval / batch.service_time).mean(axis=1)[:, None] + 1e-9
@@ -74,12 +81,20 @@ def _probe(batch: Batch, work: Workload, per_interval: np.ndarray) -> Floats:
     return _PROBE + delayed * (drawn + _PROBE_TIME * timed + _CROSSING * crossings)
 
 
-def _customers(batch: Batch, request: Request) -> Floats:
+def _customers(batch: Batch, request: Request, work: Workload) -> Floats:
     busy = np.minimum(batch.servers, _load(batch) + batch.initial_in_system[:, None])
-    customer = _CUSTOMER + _HEAP_LEVEL * np.log2(busy + 1)
+    customer = _CUSTOMER + _LEVEL * np.log2(busy + 1)
     interval = _FOLLOWED_STEP * request.steps_per_interval + _CARRIED_SERVICE * busy
     initial = batch.initial_in_system * customer[:, 0]
     return request.replications * (initial + (batch.arrivals * customer + interval).sum(axis=1))
+
+
+def _events(batch: Batch, request: Request, work: Workload) -> Floats:
+    attempts = batch.initial_in_system + (batch.arrivals + work.redials).sum(axis=1)
+    steps = (
+        batch.arrivals.shape[1] * request.steps_per_interval * max(batch.class_share.shape[1], 1)
+    )
+    return request.replications * (_ATTEMPT * attempts + _EVENT_STEP * steps)
 
 
 def _load(batch: Batch) -> Floats:

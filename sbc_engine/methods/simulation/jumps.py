@@ -8,6 +8,7 @@ from numpy import float32, int32
 
 from sbc_engine.compiling import inlined, subroutine
 from sbc_engine.methods.simulation.lanes import LANES, Lanes, random_bits
+from sbc_engine.methods.simulation.model import NO_LIMIT
 
 # Far beyond what a float32 clock resolves, and small enough for a product to stay finite.
 _HIGHEST_RATE = 1e25
@@ -15,14 +16,14 @@ _HIGHEST_RATE = 1e25
 
 @subroutine
 def advance_by_jumps(
-    lanes: Lanes, servers: int, arriving: float, serving: float, quitting: float
+    lanes: Lanes, servers: int, room: int, arriving: float, serving: float, quitting: float
 ) -> None:
     """Take every lane through one piece of time, and note the state at one random instant of it.
 
     The rates are for the whole piece: of arrivals, of one server, and of one waiting customer.
     """
-    on_duty = int32(servers)
-    arrival_rate = float32(arriving)
+    on_duty, most_present = int32(servers), int32(min(servers + room, NO_LIMIT))
+    open_rate = float32(arriving)
     service_rate = float32(min(serving, _HIGHEST_RATE))
     quitting_rate = float32(min(quitting, _HIGHEST_RATE))
     for lane in range(LANES):
@@ -36,6 +37,7 @@ def advance_by_jumps(
             present, now = lanes.present[lane], lanes.clock[lane]
             in_service = min(present, on_duty)
             busy, waiting = float32(in_service), float32(int32(present - in_service))
+            arrival_rate = open_rate if present < most_present else float32(0)
             rate = arrival_rate + busy * service_rate + waiting * quitting_rate
             # An event past the end of the piece is dropped: the clocks have no memory.
             then = now - _log(_uniform(lanes, lane)) / rate

@@ -13,13 +13,15 @@ from numpy.random import Generator
 from sbc_engine.compiling import subroutine
 from sbc_engine.methods.simulation.lanes import Lanes
 from sbc_engine.methods.simulation.model import Model
-from sbc_engine.methods.simulation.waits import Outflow, time_to_server, wait_across_intervals
-from sbc_engine.model.batch import Floats, Request
-from sbc_engine.model.figures import (
+from sbc_engine.methods.simulation.tally import (
     ABANDONMENT,
+    BLOCKING,
+    LEFT_OUT,
     MEAN_WAIT,
     SERVICE_LEVEL,
 )
+from sbc_engine.methods.simulation.waits import Outflow, time_to_server, wait_across_intervals
+from sbc_engine.model.batch import IGNORED, IGNORED_IF_EARLY, MET_IF_EARLY, Floats, Request
 from sbc_engine.model.measures import MEASURES
 
 
@@ -33,7 +35,7 @@ class Piece(NamedTuple):
 
 
 def wants_probes(request: Request) -> bool:
-    return any(MEASURES[name].per_customer for name in request.measures)
+    return any(MEASURES[name].per_customer or MEASURES[name].is_count for name in request.measures)
 
 
 @subroutine
@@ -50,10 +52,14 @@ def add_probes(
     interval, length, after_piece, by_ticks = piece
     servers = model.servers[interval]
     capacity = servers * model.service_rate[interval]
+    gone_by_threshold = -math.expm1(-model.quitting_rate * model.answer_within)
     for lane in range(used):
         ahead = int64(lanes.seen_by_probe[lane])
         if ahead < servers:
             totals[SERVICE_LEVEL, lane] += 1
+            continue
+        if ahead >= servers + model.waiting_room:
+            totals[BLOCKING, lane] += 1
             continue
         wait = time_to_server(random, ahead - servers + 1, capacity, model.quitting_rate)
         if wait >= after_piece:
@@ -64,6 +70,13 @@ def add_probes(
         if model.quitting_rate > 0:
             # The probe's own patience is averaged out, which lowers the variance.
             gone = -math.expm1(-model.quitting_rate * wait)
+            gone_early = gone if in_time else gone_by_threshold
+            if model.abandons == IGNORED:
+                totals[LEFT_OUT, lane] += gone
+            elif model.abandons == IGNORED_IF_EARLY:
+                totals[LEFT_OUT, lane] += gone_early
+            elif model.abandons == MET_IF_EARLY:
+                totals[SERVICE_LEVEL, lane] += gone_early
             wait = gone / model.quitting_rate
         totals[SERVICE_LEVEL, lane] += in_time * (1 - gone)
         totals[MEAN_WAIT, lane] += wait

@@ -5,12 +5,24 @@ import numpy as np
 from sbc_engine import Scenario, solve
 
 # Changes too small to show that send a patient, exponential scenario to each kernel.
-KERNELS = {"ticks": {}, "jumps": {"patience": 1e15}, "customers": {"service_cv": 1 + 1e-9}}
+KERNELS = {
+    "ticks": {},
+    "jumps": {"patience": 1e15},
+    "customers": {"service_cv": 1 + 1e-9},
+    "events": {"redial": 1e-300, "redial_after": 1},
+}
 
 
 def simulated(fields, kernel="ticks", replications=20_000, **arguments):
     scenario = Scenario(**(KERNELS[kernel] | fields))
     return solve(scenario, "simulation", replications=replications, **arguments)
+
+
+def assert_matches(result, figures, unseen=0.0):
+    """Each measure of the result against `plain_simulation`'s."""
+    for name in result.data_vars:
+        if not name.endswith("_se"):
+            assert_agrees(result, name, *figures[name], unseen)
 
 
 def assert_agrees(result, name, expected, their_error=0.0, unseen=0.0):

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from sbc_engine import Scenario, solve
 from sbc_engine.internal import STANDARD_MEASURES
 from sbc_engine.model.measures import MEASURES
-from tests.sbc_engine.methods.simulation.agreement import assert_agrees, simulated
+from tests.sbc_engine.methods.simulation.agreement import assert_agrees, assert_matches, simulated
 from tests.sbc_engine.methods.simulation.plain import plain_simulation
 
 AWKWARD_DAY = {
@@ -28,7 +28,9 @@ every_temper = pytest.mark.parametrize("patience", [None, 250])
 def test_both_solvers_match_the_plain_simulation(end_of_shift, patience):
     fields = AWKWARD_DAY | {"end_of_shift": end_of_shift, "patience": patience}
     result, exact = simulated(fields), solve(Scenario(**fields), "exact")
-    for name, (mean, error) in plain_simulation(1500, **fields).items():
+    figures = plain_simulation(1500, **fields)
+    for name in STANDARD_MEASURES:
+        mean, error = figures[name]
         assert_agrees(result, name, mean, error)
         defined = ~np.isnan(mean)
         assert defined.sum() >= 4 and np.array_equal(exact[name].notnull(), defined), name
@@ -41,8 +43,7 @@ def test_both_solvers_match_the_plain_simulation(end_of_shift, patience):
 def test_general_service_matches_the_plain_simulation(end_of_shift, patience, service_cv):
     changes = {"end_of_shift": end_of_shift, "patience": patience, "service_cv": service_cv}
     result = simulated(AWKWARD_DAY | changes)
-    for name, (mean, error) in plain_simulation(1000, **(AWKWARD_DAY | changes)).items():
-        assert_agrees(result, name, mean, error)
+    assert_matches(result, plain_simulation(1000, **(AWKWARD_DAY | changes)))
 
 
 @st.composite
@@ -68,7 +69,9 @@ def scenarios(draw, steady_service):
     }
 
 
-@pytest.mark.parametrize(("kernel", "replications"), [("ticks", 20_000), ("customers", 5000)])
+@pytest.mark.parametrize(
+    ("kernel", "replications"), [("ticks", 20_000), ("customers", 5000), ("events", 2000)]
+)
 @given(data=st.data(), step=st.sampled_from([600, 200]), sample=st.sampled_from(["mean", "end"]))
 def test_generated_scenarios_match_exact(kernel, replications, data, step, sample):
     fields = data.draw(scenarios(steady_service=kernel == "customers"))

@@ -34,7 +34,7 @@ def test_those_still_waiting_at_the_end_count(kernel):
 
 
 @pytest.mark.parametrize(
-    ("kernel", "replications"), [("ticks", 256), ("jumps", 128), ("customers", 20)]
+    ("kernel", "replications"), [("ticks", 256), ("jumps", 128), ("customers", 20), ("events", 20)]
 )
 def test_ten_thousand_servers_fill_up_like_infinitely_many(kernel, replications):
     fields = {"interval": 120, "arrivals": [9000] * 8, "servers": 10_000, "service_time": 120}
@@ -70,14 +70,14 @@ def test_a_month_of_overload():
     assert_agrees(result, "mean_wait", (queue + 1) * 18)
 
 
-@pytest.mark.parametrize("kernel", ["jumps", "customers"])
+@pytest.mark.parametrize("kernel", ["jumps", "customers", "events"])
 def test_patience_equal_to_the_service_time_is_the_infinite_server_queue(kernel):
     fields = {"interval": 100, "arrivals": [20] * 5, "servers": [9, 2, 0, 30, 1]}
     result = simulated(fields | {"service_time": 100, "patience": 100}, kernel, sample="end")
     assert_agrees(result, "in_system", 20 * (1 - np.exp(-np.arange(1, 6))))
 
 
-@pytest.mark.parametrize("kernel", ["jumps", "customers"])
+@pytest.mark.parametrize("kernel", ["jumps", "customers", "events"])
 def test_no_patience_at_all_is_the_loss_system(kernel):
     fields = {"interval": 3000, "arrivals": [500, 500], "servers": 10, "service_time": 60}
     settled = simulated(fields | {"patience": 1e-6}, kernel, 2000).isel(time=1)

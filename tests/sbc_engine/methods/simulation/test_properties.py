@@ -36,7 +36,7 @@ def test_a_result_does_not_depend_on_the_other_measures_asked_for(kernel):
     everything = simulated(RUSH, kernel, 100)
     for name in STANDARD_MEASURES:
         alone = simulated(RUSH, kernel, 100, measures=[name])
-        xr.testing.assert_equal(alone, everything[[name, f"{name}_se"]])
+        xr.testing.assert_equal(alone, everything[list(alone.data_vars)])
 
 
 @pytest.mark.parametrize("kernel", KERNELS)

@@ -12,7 +12,7 @@ CASES = {case["name"]: case for case in transient_cases()}
 def models_it(kernel, fields):
     if kernel == "customers":  # Its services keep their length when the service time changes.
         return np.ndim(fields["service_time"]) == 0
-    return kernel == "jumps" or "patience" not in fields
+    return kernel != "ticks" or "patience" not in fields
 
 
 @pytest.mark.parametrize("sample", ["mean", "end"])
@@ -21,7 +21,7 @@ def models_it(kernel, fields):
     [(name, k) for name in CASES for k in KERNELS if models_it(k, CASES[name]["scenario"])],
 )
 def test_matches_the_reference(name, kernel, sample):
-    replications = 20_000 if kernel == "customers" else 200_000
+    replications = {"customers": 20_000, "events": 5000}.get(kernel, 200_000)
     result = simulated(CASES[name]["scenario"], kernel, replications, sample=sample)
     for measure, expected in CASES[name][sample].items():
         assert_agrees(result, measure, expected, unseen=1 / replications)
