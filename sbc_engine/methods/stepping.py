@@ -37,6 +37,9 @@ class Stepper(Protocol):
 
     def __init__(self, batch: Batch, with_waits: bool) -> None: ...
 
+    def set_service_time(self, now: int, seconds: float) -> None:
+        """In an interval, or after the last: with `capacity` it depends on the servers."""
+
     def starting(self, batch: Batch) -> Any:
         """The state in which this variation of the scenario starts."""
 

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from sbc_engine.methods.table import JUDGES, METHODS
-from sbc_engine.model.batch import Batch, Integers
+from sbc_engine.model.batch import Batch, Floats, Integers
 from sbc_engine.model.figures import Figures
 from sbc_engine.model.scenario import Scenario
 from sbc_engine.staffing.goals import LEFT_WAITING, Goal
@@ -44,6 +44,13 @@ def terms_for(
     return goals, False
 
 
+def customers_of(batch: Batch) -> Floats:
+    """All the work of each scenario, without what depends on its plan; 1 where there is none."""
+    present = batch.initial_in_system - batch.starts_busy * batch.servers[:, 0]
+    customers = batch.arrivals.sum(axis=1) + present
+    return np.where(customers > 0, customers, 1.0)
+
+
 class WaitingShare:
     """The share of all customers who wait at the end of a step.
 
@@ -52,12 +59,10 @@ class WaitingShare:
     """
 
     def __init__(self, batch: Batch, method: str) -> None:
-        self._customers = float(batch.arrivals.sum() + batch.initial_in_system[0]) or 1.0
-        instant = batch._replace(
+        self._customers = float(customers_of(batch)[0])
+        instant = batch.during([-1])._replace(
             interval=_INSTANT * float(batch.service_time.min()),
             arrivals=np.full((1, 1), _TRICKLE * self._customers),
-            servers=batch.servers[:, -1:].copy(),
-            service_time=batch.service_time[:, -1:].copy(),
             answer_within=np.zeros(1),
             steady=False,
         )

@@ -8,6 +8,8 @@ import xarray as xr
 
 from sbc_engine.errors import ScenarioError
 from sbc_engine.methods.table import JUDGES
+from sbc_engine.model.batch import Floats
+from sbc_engine.model.capacity import places
 from sbc_engine.model.figures import STANDARD_MEASURES
 from sbc_engine.model.labelling import Labelling
 from sbc_engine.model.measures import overall
@@ -52,7 +54,7 @@ class Plan:
         hours = side.scenario.interval / 3600
         totals: dict[str, float] = {"server_hours": float(verdict["servers"].sum()) * hours}
         if side.scenario.end_of_shift == "exhaustive":
-            totals["overtime_hours"] = float(_serving_off_duty(verdict).sum()) * hours
+            totals["overtime_hours"] = float(_serving_off_duty(side).sum()) * hours
         if "people" in side.found:
             totals["cost"] = float(side.found["cost"].sum())
             totals["shifts_to_roster"] = int(self.people(side.found["people"]).sum())
@@ -97,7 +99,13 @@ def make_plan(
     return Plan(sides[0], sides[1], goals, method, shrinkage or 0.0, steps, left_waiting)
 
 
-def _serving_off_duty(verdict: xr.Dataset) -> xr.DataArray:
-    """Customers who neither wait nor have a server on duty keep one past the shift's end."""
-    on_duty = verdict["utilization"].fillna(0) * verdict["servers"]
-    return (verdict["in_system"] - verdict["queue_length"] - on_duty).clip(min=0)
+def _serving_off_duty(side: Side) -> Floats:
+    """Customers who neither wait nor have a place on duty keep a server past the shift's end."""
+    labels = Labelling(side.scenario)
+    present, waiting, busy = (
+        side.verdict[name].transpose(*labels.sizes, "time").values.reshape(labels.count, -1)
+        for name in ("in_system", "queue_length", "utilization")
+    )
+    capacity = labels.rows("availability") * labels.rows("concurrency")
+    on_duty = np.nan_to_num(busy) * places(labels.rows("servers"), capacity)[0]
+    return np.asarray((present - waiting - on_duty).clip(min=0) / labels.rows("concurrency"))

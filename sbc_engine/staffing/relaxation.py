@@ -40,6 +40,7 @@ class Relaxation:
         # Whether a coverage that misses shows that every smaller one does.
         self._monotone = walk.method != "sbc" and not (self._from_empty or self._hasty.any())
         self._best = Walk(batch._replace(exhaustive=False), walk.method, walk.goals, walk.finishes)
+        self._best.unslowed = [True] * walk.count
         self._plenty = crowd(walk, high.tolist(), unstaffed=1)
         self._levels: dict[tuple[int, int], int] = {}
         # The program's variable for the excess of each (step, goal).

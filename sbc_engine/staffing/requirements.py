@@ -20,7 +20,7 @@ from sbc_engine.staffing.deferral import terms_for
 from sbc_engine.staffing.goals import LEFT_WAITING, Goal, described, goals_of
 from sbc_engine.staffing.rules import occupancy_servers
 from sbc_engine.staffing.search import Search
-from sbc_engine.staffing.walk import Walk
+from sbc_engine.staffing.walk import Walk, at_usual_speed
 from sbc_engine.staffing.wall_clock import intervals_named, scenario_named
 
 SERVER_ATTRS = {"units": "servers", "long_name": "servers"}
@@ -110,6 +110,8 @@ def bounded_request(
             f"{intervals_named(labels, [now])}, and max_servers only {high[row, now]}. "
             "Change one of them."
         )
+    if (most := labels.rows("availability") * labels.rows("concurrency")).max() > 1:
+        high = np.maximum(np.minimum(high, MOST_SERVERS // most).astype(np.int64), low)
     typical = occupancy_servers(labels.scenario, 0.9).values.reshape(low.shape)
     batch = labels.batch(typical.clip(low, high))
     check_features(method, scenario, batch, WHOLE_INTERVALS, among=JUDGES)
@@ -120,11 +122,12 @@ def required(
     batch: Batch, method: str, goals: Sequence[Goal], finishes: bool, low: Integers, high: Integers
 ) -> tuple[list[int], list[int]]:
     """The plan for a batch of one scenario, and the intervals that the bounds leave short."""
+    batch = at_usual_speed(batch)
     smooth = batch if method == "sipp" else _with_lagging_load(batch)
     in_each = [goal for goal in goals if goal != LEFT_WAITING]
     alone = Walk(smooth._replace(steady=False), "sipp", in_each, finishes=False)
     loads = smooth.arrivals[0] * smooth.service_time[0] / smooth.interval
-    guesses = np.ceil(loads + np.sqrt(loads)).astype(int).tolist()
+    guesses = np.ceil((loads + np.sqrt(loads)) / alone.capacity).astype(int).tolist()
     alone.start(guesses)  # With nobody rostered later, each change would look to the horizon's end.
     for now, guess in enumerate(guesses):
         alone.fewest(now, int(low[now]), int(high[now]), guess)

@@ -222,13 +222,15 @@ def _effects(walk: Walk, now: int, count: int, faded: float) -> Iterator[int]:
 
 
 def crowd(walk: Walk, high: Sequence[int], unstaffed: int = 0) -> int:
-    """More than will be in the system at the bounds, even with some intervals left unstaffed."""
+    """People for more than will be in the system at the bounds, even with some intervals empty."""
     batch = walk.batch
     load = batch.arrivals[0] * batch.service_time[0] / batch.interval
-    unserved = ((load - high).clip(min=0) * batch.interval / batch.service_time[0]).sum()
+    unserved = (
+        (load - walk.capacity * high).clip(min=0) * batch.interval / batch.service_time[0]
+    ).sum()
     mean = load.max() + unserved + batch.initial_in_system[0]
     mean += sum(sorted(walk.arrivals, reverse=True)[:unstaffed])
-    return int(mean + 8 * math.sqrt(mean) + 8)
+    return math.ceil(int(mean + 8 * math.sqrt(mean) + 8) / walk.capacity.min())
 
 
 def fullest_plan(walk: Walk, high: Sequence[int]) -> tuple[list[int], set[int]]:

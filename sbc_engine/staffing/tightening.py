@@ -208,6 +208,7 @@ class Tightening:
         """Work that may wait is as cheap late as early, so move people to where it arrives."""
         roster, batch = self.roster, self.judge.walk.batch
         load = batch.arrivals[0] * batch.service_time[0] / batch.interval
+        load /= self.judge.walk.capacity
         turns, moved = np.arange(len(people)), True
         while moved and not self._out_of_time():
             moved = False

@@ -3,13 +3,16 @@
 import math
 import operator
 from collections.abc import Iterator, Sequence
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
 from sbc_engine.methods.steady import settles
+from sbc_engine.methods.stepping import Stepper
 from sbc_engine.methods.table import JUDGES, METHODS
-from sbc_engine.model.batch import Batch
+from sbc_engine.model.batch import Batch, Floats
+from sbc_engine.model.capacity import places
 from sbc_engine.model.figures import Figures
 from sbc_engine.staffing.deferral import WaitingShare
 from sbc_engine.staffing.goals import HOPELESS, LEFT_WAITING, Goal
@@ -21,11 +24,13 @@ _MOST_DOUBT = 0.3  # A target so strict that a scout's excess is less sure gets 
 class Walk:
     """One scenario under a plan that changes. Nothing is solved until `advance` is called.
 
-    Every change is noted, so that `undo` can return to a `mark`.
+    The plan counts people, and the stepper the places that they offer. Every change is noted, so
+    that `undo` can return to a `mark`.
     """
 
     def __init__(self, batch: Batch, method: str, goals: Sequence[Goal], finishes: bool) -> None:
-        self.batch, self.method, self.goals, self.finishes = batch, method, goals, finishes
+        self.batch = batch = at_usual_speed(batch)
+        self.method, self.goals, self.finishes = method, goals, finishes
         self._follows_waits = any(goal.name in ("mean_wait", "abandonment") for goal in goals)
         self.stepper = JUDGES[method](batch, self._follows_waits)
         self.arrivals: list[float] = batch.arrivals[0].tolist()
@@ -36,6 +41,10 @@ class Walk:
         self.reach = min(math.ceil(batch.answer_within[0] / batch.interval), self.count)
         self.plan = [0] * self.count
         self.stepper.servers[:] = 0
+        self.capacity = capacity_of(batch)[0]
+        self._speeds = _Speeds(batch, self.stepper) if batch.capacity.size else None
+        # Where a bound has places rounded up without slowing them, which can only help.
+        self.unslowed = [False] * self.count
         self.states = [self.empty()] * (self.count + 1)
         if not (batch.steady or batch.starts_busy):
             self.states[0] = self.stepper.starting(batch)
@@ -56,11 +65,10 @@ class Walk:
 
     def start(self, plan: Sequence[int]) -> None:
         """Take a whole new plan."""
-        last = 0
-        for now, count in enumerate([*plan, 0]):
-            last = count or last
-            self.stepper.servers[now] = last if self.inherits[now] else count
-        self.plan = [int(count) for count in plan]
+        self.plan, last = [int(count) for count in plan], 0
+        for now in range(self.count + 1):
+            last = now if now < self.count and plan[now] else last
+            self._man(now, last)
         self.forget()
 
     def afresh(self, plan: Sequence[int]) -> "Walk":
@@ -79,16 +87,29 @@ class Walk:
     def put(self, now: int, count: int) -> list[int]:
         """Roster so many; returns the intervals whose working servers changed."""
         self._set(self.plan, now, count)
-        servers, changed = self.stepper.servers, []
-        last = next((self.plan[past] for past in range(now, -1, -1) if self.plan[past]), 0)
+        last = next((past for past in range(now, -1, -1) if self.plan[past]), 0)
+        changed = []
         for later in range(now, self.count + 1):
             if now < later < self.count and self.plan[later]:
                 break
-            working = last if self.inherits[later] else self.plan[later]
-            if working != servers[later]:
-                self._set(servers, later, working)
+            if self._man(later, last):
                 changed.append(later)
         return changed
+
+    def _man(self, now: int, last: int) -> bool:
+        """Tell the stepper who works, given the `last` staffed interval; whether that is news."""
+        working, is_news = self.plan[last], False
+        if speeds := self._speeds:
+            working, slowdown = speeds.places(working, last)
+            slowdown = 1.0 if self.unslowed[last] else slowdown
+            if is_news := slowdown != speeds[now]:
+                self._set(speeds, now, slowdown)
+        if last != now and not self.inherits[now]:
+            working = 0
+        if working == self.stepper.servers[now]:
+            return is_news
+        self._set(self.stepper.servers, now, working)
+        return True
 
     def advance(self, now: int) -> float:
         """Solve an interval from the state before it; returns its worst excess."""
@@ -112,7 +133,7 @@ class Walk:
     def _left_over(self, now: int, figures: Figures, state: Any) -> float:
         """Those whom closing time interrupts were answered, so the shortest queue counts."""
         if self._share and now >= self._last_arrival:
-            waiting = self._share.after(figures, state, self.plan[now])
+            waiting = self._share.after(figures, state, self.stepper.servers[now])
             self._set(self._left, now + 1, min(self._left[now], waiting))
         return LEFT_WAITING.excess(self._left[-1], now == self.count - 1, True)
 
@@ -120,7 +141,8 @@ class Walk:
         """The first state, which may depend on the first servers; and whether they allow one."""
         if not (self.batch.steady or self.batch.starts_busy):
             return self.states[0], True
-        batch = self.batch.with_servers(self.stepper.servers[None, :-1].astype(np.int64))
+        batch = self.batch.with_servers(np.array([self.plan]))
+        batch = at_usual_speed(batch) if self.unslowed[0] else batch
         if batch.steady and not settles(batch)[0]:
             return self.states[0], False
         return self.stepper.starting(batch), True
@@ -209,6 +231,40 @@ class Walk:
     def _set(self, values: Any, index: int, value: Any) -> None:
         self._journal.append((values, index, values[index]))
         values[index] = value
+
+
+class _Speeds:
+    """The slowdown of each interval's places, which it passes on to a stepper."""
+
+    def __init__(self, batch: Batch, stepper: Stepper) -> None:
+        self._stepper, self._capacity = stepper, batch.capacity[0].tolist()
+        self._service_times = [*batch.service_time[0].tolist(), batch.service_time[0, -1]]
+        self._slowdowns = [1.0] * len(self._service_times)
+
+    def places(self, people: int, now: int) -> tuple[int, float]:
+        return _places(people, self._capacity[now])
+
+    def __getitem__(self, now: int) -> float:
+        return self._slowdowns[now]
+
+    def __setitem__(self, now: int, slowdown: float) -> None:
+        self._slowdowns[now] = slowdown
+        self._stepper.set_service_time(now, self._service_times[now] * slowdown)
+
+
+@lru_cache(maxsize=1 << 16)
+def _places(people: int, capacity: float) -> tuple[int, float]:
+    count, slowdown = places(np.float64(people), capacity)
+    return int(count), float(slowdown)
+
+
+def at_usual_speed(batch: Batch) -> Batch:
+    return batch.slowed(np.ones_like(batch.slowdown)) if batch.slowdown.size else batch
+
+
+def capacity_of(batch: Batch) -> Floats:
+    """The places that one person offers, as (scenario, interval)."""
+    return batch.capacity if batch.capacity.size else np.ones(batch.arrivals.shape)
 
 
 def _distance(one: Sequence[float], other: Sequence[float]) -> float:

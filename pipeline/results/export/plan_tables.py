@@ -17,6 +17,7 @@ def classic_prefix(plan: Plan) -> str:
 def erlang_levels(scenario: Scenario, *, impatient: bool = False) -> xr.DataArray:
     """The service level that Erlang C, or if `impatient` Erlang A, expects of each interval."""
     known = ["interval", "start", "arrivals", "servers", "service_time", "answer_within"]
+    known += ["availability", "concurrency"]
     plain = Scenario(**{name: getattr(scenario, name) for name in known + ["patience"] * impatient})
     levels = solve(plain, "sipp", measures=["service_level"])["service_level"]
     return levels.fillna(0).where(inputs_by_step(plain)["arrivals"] > 0)  # Overload serves nobody.

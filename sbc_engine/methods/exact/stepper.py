@@ -24,6 +24,9 @@ class ExactStepper:
     def starting(self, batch: Batch) -> Carried:
         return starting(batch, 0)
 
+    def set_service_time(self, now: int, seconds: float) -> None:
+        self._day.service_rate[now] = 1 / seconds
+
     def step(self, now: int, state: Carried) -> tuple[Carried, Figures]:
         after = run_interval(self._day, now, state, self._wanted, self._out)
         if not after.dropped < MOST_DROPPED:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sbc_engine.methods.near_exact.day import SERVERS
+from sbc_engine.methods.near_exact.day import SERVERS, SERVICE_RATE
 from sbc_engine.methods.near_exact.groups import Group, starting
 from sbc_engine.methods.near_exact.vectors import Vectors
 from sbc_engine.methods.stepping import Wanted
@@ -17,10 +17,13 @@ class NearExactStepper:
         wanted = Wanted(steps=1, averages=True, service_level=True, waits=with_waits)
         self._group, self._out = Group(batch, wanted, room=0), np.empty((FIGURE_COUNT, 1, 1))
         self._group.load(np.zeros(1, np.int64))
-        self.servers = self._group.table[:, SERVERS, 0]
+        self.servers, self._interval = self._group.table[:, SERVERS, 0], batch.interval
 
     def starting(self, batch: Batch) -> Vectors:
         return starting(batch, np.zeros(1, np.int64))
+
+    def set_service_time(self, now: int, seconds: float) -> None:
+        self._group.table[now, SERVICE_RATE, 0] = self._interval / seconds
 
     def step(self, now: int, state: Vectors) -> tuple[Vectors, Figures]:
         after = self._group.run(now, now + 1, state, self._out)

@@ -20,10 +20,15 @@ class BacklogStepper:
     carries, noise = True, 0.0
 
     def __init__(self, batch: Batch, with_waits: bool) -> None:
-        self._batch, self._only_row = batch, np.zeros(1, np.int64)
+        self._batch = batch._replace(service_time=batch.service_time.copy())
+        self._only_row = np.zeros(1, np.int64)
         self.servers = np.append(batch.servers[0], batch.final_servers[0])
         self._variant = Variant(MAR, period=0.0, extended=bool(needs_extension(batch)[0]))
         self._space = new_workspace(self._part(0, 1)._replace(steady=False), WHOLE_INTERVALS)
+
+    def set_service_time(self, now: int, seconds: float) -> None:
+        if now < len(self.servers) - 1:
+            self._batch.service_time[0, now] = seconds
 
     def starting(self, batch: Batch) -> Floats:
         return starting_backlogs(batch, None)

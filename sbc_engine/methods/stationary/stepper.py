@@ -19,6 +19,11 @@ class StationaryStepper:
         variability = (1 + batch.service_cv[0] ** 2) / 2
         self._customers = (batch.patience[0], batch.answer_within[0], variability)
 
+    def set_service_time(self, now: int, seconds: float) -> None:
+        if now < len(self._load):
+            self._load[now] *= seconds / self._service_time[now]
+            self._service_time[now] = seconds
+
     def starting(self, batch: Batch) -> None:
         return None
 

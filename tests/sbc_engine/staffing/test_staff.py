@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 
 from sbc_engine import Scenario, ScenarioError, solve, staff
 from sbc_engine.staffing.classic import people_for
+from sbc_engine.staffing.rules import erlang_c_servers, occupancy_servers
 from sbc_engine.staffing.walk import Walk
 from tests.sbc_engine import plain
 from tests.sbc_engine.staffing.days import emergency_day
@@ -36,6 +37,8 @@ def assert_minimal(scenario, method="exact", low=0, high=None, **targets):
         (reference_day(), {"service_level": None, "mean_wait": 60}),
         (reference_day(), {"utilization": 0.8}),
         (emergency_day(), {}),
+        (reference_day(availability=np.linspace(0.6, 0.95, 15)), {"utilization": 0.9}),
+        (reference_day(concurrency=2.5, initial_in_system="steady"), {"mean_wait": 15}),
     ],
 )
 @pytest.mark.parametrize("method", ["exact", "sbc"])
@@ -67,6 +70,29 @@ def test_no_plan_with_fewer_servers_in_all_meets_the_target(seed):
     plans = itertools.product(range(plan.sum()), repeat=len(plan))
     cheaper = [other for other in plans if 0 < plan.sum() - sum(other) <= 2 and max(other) < 10]
     assert misses(scenario, cheaper).any(axis=1).all()
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_plans_count_people_whatever_places_they_offer(seed):
+    random, scenario = np.random.default_rng(seed), tiny(seed)
+    scenario = replace(
+        scenario,
+        availability=random.uniform(0.5, 1, scenario.arrivals.size),
+        concurrency=random.choice([1, 1, 1.7]),
+        answer_within=random.choice([20, 120, 1000]),
+        initial_waiting=random.choice([None, 2]),
+    )
+    assert_minimal(scenario, ["exact", "exact", "sbc"][seed % 3])
+
+
+def test_the_rules_count_people_too():
+    day = reference_day(availability=np.linspace(0.3, 1, 15), concurrency=1.5)
+    plan = erlang_c_servers(day, 0.8).values
+    assert plan.tolist() == assert_minimal(day, "sipp").tolist()
+    plan = occupancy_servers(day, 0.85).values
+    assert (
+        plan.tolist() == assert_minimal(day, "sipp", service_level=None, utilization=0.85).tolist()
+    )
 
 
 def test_sipp_is_erlang_c():

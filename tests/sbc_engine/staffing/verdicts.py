@@ -30,7 +30,8 @@ def waiting(scenario, plans, method="exact"):
     staffed = replace(scenario, servers=plans, when_closed="wait")
     sample = "mean" if method == "sbc" else "end"
     queue = solve(staffed, method, sample=sample, measures=["queue_length"]).queue_length.values
-    return queue / (float(scenario.arrivals.sum() + scenario.initial_in_system) or 1)
+    present = scenario.initial_waiting or scenario.initial_in_system
+    return queue / (float(scenario.arrivals.sum() + present) or 1)
 
 
 def with_one_fewer(plan, low=0):
