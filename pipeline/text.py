@@ -16,6 +16,15 @@ def rough_time(seconds: float) -> str:
     return f"{seconds / 60:.0f} min" if seconds < 6000 else f"{seconds / 3600:,.1f} h"
 
 
+def long_time(seconds: float) -> str:
+    """From a minute up, in its two largest units: "2 min 26 s", "1 h 17 min", "3 d 2 h"."""
+    if seconds < 3599.5:
+        return "{} min {} s".format(*divmod(round(seconds), 60))
+    if seconds < 48 * 3600:
+        return "{} h {} min".format(*divmod(round(seconds / 60), 60))
+    return "{:,} d {} h".format(*divmod(round(seconds / 3600), 24))
+
+
 def rough_size(size: float) -> str:
     for unit, factor in (("TB", 1e12), ("GB", 1e9), ("MB", 1e6)):
         if size >= factor:

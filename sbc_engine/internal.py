@@ -5,7 +5,7 @@ The import rules keep them out of the engine's folders, which are therefore free
 
 from sbc_engine.kernel_cache import engine_digest
 from sbc_engine.methods.table import AUTO, JUDGES, METHODS, VALIDATORS, method_for
-from sbc_engine.model.batch import Floats, Integers
+from sbc_engine.model.batch import Batch, Floats, Integers
 from sbc_engine.model.capacity import places
 from sbc_engine.model.changes import CHANGE_KEYS, Change, apply_changes, read_change
 from sbc_engine.model.classes import CLASS_DIM, MOST_CLASSES

@@ -1,118 +1,142 @@
-"""A solved scenario for reading: the most exact figures first, and the other method's beside."""
+"""A solved scenario for reading: the most exact figures first, and the others beside them."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from flows.cli.checking import Answer
 from flows.cli.printing import (
     aligned,
     error_text,
     figure,
-    overall_frame,
-    print_frame,
-    result_frame,
+    labelled_rows,
     side_by_side,
+    step_rows,
     table_lines,
     threshold,
 )
-from flows.display.terminal import say, show
+from pipeline.results.totals import totals
 from sbc_engine import Scenario
-from sbc_engine.internal import MEASURES, Duration, Floats
+from sbc_engine.internal import CLASS_DIM, MEASURES
 
 _COMPARED = ("service_level", "mean_wait")  # All measures twice would not fit a terminal.
+_BY_CLASS = (*_COMPARED, "abandonment")
+_INPUTS = ("arrivals", "servers", "server_hours", "unrostered_hours")
 
 
-def print_answer(
-    scenario: Scenario,
-    answer: Answer,
-    unrostered: Floats,
-    format: str,
-    *,
-    step: Duration | None,
-    hidden: list[str],
-) -> None:
-    """Beside CSV or JSON, the totals go to standard error. `hidden` measures aren't for reading."""
-    results = {
-        result.attrs["method"]: result.drop_vars(
-            [name + end for name in hidden for end in ("", "_se")], errors="ignore"
-        )
-        for result in answer.results
-    }
-    totals = {method: overall_frame(scenario, result, step) for method, result in results.items()}
-    leading = next(iter(totals.values()))
-    leading.insert(leading.columns.get_loc("server_hours") + 1, "unrostered_hours", unrostered)
-    lines = [*_total_lines(scenario, totals), *filter(None, [answer.caveat])]
-    if format != "table":
-        print_frame(_steps(scenario, answer, step), format)
-        say("\n".join(lines))
-        if answer.check is not None:
-            asked, check = answer.asked.attrs["method"], answer.check.attrs["method"]
-            say(f"The validated_ columns are by {check}, and the others by {asked}.")
-    elif len(answer.asked.dims) > 1:
-        show("\n".join([*_compared(totals), "", *lines]))
-        say("For each step, add --format csv.")
-    else:
-        steps = {
-            method: result_frame(scenario, result, step).drop(columns="service_time")
-            for method, result in results.items()
-        }
-        show("\n".join([*_compared(steps), "", *lines]))
+@dataclass(frozen=True)
+class Side:
+    """One set of figures: a method's, those without the changes, or what happened."""
+
+    name: str
+    title: str
+    steps: xr.Dataset
+    scenarios: xr.Dataset  # Each one's figures for its whole horizon
+    pooled: xr.Dataset  # Those of all together
+    compared: Collection[str] = _COMPARED  # What it shows in a table that another leads
+    has_own_inputs: bool = False
 
 
-def _steps(scenario: Scenario, answer: Answer, step: Duration | None) -> pd.DataFrame:
-    check = xr.Dataset() if answer.check is None else answer.check
-    columns = {f"validated_{name}": values.values.ravel() for name, values in check.items()}
-    return result_frame(scenario, answer.asked, step).assign(**columns)
+def solved_side(data: xr.Dataset, step: float, *, unchanged: bool = False) -> Side:
+    """From `step_data`."""
+    figures = data, totals(data, step), totals(data, step, pooled=True)
+    if unchanged:
+        return Side("unchanged", "Unchanged", *figures, _COMPARED[:1], has_own_inputs=True)
+    return Side(data.attrs["method"], f"By {data.attrs['method']}", *figures)
 
 
-def _compared(frames: dict[str, pd.DataFrame]) -> list[str]:
-    (method, frame), *others = frames.items()
-    if not others:
-        return table_lines(frame)
-    names = [name for name in frame if name.removeprefix("overall_") in MEASURES]
-    first = frame.columns.get_loc(names[0]) if names else frame.shape[1]
-    blocks = [("", frame.iloc[:, :first]), (f"By {method}", frame.iloc[:, first:])]
-    names = [name for name in names if name.removeprefix("overall_") in _COMPARED] or names[:2]
-    for method, other in others:
-        beside = other.filter([name + end for name in names for end in ("", "_se")])
-        blocks.append((f"By {method}", beside if names else other.iloc[:, first - 1 :]))
-    return side_by_side([(title, part, None) for title, part in blocks if not part.empty])
+def table_of(sides: Sequence[Side], hidden: Collection[str]) -> list[str]:
+    """A row a step, or in a batch a row a scenario; then the same for the classes."""
+    dims = [str(dim) for dim in sides[0].scenarios.dims if dim != CLASS_DIM]
+
+    def rows(data: xr.Dataset) -> pd.DataFrame:
+        frame = labelled_rows(data, dims) if dims else step_rows(data)
+        unseen = [*hidden, "service_time", "counted", *["unrostered_hours"] * (not dims)]
+        return frame[[name for name in frame if _measure(name) not in unseen]]
+
+    leading, *others = (side.scenarios if dims else side.steps for side in sides)
+    frame, labels = rows(leading.drop_dims(CLASS_DIM, errors="ignore")), dims or ["time"]
+    inputs = [name for name in frame if name in (*labels, *_INPUTS)]
+    figures = frame.drop(columns=inputs)
+    blocks = [("", frame[inputs]), (sides[0].title, figures)]
+    for side, data in zip(sides[1:], others, strict=True):
+        theirs = rows(data.drop_dims(CLASS_DIM, errors="ignore"))
+        wanted = {*side.compared} & {*map(_measure, theirs)} or [*map(_measure, figures)][:2]
+        blocks.append((side.title, theirs[[name for name in theirs if _measure(name) in wanted]]))
+    lines = _joined(blocks) if others else table_lines(frame[[*inputs, *figures]])
+    if classes := _classes(leading, hidden):
+        blocks = [(name, rows(data).drop(columns=labels)) for name, data in classes.items()]
+        lines += ["", *_joined([("Class", frame[labels]), *blocks])]
+    return lines
 
 
-def _total_lines(scenario: Scenario, totals: dict[str, pd.DataFrame]) -> list[str]:
-    (method, figures), *others = ((method, _pooled(frame)) for method, frame in totals.items())
-    names = [name for name in figures if not name.endswith("_se")]
-    labels = aligned((name.removeprefix("overall_").replace("_", " ") for name in names), str.ljust)
+def total_lines(scenario: Scenario, sides: Sequence[Side], hidden: Collection[str]) -> list[str]:
+    leading, *others = sides
+    figures = _numbers(leading.pooled)
+    names = [name for name in figures if _measure(name) not in hidden and not name.endswith("_se")]
+    labels = aligned((_measure(name).replace("_", " ") for name in names), str.ljust)
     values = aligned((figure(name, figures[name]) for name in names), str.rjust)
     tails = (
         f" {error_text(name, figures.get(f'{name}_se', np.nan))}".rstrip()
         + f" {threshold(scenario)}" * (name == "overall_service_level")
         for name in names
     )
-    lines = [f"Overall, by {method}"]
-    for name, label, value, tail in zip(
-        names, labels, values, aligned(tails, str.ljust), strict=True
-    ):
-        beside = (
-            f"  {other}: {figure(name, theirs[name])}"
-            for other, theirs in others
-            if name.startswith(("overall_", "peak_"))
-        )
-        lines.append(f"  {label}  {value}{tail}{''.join(beside)}".rstrip())
-    return lines
+    besides = [aligned((_beside(side, name) for name in names), str.ljust) for side in others]
+    rows = zip(labels, values, aligned(tails, str.ljust), *besides, strict=True)
+    return [
+        f"Overall, by {leading.name}",
+        *(f"  {label}  {''.join(rest)}".rstrip() for label, *rest in rows),
+        *_class_lines(scenario, sides, hidden),
+    ]
 
 
-def _pooled(totals: pd.DataFrame) -> dict[str, float]:
-    """The rows of `overall_frame` as one."""
-    totals = totals.loc[:, "arrivals":]
-    arriving = totals[totals["arrivals"] > 0]
-    figures = {}
-    for name in totals:
-        if not name.startswith("overall_"):
-            figures[name] = (np.max if name.startswith("peak_") else np.sum)(totals[name].values)
-        elif len(arriving):
-            figures[name] = np.average(arriving[name], weights=arriving["arrivals"])
-        else:
-            figures[name] = np.nan
-    return {name: float(value) for name, value in figures.items()}
+def _beside(side: Side, name: str) -> str:
+    figures = _numbers(side.pooled)
+    if name == "overall_mean_wait" and "overall_speed_of_answer" in figures:
+        return f"  {side.name}: {figure(name, figures['overall_speed_of_answer'])} if answered"
+    is_shown = name in figures and (side.has_own_inputs or name not in _INPUTS)
+    return f"  {side.name}: {figure(name, figures[name])}" if is_shown else ""
+
+
+def _class_lines(scenario: Scenario, sides: Sequence[Side], hidden: Collection[str]) -> list[str]:
+    blocks = []
+    for side in sides:
+        if classes := _classes(side.pooled, hidden):
+            blocks.append((side.title, pd.DataFrame(map(_numbers, classes.values()))))
+    if not blocks:
+        return []
+    names = list(scenario.classes or ())
+    about = {"class": names, "answered": [threshold(scenario, name) for name in names]}
+    if (counts := sides[0].pooled.get("class_attempts")) is not None:
+        about["attempts" if "attempts" in sides[0].pooled else "arrivals"] = counts.values.tolist()
+    return ["", *_joined([("", pd.DataFrame(about)), *blocks])]
+
+
+def _classes(data: xr.Dataset, hidden: Collection[str]) -> dict[str, xr.Dataset]:
+    """Each class's own figures, under the names of the plain measures."""
+    plain = {name: str(name).replace("class_", "") for name in data if CLASS_DIM in data[name].dims}
+    shown = {
+        name: own
+        for name, own in plain.items()
+        if _measure(own) in _BY_CLASS and _measure(own) not in hidden
+    }
+    if not shown:
+        return {}
+    own = data[list(shown)].rename(shown)
+    return {str(name): own.sel({CLASS_DIM: name}, drop=True) for name in own[CLASS_DIM].values}
+
+
+def _joined(blocks: list[tuple[str, pd.DataFrame]]) -> list[str]:
+    return side_by_side([(title, part, None) for title, part in blocks if not part.empty])
+
+
+def _numbers(figures: xr.Dataset) -> dict[str, float]:
+    return {str(name): float(value) for name, value in figures.items() if not value.ndim}
+
+
+def _measure(column: str) -> str:
+    """What an overall figure or a standard error belongs to."""
+    name = column.removeprefix("overall_")
+    return name.removesuffix("_se") if name.removesuffix("_se") in MEASURES else name

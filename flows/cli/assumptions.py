@@ -6,13 +6,14 @@ import numpy as np
 import xarray as xr
 
 from flows.cli.checking import solve_aside
-from flows.cli.printing import scenario_names, threshold
+from flows.cli.printing import scenario_names, threshold, totals_of
 from flows.cli.scenario_flags import ScenarioFlags, given_fields
-from flows.cli.unrostered import by_interval
+from pipeline.results.unrostered import mean_service
+from pipeline.study.carrying import midnight_notice
 from pipeline.tables.table import Table
 from pipeline.text import counted
 from sbc_engine import Scenario, ScenarioError
-from sbc_engine.internal import DAY, METHODS, Floats, Labelling, check
+from sbc_engine.internal import METHODS, Floats, Labelling, check
 
 _MATTERS = 0.02  # A move in the overall service level.
 _UNSURE = 0.001  # The error of `near_exact`: a smaller move crosses no target.
@@ -51,15 +52,15 @@ class _Baseline:
 
     def _levels(self, result: xr.Dataset) -> tuple[Floats, Floats]:
         """For each scenario and then for all: the level, and a bound on its standard error."""
-        arrivals = self.labels.rows("arrivals")
+        scenario, sizes = self.labels.scenario, self.labels.sizes
+        each, pooled = (totals_of(scenario, result, pool) for pool in (False, True))
 
-        def mean(name: str) -> Floats:
-            values = by_interval(self.labels, result[name]) if name in result else 0.0
-            sums, counts = np.nansum(values * arrivals, axis=1), arrivals.sum(axis=1)
-            with np.errstate(invalid="ignore"):
-                return np.append(sums, sums.sum()) / np.append(counts, counts.sum())
+        def values(name: str) -> Floats:
+            if name not in each:
+                return np.zeros(self.labels.count + 1)
+            return np.append(each[name].transpose(*sizes).values, pooled[name])
 
-        return mean("service_level"), mean("service_level_se")
+        return values("overall_service_level"), values("overall_service_level_se")
 
 
 def assumption_notes(
@@ -139,18 +140,17 @@ def _few_present(labels: Labelling) -> list[str]:
 
 
 def _busy_at_first(labels: Labelling) -> Floats:
-    work = labels.rows("arrivals")[:, 0] * labels.rows("service_time")[:, 0]
-    return np.asarray(np.minimum(work / labels.scenario.interval, labels.rows("servers")[:, 0]))
+    batch = labels.batch()
+    load = batch.arrivals[:, 0] * mean_service(batch)[:, 0] / batch.interval
+    is_staffed = labels.rows("servers")[:, 0] > 0
+    return np.asarray(np.minimum(load, batch.servers[:, 0] * is_staffed))
 
 
 def _midnight(labels: Labelling, table: Table | None) -> list[str]:
-    if table is None or table.labels is None or table.labels.dtype.kind != "M":
+    if table is None or table.carry_over:
         return []
-    arrivals, last = labels.rows("arrivals"), round(DAY / labels.scenario.interval) - 1
-    if last >= labels.intervals or not (arrivals[:-1, last:].any() and arrivals[1:, 0].any()):
-        return []
-    return [
-        "The line is open at midnight, but --split day starts each day afresh, without the "
-        "customers that the day before leaves. That flatters the first hours. Leave out --split "
-        "to carry them over."
-    ]
+    arrivals, when_closed = labels.rows("arrivals"), labels.scenario.when_closed
+    if (steps := round(table.interval / labels.scenario.interval)) > 1:  # Shifts cut the intervals.
+        arrivals = arrivals[:, ::steps]
+    notice = midnight_notice(table, arrivals, when_closed, "--carry-over")
+    return [notice] if notice else []

@@ -1,9 +1,9 @@
 """From `--change` and its short forms to a changed scenario."""
 
-import re
 from typing import Any
 
 from flows.cli.flags import ChangeFlags
+from flows.cli.pairs import read_pairs
 from pipeline.errors import StudyError
 from pipeline.tables.messages import quoted
 from pipeline.tables.table import Table
@@ -12,9 +12,6 @@ from sbc_engine.internal import Change, apply_changes, read_change
 
 _EXAMPLE = '"from=10:00 to=14:00 extra_servers=-3"'
 _WINDOW = ("from", "to", "on")
-_AS_IN_PYTHON = {"start": "from", "end": "to"}
-# A value runs up to the next key, since dates and lists of days hold spaces and commas.
-_KEY = re.compile(r"(?:^|[\s,;]+)([A-Za-z][\w-]*)\s*=")
 
 
 def read_changes(flags: ChangeFlags, extra_servers: str | None = None) -> list[Change]:
@@ -56,18 +53,9 @@ def with_changes(scenario: Scenario, table: Table | None, changes: list[Change])
 
 
 def _pairs(text: str, place: str) -> dict[str, str]:
-    before, *parts = _KEY.split(text.strip())
-    if before or not parts:
+    before, pairs = read_pairs(text, place, _EXAMPLE)
+    if before or not pairs:
         raise StudyError(f"{place}: it needs KEY=VALUE pairs, all in one quote, as in {_EXAMPLE}.")
-    pairs: dict[str, str] = {}
-    for written, value in zip(parts[::2], parts[1::2], strict=True):
-        key = written.lower().replace("-", "_")
-        key, value = _AS_IN_PYTHON.get(key, key), value.strip("\"',; ")
-        if key in pairs:
-            raise StudyError(f"{place}: {key} is given twice. Repeat --change for a second change.")
-        if not value:
-            raise StudyError(f"{place}: {key} has no value. Write one, as in {_EXAMPLE}.")
-        pairs[key] = value
     return pairs
 
 

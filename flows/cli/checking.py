@@ -8,7 +8,15 @@ import xarray as xr
 from pipeline.errors import StudyError
 from pipeline.text import rough_time
 from sbc_engine import Scenario, ScenarioError, solve
-from sbc_engine.internal import AUTO, METHODS, VALIDATORS, estimate_seconds, features_of, method_for
+from sbc_engine.internal import (
+    AUTO,
+    METHODS,
+    VALIDATORS,
+    check,
+    estimate_seconds,
+    features_of,
+    method_for,
+)
 
 # Limits on estimated seconds, so that what is shown never depends on the machine.
 _LONGEST_CHECK, _LONGEST_ASIDE, _SIMULATED_ASIDE = 45.0, 10.0, 1.0
@@ -37,17 +45,31 @@ def checked_answer(scenario: Scenario, validate: str, arguments: dict[str, Any])
         return Answer(asked)
     shared = {name: value for name, value in arguments.items() if name not in ("method", "period")}
     if validate in (AUTO, "none"):
-        validator = method_for(AUTO, features_of(scenario))
-        seconds = _seconds(scenario, validator, shared)
-        if validate == "none" or seconds is None or seconds > _LONGEST_CHECK:
+        costs = _check_costs(scenario, shared)
+        quick = [name for name, seconds in costs.items() if seconds <= _LONGEST_CHECK]
+        if validate == "none" or not quick:
             caveat = f"Not checked: {method} is an approximation, and can be far off."
-            return Answer(asked, caveat=f"{caveat} {_way_to_check(scenario, shared)}")
-        validate = validator
-    elif _seconds(scenario, validate, shared) is None:
-        raise StudyError(
-            f"--validate: {validate} can't take this scenario. {_way_to_check(scenario, shared)}"
-        )
+            return Answer(asked, caveat=f"{caveat} {_way_to_check(costs)}")
+        validate = quick[0]
+    elif refusal := _refusal(scenario, validate, shared):
+        way = _way_to_check(_check_costs(scenario, shared))
+        raise StudyError(f"--validate: {validate} can't take this scenario ({refusal}). {way}")
     return Answer(asked, solve(scenario, validate, **shared))
+
+
+def solve_alike(scenario: Scenario, method: str, arguments: dict[str, Any]) -> xr.Dataset | None:
+    """Another scenario as an answer's was solved; None if that would take long, or is refused."""
+    arguments = {name: value for name, value in arguments.items() if name != "method"}
+    if not METHODS[method].takes_period:
+        arguments.pop("period", None)
+    seconds = _seconds(scenario, method, arguments)
+    is_quick = seconds is not None and seconds <= _LONGEST_CHECK
+    return solve(scenario, method, **arguments) if is_quick else None
+
+
+def usual_method(scenario: Scenario) -> str:
+    """The paper's method, unless it doesn't model the scenario."""
+    return "sbc" if METHODS["sbc"].takes(features_of(scenario)) else AUTO
 
 
 def solve_aside(scenario: Scenario, method: str, **arguments: Any) -> xr.Dataset | None:
@@ -64,17 +86,31 @@ def solve_aside(scenario: Scenario, method: str, **arguments: Any) -> xr.Dataset
     return solve(scenario, method, **arguments)
 
 
-def _way_to_check(scenario: Scenario, arguments: dict[str, Any]) -> str:
-    for method in dict.fromkeys([method_for(AUTO, features_of(scenario)), *VALIDATORS]):
-        seconds = _seconds(scenario, method, arguments)
-        if seconds is None:
-            continue
-        text = f"--validate {method} checks it"
-        if seconds > _LONGEST_CHECK:
-            text += f" in about {rough_time(seconds)}"
-            text += ", or sooner with fewer --replications" * METHODS[method].standard_errors
-        return f"{text}."
-    return "It is too large for every method that could check it."
+def _check_costs(scenario: Scenario, arguments: dict[str, Any]) -> dict[str, float]:
+    """The seconds of each method that can check the scenario, the one that `auto` means first."""
+    methods = dict.fromkeys([method_for(AUTO, features_of(scenario)), *VALIDATORS])
+    costs = {method: _seconds(scenario, method, arguments) for method in methods}
+    return {method: seconds for method, seconds in costs.items() if seconds is not None}
+
+
+def _way_to_check(costs: dict[str, float]) -> str:
+    if not costs:
+        return "It is too large for every method that could check it: solve a part of it."
+    method = min(costs, key=lambda name: max(costs[name], _LONGEST_CHECK))
+    text = f"--validate {method} checks it"
+    if costs[method] > _LONGEST_CHECK:
+        text += f" in about {rough_time(costs[method])}"
+        text += ", or sooner with fewer --replications" * METHODS[method].standard_errors
+    return f"{text}."
+
+
+def _refusal(scenario: Scenario, method: str, arguments: dict[str, Any]) -> str:
+    """The engine's reason without its remedy, which is about `--method`."""
+    try:
+        check(scenario, method, **arguments)
+    except ScenarioError as error:
+        return str(error).partition(". ")[0].removeprefix("method: ")
+    return ""
 
 
 def _seconds(scenario: Scenario, method: str, arguments: dict[str, Any]) -> float | None:

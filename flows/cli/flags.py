@@ -22,6 +22,32 @@ Format = Annotated[
 Signed = Annotated[str | None, Parameter(allow_leading_hyphen=True)]
 
 
+@Parameter(name="*", group=SCENARIO)
+@dataclass(frozen=True)
+class StaffingFlags:
+    """The servers of `sbc solve`: their numbers, a rule that finds them, or a roster.
+
+    Parameters
+    ----------
+    servers
+        Servers on duty: one number, or one an interval with commas between.
+    erlang_c
+        Staff each interval for this service level by Erlang C, such as 0.8.
+    occupancy
+        Staff each interval so that servers are busy for at most this share, such as 0.85.
+    roster
+        A table of shifts with the column people, such as `sbc staff --shifts-out` writes.
+    roster_sheet
+        The sheet that holds the roster, by name or position.
+    """
+
+    servers: str | None = None
+    erlang_c: str | None = None
+    occupancy: str | None = None
+    roster: str | None = None
+    roster_sheet: str | None = None
+
+
 @Parameter(name="*", group=WHAT_IF)
 @dataclass(frozen=True)
 class ChangeFlags:

@@ -2,6 +2,7 @@
 
 import json
 import math
+import re
 import sys
 from collections.abc import Callable, Hashable, Iterable, Sequence
 
@@ -12,50 +13,46 @@ import xarray as xr
 from flows.display.terminal import plain, show
 from pipeline.results.clock import local_times, time_texts
 from pipeline.results.export.writers import inert
+from pipeline.results.totals import totals, widened
+from pipeline.text import long_time
 from sbc_engine import Scenario
 from sbc_engine.internal import (
     MEASURES,
+    STANDARD_MEASURES,
     VALIDATORS,
-    Duration,
     Labelling,
     format_duration,
     inputs_by_step,
-    overall,
 )
 
+_DURATIONS = ("service_time", "speed_of_answer")  # Beside the measures in seconds
+_LATE_CLOCK = re.compile(r"(\d{2,})(:\d\d[\d:.]*)")
 
-def result_frame(
-    scenario: Scenario, result: xr.Dataset, step: Duration | None = None
-) -> pd.DataFrame:
-    """A row a step: any split, `time` as text, `arrivals`, `servers`, measures, `service_time`."""
-    inputs = inputs_by_step(scenario, step)
+
+def step_of(scenario: Scenario, result: xr.Dataset) -> float:
+    return float(scenario.interval * Labelling(scenario).intervals / result.sizes["time"])
+
+
+def step_data(scenario: Scenario, result: xr.Dataset) -> xr.Dataset:
+    """`arrivals`, `servers`, the standard measures, `service_time`, and then any other measures."""
+    inputs = inputs_by_step(scenario, step_of(scenario, result))
     service_time = xr.DataArray(scenario.service_time)
     if "time" in service_time.dims:
         steps, intervals = result.sizes["time"], service_time.sizes["time"]
         service_time = service_time.isel(time=np.arange(steps) // (steps // intervals))
-    data = xr.merge([inputs, result], join="exact").assign(service_time=service_time.variable)
-    data = data.assign_coords(time=time_texts(local_times(result["time"])))
-    return _rows(data, [*(str(dim) for dim in result.dims if dim != "time"), "time"])
+    later = {n: v for n, v in result.items() if str(n).removesuffix("_se") not in STANDARD_MEASURES}
+    data = xr.merge([inputs, result.drop_vars(later)], join="exact")
+    return data.assign(service_time=service_time.variable).assign(later).assign_attrs(result.attrs)
 
 
-def overall_frame(
-    scenario: Scenario, result: xr.Dataset, step: Duration | None = None
-) -> pd.DataFrame:
-    """A row a scenario, with its figures for the whole horizon.
+def step_rows(data: xr.Dataset) -> pd.DataFrame:
+    """A row a step, after any split and `time` as text."""
+    data = widened(data).assign_coords(time=time_texts(local_times(data["time"])))
+    return labelled_rows(data, [*(str(dim) for dim in data.dims if dim != "time"), "time"])
 
-    The mean of the steps' standard errors bounds that of their mean, however they are correlated.
-    """
-    inputs = inputs_by_step(scenario, step)
-    hours = inputs_by_step(scenario)["servers"].sum("time") * scenario.interval / 3600
-    totals = xr.Dataset({"arrivals": inputs["arrivals"].sum("time"), "server_hours": hours})
-    data = xr.merge([totals, overall(result, inputs["arrivals"])], join="exact")
-    for name in MEASURES:
-        if f"overall_{name}" in data and f"{name}_se" in result:
-            errors = xr.Dataset({name: result[f"{name}_se"]})
-            data[f"overall_{name}_se"] = overall(errors, inputs["arrivals"])[f"overall_{name}"]
-    if not data.dims:
-        return pd.DataFrame([{name: float(value) for name, value in data.items()}])
-    return _rows(data, [str(dim) for dim in data.dims])
+
+def totals_of(scenario: Scenario, result: xr.Dataset, pooled: bool = False) -> xr.Dataset:
+    return totals(step_data(scenario, result), step_of(scenario, result), pooled)
 
 
 def print_frame(frame: pd.DataFrame, format: str) -> None:
@@ -80,7 +77,8 @@ def table_lines(frame: pd.DataFrame) -> list[str]:
         if name.endswith("_se") and name.removesuffix("_se").removeprefix("overall_") in MEASURES:
             continue
         if not pd.api.types.is_numeric_dtype(frame[name]):
-            columns.append(aligned(["", plain(name), *map(plain, frame[name])], str.ljust))
+            texts = map(_read_clock if name == "time" else plain, frame[name])
+            columns.append(aligned(["", plain(name), *texts], str.ljust))
             continue
         cells = [figure(name, value) for value in frame[name]]
         if f"{name}_se" in frame:
@@ -105,30 +103,33 @@ def side_by_side(blocks: Sequence[tuple[str, pd.DataFrame, Iterable[str] | None]
     return ["    ".join(row).rstrip() for row in zip(*columns, strict=True)]
 
 
-def threshold(scenario: Scenario) -> str:
-    """Such as "within 20s"."""
-    return f"within {' or '.join(map(format_duration, np.unique(scenario.answer_within).tolist()))}"
+def threshold(scenario: Scenario, name: str | None = None) -> str:
+    """Such as "within 20s": for the class of that name, or else for all."""
+    classes = scenario.classes or {}
+    own = [each.answer_within for key, each in classes.items() if name in (None, key)] or [None]
+    limits = [np.ravel(scenario.answer_within if limit is None else limit) for limit in own]
+    return f"within {' or '.join(map(format_duration, np.unique(np.hstack(limits)).tolist()))}"
 
 
 def headline(scenario: Scenario, result: xr.Dataset, unrostered: float) -> str:
     """One scenario's totals, as the title of its picture."""
-    step = scenario.interval * Labelling(scenario).intervals / result.sizes["time"]
-    totals = overall_frame(scenario, result, step)
+    figures = totals_of(scenario, result, pooled=True)
     parts = [f"{figure('hours', unrostered)} unrostered hours"]
-    if "overall_service_level" in totals:
-        level = figure("service_level", totals["overall_service_level"].item())
-        parts.insert(0, f"{level} {threshold(scenario)}")
+    if "overall_service_level" in figures:
+        level = figure("service_level", figures["overall_service_level"].item())
+        parts.insert(0, f"{level} {'in time' if scenario.classes else threshold(scenario)}")
     method = result.attrs["method"]
     return f"By {method}{', not checked' * (method not in VALIDATORS)}: {'; '.join(parts)}"
 
 
 def scenario_names(result: xr.Dataset, dims: list[Hashable]) -> list[str]:
-    labels = _rows(xr.Dataset(coords={dim: result[dim] for dim in dims}), list(map(str, dims)))
+    coords = xr.Dataset(coords={dim: result[dim] for dim in dims})
+    labels = labelled_rows(coords, list(map(str, dims)))
     return [", ".join(map(str, row)) for row in labels.itertuples(index=False)]
 
 
 def figure(name: str, value: float) -> str:
-    """A number as people read it: a share in per cent, a wait in seconds."""
+    """A number as people read it: a share in per cent, a long wait in minutes or hours."""
     if math.isnan(value):
         return "-"
     if math.isinf(value):
@@ -136,13 +137,13 @@ def figure(name: str, value: float) -> str:
     measure = MEASURES.get(name.removeprefix("overall_").removeprefix("expected_"))
     if measure and measure.units == "1":
         return f"{value:.1%}"
-    if name == "service_time" or (measure and measure.units == "s"):
-        return f"{value:,.1f}s"
+    if name.removeprefix("overall_") in _DURATIONS or (measure and measure.units == "s"):
+        return f"{value:.1f}s" if value < 119.95 else long_time(value)
     return f"{value:,}" if isinstance(value, int) else f"{value:,.1f}"
 
 
 def error_text(name: str, value: float) -> str:
-    return f"±{figure(name, value).rstrip('%s')}" if math.isfinite(value) else ""
+    return f"±{figure(name, value).rstrip('%')}" if math.isfinite(value) else ""
 
 
 def aligned(texts: Iterable[str], justify: Callable[[str, int], str]) -> list[str]:
@@ -151,8 +152,20 @@ def aligned(texts: Iterable[str], justify: Callable[[str, int], str]) -> list[st
     return [justify(text, width) for text in texts]
 
 
-def _rows(data: xr.Dataset, dims: list[str]) -> pd.DataFrame:
+def labelled_rows(data: xr.Dataset, dims: list[str]) -> pd.DataFrame:
+    """A row for each label of these dimensions, with dates as text."""
+    if not dims:
+        return pd.DataFrame([{name: float(value) for name, value in data.items()}])
     for dim in dims:
         if data[dim].dtype.kind == "M":
             data = data.assign_coords({dim: np.datetime_as_string(data[dim].values, "D")})
     return data.to_dataframe(dims).reset_index()
+
+
+def _read_clock(text: str) -> str:
+    """29:00 reads back as a time, but people read it as 05:00 on the next day."""
+    clock = _LATE_CLOCK.fullmatch(text)
+    if not clock or int(clock[1]) < 24:
+        return plain(text)
+    days, hour = divmod(int(clock[1]), 24)
+    return f"{hour:02}{clock[2]} {'next day' if days == 1 else f'on day {days + 1}'}"

@@ -6,13 +6,23 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 from cyclopts import Parameter
 
 from flows.cli.flags import SCENARIO
-from sbc_engine.internal import FIELDS, Field
+from flows.cli.pairs import read_pairs
+from pipeline.errors import StudyError
+from pipeline.tables.messages import quoted
+from sbc_engine.internal import FIELDS, Field, check_choice
 
 # `sbc solve` and `sbc staff` each have their own ways to the servers.
 _FLAGGED = [row for row in FIELDS.values() if row.name != "servers"]
 
 
+_CLASS = '"urgent share=0.2 answer_within=10s"'
+
+
 def _flag(row: Field) -> Any:
+    if row.parts:
+        text = f"A class of customers, such as {_CLASS}. Repeat it for each, the most urgent first."
+        text += f" Its keys are {', '.join(row.parts)}."
+        return Annotated[list[str] | None, Parameter(help=text, alias="--class")]
     kind: Any = Literal[*row.choices] if row.choices else str
     text = f"{row.meaning[0].upper()}{row.meaning[1:]}."
     if row.by_interval:
@@ -43,7 +53,30 @@ def given_fields(flags: ScenarioFlags) -> dict[str, Any]:
     return {name: _value(FIELDS[name], text) for name, text in given.items()}
 
 
-def _value(row: Field, text: str) -> object:
+def _classes(row: Field, texts: list[str]) -> dict[str, dict[str, object]]:
+    classes: dict[str, dict[str, object]] = {}
+    for text in texts:
+        place = f"--class {quoted(text)}"
+        name, pairs = read_pairs(text, place, _CLASS)
+        name = pairs.pop("name", name.rstrip(": "))
+        if not name:
+            raise StudyError(f"{place}: it has no name. Begin with one, as in {_CLASS}.")
+        if name in classes:
+            raise StudyError(f"{place}: {quoted(name)} is given twice. Give each class once.")
+        parts = {check_choice(place, key, row.parts): value for key, value in pairs.items()}
+        classes[name] = {key: _part(row.parts[key], value) for key, value in parts.items()}
+    return classes
+
+
+def _part(part: Field, text: str) -> object:
+    """In a class, None would mean the scenario's value, so "none" stands for its number."""
+    value = _value(part, text)
+    return part.none_means if value is None else value
+
+
+def _value(row: Field, text: Any) -> object:
+    if row.parts:
+        return _classes(row, text)
     if row.default is None and text.lower() == "none":
         return None
     if not row.numeric:

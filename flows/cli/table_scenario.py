@@ -1,5 +1,6 @@
 """From a table and flags to a scenario."""
 
+from collections.abc import Collection
 from dataclasses import asdict, replace
 from typing import Any
 
@@ -9,9 +10,10 @@ from flows.cli.flags import TableFlags
 from flows.cli.scenario_flags import ScenarioFlags, given_fields
 from flows.display.terminal import say
 from pipeline.errors import StudyError
+from pipeline.study.carrying import carried_table
 from pipeline.tables.messages import listed, pair_setting, quoted
 from pipeline.tables.plausibility import load_warning
-from pipeline.tables.reading import load_table, make_spec
+from pipeline.tables.reading import make_spec
 from pipeline.tables.shift_file import SHIFT_FIELDS, read_shifts
 from pipeline.tables.table import Table
 from sbc_engine import Scenario, Shift
@@ -31,13 +33,13 @@ def read_scenario(
             raise StudyError("Name a table to read, or else give --arrivals and --interval.")
         table, fields = None, given
     else:
-        table = load_table(make_spec(path, settings), given=given)
+        table = carried_table(make_spec(path, settings), given=given)
         say(f"{table.source}: {table.rows:,} rows")
         for reading in table.readings:
             say(f"  {reading}")
         for notice in table.notices:
             say(f"Note: {notice}")
-        fields = table.fields | given
+        fields = table.fields_with(given)
     if "service_time" not in fields:
         raise missing("service_time", "--service-time 3min", table)
     scenario = Scenario(**fields)
@@ -62,20 +64,27 @@ def read_shift_file(
     source: str, sheet: str | None, flags: TableFlags
 ) -> tuple[list[Shift], TableFlags]:
     """The shifts, and the flags without those `--column`s that were meant for them."""
-    named = _settings(flags).get("columns", {})
+    named, others = columns_for(SHIFT_FIELDS, flags)
     shifts, notices = read_shifts(
         source,
         flags.encoding,
         flags.decimal,
-        named={field: header for field, header in named.items() if field in SHIFT_FIELDS},
+        named=named,
         sheet_name=sheet,
         skip_bad_rows=bool(flags.skip_bad_rows),
         date_order=flags.date_order,
     )
     for notice in notices:
         say(f"Note: {notice}")
-    others = [f"{field}={header}" for field, header in named.items() if field not in SHIFT_FIELDS]
-    return shifts, replace(flags, column=others or None)
+    return shifts, others
+
+
+def columns_for(fields: Collection[str], flags: TableFlags) -> tuple[dict[str, str], TableFlags]:
+    """The `--column`s that name these fields of a second file, and the flags without them."""
+    named = _settings(flags).get("columns", {})
+    others = [f"{field}={header}" for field, header in named.items() if field not in fields]
+    own = {field: header for field, header in named.items() if field in fields}
+    return own, replace(flags, column=others or None)
 
 
 def missing(field: str, flags: str, table: Table | None) -> StudyError:

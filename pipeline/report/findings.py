@@ -51,7 +51,8 @@ class Findings:
 
     @cached_property
     def scenario(self) -> Scenario:
-        return self.study.scenario(**self.labels)
+        """To look at, not to solve: a day that is carried over would start empty."""
+        return self.study.inputs(**self.labels)
 
     @cached_property
     def day(self) -> Day:

@@ -47,6 +47,8 @@ def _scenario(found: Findings) -> Iterator[tuple[str, str]]:
         start += f" on {label_text('day', first)}" + (f" ({first.tz})" if first.tz else "")
     length = duration_text(scenario.interval)
     yield "Period", f"{counted(intervals, 'interval')} of {length}, from {start}"
+    if study.carries:
+        yield "From day to day", "Each day starts from what the day before leaves"
     if study.rule and "plan" not in study.sizes:
         yield "The plan", _RULES[study.rule.kind].format(study.rule.level * 100)
     yield "Servers on duty", _span(day.servers, "{:,}".format)

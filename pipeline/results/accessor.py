@@ -11,11 +11,11 @@ from pipeline.results import choices, targets
 from pipeline.results.dataset import (
     chosen_dims,
     fixed_labels,
+    labels_of,
     narrowed,
     outline_of,
     overall_name,
     require,
-    scenario_of,
     study_of,
     sweep_dims,
 )
@@ -116,7 +116,8 @@ class Accessor:
 
     def scenario(self, /, **labels: Label | Sequence[Label] | xr.DataArray) -> Scenario:
         """The scenario at these labels and those selected. Other dimensions make a batch."""
-        return scenario_of(own_study(self._results), self._results, labels)
+        study = own_study(self._results)
+        return study.scenario(**labels_of(study, self._results, labels))
 
     def plot_day(
         self,

@@ -13,6 +13,16 @@ from pipeline.results.dataset import overall_figures, require, solved, sweep_dim
 from pipeline.results.targets import Target, badness, chance_of_missing, meets
 
 
+class _Unsettled(float):
+    """A NaN that refuses to be read as yes or no, where a plain one would read as yes."""
+
+    def __bool__(self) -> bool:
+        raise StudyError(
+            "`met` is open here: no option that was solved meets the target, but some weren't "
+            "solved. Select fewer scenarios, or finish the run. `met.isnull()` finds such cases."
+        )
+
+
 class Options:
     """Figures seen as a table: a row for each case, and a column for each option along `over`."""
 
@@ -68,7 +78,9 @@ def cheapest(
     found = np.asarray(allowed.any(axis=1))
     best = options.take(np.where(tied, bad, np.inf).argmin(axis=1), found, None)
     is_open = ~found & ~options.table(known).all(axis=1)
-    verdicts = np.where(is_open, np.nan, found) if is_open.any() else found
+    verdicts = found
+    if is_open.any():
+        verdicts = np.array([np.False_, np.True_, _Unsettled("nan")], object)[found + 2 * is_open]
     return best.assign(met=(list(options.cases), verdicts.reshape(tuple(options.cases.values()))))
 
 

@@ -16,14 +16,13 @@ from pipeline.results.dataset import OVERALL, by_method, methods_of, relabelled,
 from pipeline.study import Study
 from pipeline.study.checks import extremes
 from pipeline.study.model import ROW
-from pipeline.study.solving import solve_scenarios
+from pipeline.study.solving import estimated_seconds, in_parts, solve_scenarios
 from sbc_engine import ScenarioError
-from sbc_engine.internal import AUTO, Integers, estimate_seconds, features_of, method_for
+from sbc_engine.internal import AUTO, Integers, features_of, method_for
 
 PATIENT_SECONDS = 20.0  # For what an answer rests on
 
 _STEPS_AT_ONCE = 2**17  # Bounds the memory of one call to the engine.
-_SAMPLE = 16
 _SECONDS_A_CALL = 0.02
 _LEAST_SECONDS = 2e-5  # A scenario's labelling. It also bounds how many are remembered.
 
@@ -31,7 +30,7 @@ _LEAST_SECONDS = 2e-5  # A scenario's labelling. It also bounds how many are rem
 def automatic_method(study: Study) -> str:
     """What `auto` means for all of a study's scenarios."""
     corners = study.batches(extremes(study))
-    return method_for(AUTO, {name for _, scenario in corners for name in features_of(scenario)})
+    return method_for(AUTO, dict(item for _, one in corners for item in features_of(one).items()))
 
 
 def scenario_numbers(study: Study, results: xr.Dataset) -> xr.Variable:
@@ -57,14 +56,11 @@ class Completer:
         """Seconds, judged by a sample. Infinite where the method refuses a scenario."""
         if not len(numbers):
             return 0.0
-        sample = numbers[np.linspace(0, len(numbers) - 1, min(len(numbers), _SAMPLE)).astype(int)]
-        arguments = self.study.solve_arguments(self.method)
         try:
-            batches = self.study.batches(sample)
-            seconds = sum(estimate_seconds(one, self.method, **arguments) for _, one in batches)
+            seconds = estimated_seconds(self.study, self.method, numbers)
         except ScenarioError:
             return math.inf
-        return _SECONDS_A_CALL + len(numbers) * (seconds / len(sample) + _LEAST_SECONDS)
+        return _SECONDS_A_CALL + seconds + len(numbers) * _LEAST_SECONDS
 
     def solve(self, numbers: Integers, seconds: float) -> float:
         """Solve the new ones, if all of them fit into the time. Returns what that cost."""
@@ -72,9 +68,8 @@ class Completer:
         cost = self.cost(new)
         if cost > seconds or not len(new):
             return 0.0
-        calls = min(len(new), math.ceil(len(new) * self.study.steps / _STEPS_AT_ONCE))
         frames = [self._figures] if len(self._figures) else []
-        for part in np.array_split(new, calls):
+        for part in in_parts(self.study, new, _STEPS_AT_ONCE):
             if (result := self._solved(part)) is not None:
                 columns = {name: result[name].values for name in OVERALL if name in result}
                 frames.append(pd.DataFrame(columns, part))

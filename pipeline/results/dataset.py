@@ -15,7 +15,6 @@ from pipeline.study import Study
 from pipeline.study.labels import Label, plain
 from pipeline.study.schema import check_keys
 from pipeline.study.sweep import UNBATCHED
-from sbc_engine import Scenario
 from sbc_engine.internal import MEASURES, VALIDATORS
 
 # What a planner chooses. The other dimensions are conditions that the plan has to live with.
@@ -182,7 +181,8 @@ def slabs(sizes: Mapping[str, int], most: int) -> Iterator[dict[str, slice]]:
         yield {dim: slice(at, at + edges[dim]) for dim, at in zip(sizes, corner, strict=True)}
 
 
-def scenario_of(study: Study, results: xr.Dataset, given: dict[str, Any]) -> Scenario:
+def labels_of(study: Study, results: xr.Dataset, given: dict[str, Any]) -> dict[str, Any]:
+    """What rebuilds a selection's scenarios, where `given` labels come first."""
     labels = {}
     for dim, known in study.labels.items():
         if dim in given or dim not in results.coords:
@@ -198,7 +198,7 @@ def scenario_of(study: Study, results: xr.Dataset, given: dict[str, Any]) -> Sce
             labels[dim] = coord.values.flat[0]
         elif not np.array_equal(coord.values, known):
             labels[dim] = list(coord.values)
-    return study.scenario(**labels | given)
+    return labels | given
 
 
 def _covered(results: xr.Dataset, method: str) -> xr.DataArray:

@@ -11,9 +11,9 @@ from pipeline.errors import StudyError
 from pipeline.results.clock import local_times
 from pipeline.results.dataset import (
     by_method,
+    labels_of,
     methods_of,
     narrowed,
-    scenario_of,
     solved,
 )
 from pipeline.results.origin import own_study
@@ -114,5 +114,5 @@ def stored_day(results: xr.Dataset) -> Day:
             f"This scenario has not been solved by {' or '.join(methods_of(results))}. "
             "Select one where `done` is true, and `validated` too for the validating method."
         )
-    scenario = scenario_of(study, results, {})
+    scenario = study.inputs(**labels_of(study, results, {}))
     return day_of(scenario, found, study.step)

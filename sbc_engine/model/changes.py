@@ -218,7 +218,7 @@ def _slowed(
         return {"service_time": _labelled(_variable(owner.service_time) * factor, coords)}
 
     fields = scaled(scenario)
-    if classes := getattr(scenario, "classes", None):
+    if classes := scenario.classes:
         fields["classes"] = {
             name: dataclasses.replace(one, **scaled(one)) for name, one in classes.items()
         }
@@ -246,7 +246,7 @@ def _is_array(value: object) -> TypeGuard[xr.DataArray]:
 
 def _arrays(scenario: "Scenario") -> list[Any]:
     values = [getattr(scenario, name) for name in FIELDS]
-    for one in (getattr(scenario, "classes", None) or {}).values():
+    for one in (scenario.classes or {}).values():
         values += [getattr(one, field.name) for field in dataclasses.fields(one)]
     return list(filter(_is_array, values))
 

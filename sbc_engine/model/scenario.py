@@ -10,6 +10,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from sbc_engine.errors import ScenarioError
+from sbc_engine.model import changes
 from sbc_engine.model.classes import CustomerClass
 from sbc_engine.model.durations import Duration, Start, format_duration
 from sbc_engine.model.fields import FIELDS
@@ -120,6 +121,8 @@ class Scenario:
         _check_alignment(arrays_of(self))
         _check_time_is_named(arrays_of(self))
         _check_combinations(self)
+
+    changed = changes.changed
 
 
 def arrays_of(scenario: Scenario) -> dict[str, xr.DataArray]:

@@ -1,5 +1,6 @@
 """Changes in a window, against a walk through the horizon minute by minute."""
 
+import dataclasses
 import datetime
 
 import numpy as np
@@ -9,9 +10,10 @@ import xarray as xr
 from hypothesis import assume, given
 from hypothesis import strategies as st
 
-from sbc_engine import Scenario, ScenarioError
-from sbc_engine.model.changes import apply_changes, changed, read_change
+from sbc_engine import CustomerClass, Scenario, ScenarioError
+from sbc_engine.model.changes import apply_changes, read_change
 
+changed = Scenario.changed
 BERLIN = "Europe/Berlin"
 MORNING = Scenario(
     interval="1h", start="8:00", arrivals=[10, 20, 30, 40], servers=[2, 4, 6, 8], service_time=100
@@ -179,3 +181,18 @@ def test_days_and_servers_must_be_there_to_be_changed():
         changed(MORNING, on="Tue", arrival_scale=2)
     with pytest.raises(ScenarioError, match="no servers"):
         changed(flat(0, 2, servers=None), extra_servers=1)
+
+
+def test_a_change_slows_each_class_and_keeps_the_other_fields():
+    classes = {
+        "urgent": CustomerClass([0.1, 0.2, 0.3, 0.4], 50),
+        "other": {"share": [0.9, 0.8, 0.7, 0.6]},
+    }
+    others = {"availability": 0.8, "waiting_room": 5, "redial": 0.5, "redial_after": 60}
+    day = dataclasses.replace(MORNING, classes=classes, **others)
+    slow = day.changed(start="9:00", end="10:30", service_time_scale=2, extra_arrivals=15)
+    assert slow.classes["urgent"].service_time.values.tolist() == [50, 100, 75, 50]
+    assert slow.service_time.values.tolist() == [100, 200, 150, 100]
+    assert slow.classes["other"].service_time is None
+    assert slow.classes["urgent"].share.equals(day.classes["urgent"].share)
+    assert {name: getattr(slow, name) for name in others} == others

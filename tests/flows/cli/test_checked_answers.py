@@ -73,7 +73,8 @@ def test_the_checked_figures_lead_and_the_approximations_stand_beside(sbc):
     assert "Overall, by near_exact" in out
     assert figures(out, "service level") == close(level(), level("sbc"))
     last = [solve(Scenario(**FALLING), m)["service_level"].item(-1) for m in ("exact", "sbc")]
-    assert figures(out, "00:45")[-4::2] == close(*np.multiply(last, 100))
+    levels = re.findall(r"([\d.]+)%", re.search("^00:45.*", out, re.MULTILINE)[0])
+    assert list(map(float, levels[-2:])) == close(*np.multiply(last, 100))
     assert out.splitlines()[0].split() == ["By", "near_exact", "By", "sbc"]
 
 
@@ -82,7 +83,8 @@ def test_csv_and_json_gain_the_check_at_the_end(sbc, validate, error):
     plain = pd.read_csv(io.StringIO(sbc(f"{STAFFED} --validate none --format csv")[0]))
     out, err = sbc(f"{STAFFED} --validate {validate} --format json")
     frame, exact = pd.DataFrame(json.loads(out)), solve(Scenario(**FALLING), "exact")
-    assert list(frame) == [*plain, *(f"validated_{name}" for name in exact)]
+    plain = plain.drop(columns="unrostered_hours")
+    assert list(frame) == [*plain, *(f"validated_{name}" for name in exact), "unrostered_hours"]
     pd.testing.assert_frame_equal(frame[plain.columns], plain)
     np.testing.assert_allclose(frame["validated_service_level"], exact.service_level, atol=error)
     assert figures(err, "service level") == close(level(), level("sbc"))
@@ -198,7 +200,7 @@ def test_a_plan_is_given_under_both_shift_rules(sbc):
 @pytest.mark.parametrize("words", ["solve days.csv --servers 20", "staff days.csv"])
 def test_a_line_that_is_open_at_midnight(sbc, words):
     write_days([30] * 24)
-    assert "Leave out --split" in sbc(f"{words} --split day")[1]
+    assert "use --carry-over" in sbc(f"{words} --split day")[1]
     assert "midnight" not in sbc(words)[1]
     write_days([30] * 23 + [0])
     assert "midnight" not in sbc(f"{words} --split day")[1]
@@ -268,6 +270,27 @@ def test_all_work_is_rostered_or_counted_as_unrostered(sbc, flags):
     assert figures(out, "unrostered hours") == pytest.approx([32 - 8 + idle], abs=0.06)
     assert "nobody is rostered for" in err
     assert ("--when-closed wait" in err) == ("wait" not in flags)
+    rows = json.loads(sbc(f"solve t.csv --servers {servers} {flags} --format json")[0])
+    assert sum(row["unrostered_hours"] for row in rows) == pytest.approx(24 + idle, abs=0.02)
+
+
+def test_unrostered_hours_are_peoples_hours(sbc):
+    """Two at a time, at 80%, is 32 hours of service for 20 of theirs; they are rostered for 8."""
+    Path("t.csv").write_text(BACKLOG)
+    servers = ",".join("1111" + "0" * 20 + "1111")
+    out, _ = sbc(f"solve t.csv --servers {servers} --concurrency 2 --availability 80%")
+    busy = figures(out, "utilization")[0] / 100 * 8
+    assert figures(out, "unrostered hours") == pytest.approx([20 - busy], abs=0.06)
+
+
+def test_long_waits_and_late_hours_read_as_people_say_them(sbc):
+    words = "solve --start 23:00 --interval 1h --arrivals 40,40 --servers 1 --service-time 6min"
+    out, _ = sbc(f"{words} --method exact")
+    scenario = Scenario(interval="1h", arrivals=[40, 40], servers=1, service_time="6min")
+    hours, minutes = divmod(round(solve(scenario, "exact")["mean_wait"].mean().item() / 60), 60)
+    assert re.search(rf"mean wait +{hours} h {minutes} min", out)
+    assert "\n00:00 next day " in out
+    assert "\n24:00," in sbc(f"{words} --format csv")[0]
 
 
 def test_those_who_give_up_after_the_end_are_no_work(sbc):

@@ -82,7 +82,8 @@ def test_output_equals_the_engines(solved, flags, changes, arguments):
     result = sbc_engine.solve(sbc_engine.Scenario(**FIELDS | changes), **arguments)
     ends = [] if "method" in arguments else ["", "_se"] if "service_cv" in changes else [""]
     validated = [f"validated_{name}{end}" for name in result for end in ends]
-    assert list(frame) == ["time", "arrivals", "servers", *result, "service_time", *validated]
+    released = ["time", "arrivals", "servers", *result, "service_time"]
+    assert list(frame) == [*released, *validated, "unrostered_hours"]
     assert frame["arrivals"].sum() == pytest.approx(117)
     for name in result:
         np.testing.assert_allclose(frame[name], result[name], rtol=1e-12)
@@ -223,7 +224,10 @@ def test_arrivals_wait_for_the_first_shift(solved):
 def test_halving_an_interval_changes_nothing(solved):
     flags = "--service-time 180 --servers 5 --method exact"
     whole = solved("time,calls\n8:00-8:30,60\n", f"{flags} --step 15min")
-    pd.testing.assert_frame_equal(solved("time,calls\n8:00,30\n8:15,30\n", flags), whole, rtol=1e-7)
+    halves = solved("time,calls\n8:00,30\n8:15,30\n", flags)
+    # The work left at the end is `near_exact`'s.
+    np.testing.assert_allclose(*(f.pop("unrostered_hours") for f in (halves, whole)), atol=1e-3)
+    pd.testing.assert_frame_equal(halves, whole, rtol=1e-7)
 
 
 def test_the_simulator_keeps_a_quiet_hour_quiet(sbc, solved):

@@ -1,7 +1,9 @@
 """Changes, rosters and carried days on the command line."""
 
 import io
+import re
 import shlex
+from pathlib import Path
 
 import pandas as pd
 import pytest
@@ -71,3 +73,49 @@ def test_a_bad_change_gets_one_message(sbc, flags, words):
     out, err = sbc(f"{STAFFED} {flags}", status=2)
     assert not out and len(err.splitlines()) == 1
     assert [word for word in words if word not in err] == []
+
+
+def test_the_unchanged_figures_stand_beside(sbc):
+    def line(text, start):
+        return re.search(rf"^  {start} .*", text, re.MULTILINE)[0].split()
+
+    before, after = sbc(STAFFED)[0], sbc(f"{STAFFED} --extra-servers -1")[0]
+    assert line(after, "server hours")[2:] == ["14.0", "unchanged:", "18.0"]
+    assert line(after, "service level")[-1] == line(before, "service level")[2]
+    assert "unchanged" not in before
+
+
+def test_a_roster_gives_the_servers_and_its_cost(sbc, rows):
+    Path("r.csv").write_text("start,end,HC,cost\n09:00,13:00,4,80\n10:00,11:30,2,30\n")
+    words = f"{MORNING} --roster r.csv --column people=HC"
+    assert rows(words)["servers"].tolist() == [4, 4, 6, 6, 6, 4, 4, 4]
+    assert rows(f"{words} --change 'from=12:30 servers=1'")["servers"].tolist()[-2:] == [4, 1]
+    out, err = sbc(words)
+    assert re.search(r"roster cost +380.0", out)
+    assert "steps of 30min" in err
+    Path("r.csv").write_text("start,end,people\n09:00,12:00,4\n")
+    assert "nobody on duty in" in sbc(f"{MORNING} --roster r.csv", status=2)[1]
+    assert "only one of" in sbc(f"{STAFFED} --roster r.csv", status=2)[1]
+
+
+@pytest.mark.parametrize(
+    ("hours", "flags"),
+    [
+        (range(24), "--servers 5"),
+        (range(24), "--servers 5 --step 30min --change 'from=23:00 to=01:00 on=Mon servers=3'"),
+        (range(24), "--roster r.csv"),
+        (range(9, 17), "--occupancy 0.99"),
+        (range(9, 17), "--occupancy 0.99 --when-closed wait"),
+    ],
+)
+def test_carried_days_are_the_unsplit_horizon(sbc, rows, hours, flags):
+    lines = [f"2025-03-0{day} {hour}:00,{25 + day},600\n" for day in (3, 4, 5) for hour in hours]
+    Path("t.csv").write_text("time,calls,AHT\n" + "".join(lines))
+    Path("r.csv").write_text("start,end,people\n06:00,18:30,6\n18:30,06:00,5\n")
+    whole, days = (rows(f"solve t.csv {flags} {how}") for how in ("", "--split day --carry-over"))
+    assert days["day"].nunique() == 3
+    assert days["unrostered_hours"].sum() == pytest.approx(whole["unrostered_hours"].sum())
+    for name in ("arrivals", "servers", "service_level", "validated_service_level"):
+        assert days[name].tolist() == pytest.approx(whole[name][whole["arrivals"] > 0].tolist())
+    is_flattered = len(hours) == 24 or "wait" in flags
+    assert ("--carry-over" in sbc(f"solve t.csv {flags} --split day")[1]) == is_flattered

@@ -36,7 +36,31 @@ _WEEK = "time,arrivals\n" + "".join(
     for step, calls in enumerate(SHAPE)
 )
 
+# Three days of a line that never closes, and is busiest before midnight.
+NIGHTS = [[8, 8, 10, 15 + day] for day in range(3)]
+_NIGHTS = "time,arrivals\n" + "".join(
+    f"2024-03-0{4 + day} {6 * step:02}:00,{calls}\n"
+    for day, row in enumerate(NIGHTS)
+    for step, calls in enumerate(row)
+)
+
 STUDIES = {
+    "carried": (
+        """
+        [table]
+        path = "forecast.csv"
+        split = "day"
+        carry_over = true
+        [scenario]
+        service_time = "1h"
+        servers = 2
+        answer_within = "1h"
+        [sweep]
+        extra_servers = [0, 1, 2]
+        """
+        + UNVALIDATED,
+        _NIGHTS,
+    ),
     "sampled": (
         BY_DAY
         + """
@@ -145,3 +169,10 @@ def true_answer():
     extra = (true_levels() >= 0.8).idxmax("extra_servers")
     hours = results("sampled")["server_hours"].drop_vars("day").sel(extra_servers=extra).sum()
     return extra, float(hours)
+
+
+def carried_levels(servers=2):
+    """Each day's of the study "carried", from one horizon."""
+    fields = {"interval": "6h", "service_time": "1h", "answer_within": "1h"}
+    whole = solve(Scenario(**fields, arrivals=np.ravel(NIGHTS), servers=servers), "exact")
+    return np.average(whole["service_level"].values.reshape(3, 4), axis=1, weights=NIGHTS)

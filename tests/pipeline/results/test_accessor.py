@@ -152,7 +152,8 @@ def test_an_unfinished_store_offers_only_what_is_done(tmp_path):
     part = open_results(tmp_path / "part.zarr", partial=True)
     with pytest.warns(UserWarning, match="of these 15 scenarios have not been solved by SBC"):
         met = part.sbc.cheapest(service_level=0, method="sbc")["met"]
-    np.testing.assert_array_equal(met, np.where(part["done"].any("extra_servers"), 1, np.nan))
+    expected = np.where(part["done"].any("extra_servers"), 1, np.nan)
+    np.testing.assert_array_equal(met.astype(float), expected)
     assert met.isnull().any() and met.notnull().any()
 
 

@@ -5,10 +5,17 @@ import warnings
 import numpy as np
 import pytest
 
-from pipeline import open_results
+from pipeline import StudyError, open_results
 from pipeline.results import standing
 from sbc_engine import ScenarioError, solve
-from tests.pipeline.results.stores import make_store, results, store, true_answer, true_levels
+from tests.pipeline.results.stores import (
+    carried_levels,
+    make_store,
+    results,
+    store,
+    true_answer,
+    true_levels,
+)
 from tests.pipeline.studies import MORNING, UNVALIDATED
 
 
@@ -37,8 +44,10 @@ def test_what_would_take_too_long_is_open_and_not_missed(monkeypatch):
     with pytest.warns(UserWarning, match="93 of these 96 scenarios have not been solved"):
         met = results("sampled").sbc.cheapest(method="exact")["met"]
     seen = (true_levels().values >= 0.8) & results("sampled")["validated"].values
-    np.testing.assert_array_equal(met, np.where(seen.any(axis=1), 1, np.nan))
-    assert met.isnull().any()
+    np.testing.assert_array_equal(met.astype(float), np.where(seen.any(axis=1), 1, np.nan))
+    for reading in (met.all, met[met.isnull()][0].__bool__, lambda: met.where(met)):
+        with pytest.raises(StudyError, match="`met` is open here"):
+            reading()
 
 
 def test_the_fan_is_solved_for_every_draw():
@@ -54,3 +63,11 @@ def test_auto_is_the_simulation_where_nothing_else_takes_the_scenario(tmp_path):
     assert general.sbc.cheapest(method="auto")["method"] == "simulation"
     with pytest.raises(ScenarioError, match='Use the method "simulation"'):
         general.sbc.cheapest(method="exact")
+
+
+def test_a_carried_day_is_solved_and_drawn_with_what_the_day_before_leaves():
+    carried = open_results(store("carried"))
+    with warnings.catch_warnings(action="error"):
+        levels = carried.sbc.cheapest([], service_level=0, method="exact")["overall_service_level"]
+        carried.isel(day=1, extra_servers=0).sbc.plot_day()
+    np.testing.assert_allclose(levels.isel(extra_servers=0), carried_levels(), rtol=1e-6)

@@ -1,0 +1,134 @@
+"""What `sbc solve` solves: a table's scenario with its servers, changed and carried over."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from flows.cli.changes import with_changes
+from flows.cli.flags import StaffingFlags, TableFlags
+from flows.cli.scenario_flags import ScenarioFlags, given_fields
+from flows.cli.table_scenario import columns_for, missing, numbers, read_scenario, share
+from flows.display.terminal import say
+from pipeline.errors import StudyError
+from pipeline.study.carrying import Timeline
+from pipeline.tables.actuals import Actuals
+from pipeline.tables.roster_file import ROSTER_FIELDS, read_roster
+from pipeline.tables.table import Table
+from sbc_engine import Scenario
+from sbc_engine.internal import Change, erlang_c_servers, format_duration, occupancy_servers
+
+
+@dataclass(frozen=True)
+class Inputs:
+    staffed: Scenario  # Before the changes, and with the days of a split apart
+    table: Table | None
+    changes: list[Change]
+    roster_cost: float | None = None
+    actuals: Actuals | None = None  # The table's, unless the flags make this a what-if
+
+    @cached_property
+    def scenario(self) -> Scenario:
+        return self._joined(with_changes(self.staffed, self.table, self.changes))
+
+    @cached_property
+    def unchanged(self) -> Scenario:
+        return self._joined(self.staffed)
+
+    def by_day(self, data: xr.Dataset) -> xr.Dataset:
+        """What runs along the scenario's steps, on the table's own axes."""
+        line = self._timeline
+        if line is None:
+            return data
+        if "unrostered_hours" in data:  # No day has a row for the night, so its last takes that.
+            owned = line.rostered.repeat(data.sizes["time"] // line.intervals)
+            last_owned = np.maximum.accumulate(np.arange(len(owned)) * owned)
+            hours = np.bincount(last_owned, data["unrostered_hours"].values, len(owned))
+            data = data.assign(unrostered_hours=("time", hours))
+        days = line.cut(data.drop_vars("service_time"))
+        # An hour that a clock change adds to other days needs a service time to read back.
+        service_time = data["service_time"]
+        if service_time.ndim:
+            service_time = line.cut(service_time)
+            service_time = service_time.where(service_time > 0, data["service_time"].mean())
+        return days.assign(service_time=service_time)[list(data)].assign_attrs(data.attrs)
+
+    @cached_property
+    def _timeline(self) -> Timeline | None:
+        return Timeline.of(self.table) if self.table and self.table.carry_over else None
+
+    def _joined(self, scenario: Scenario) -> Scenario:
+        if (line := self._timeline) is None:
+            return scenario
+        cuts = round(line.table.interval / scenario.interval)  # By a roster's breaks
+        finer: Any = {name: getattr(line, name) * cuts for name in ("offsets", "lengths", "width")}
+        return replace(line, **finer).joined(scenario)
+
+
+def read_inputs(
+    path: str | None,
+    reading: TableFlags,
+    fields: ScenarioFlags,
+    staffing: StaffingFlags,
+    changes: list[Change],
+) -> Inputs:
+    ways = ("servers", "erlang_c", "occupancy", "roster")
+    chosen = [name for name in ways if getattr(staffing, name) is not None]
+    if len(chosen) > 1:
+        raise StudyError("Give only one of --servers, --erlang-c, --occupancy and --roster.")
+    if staffing.roster is not None:
+        return _rostered(path, reading, fields, staffing.roster, staffing.roster_sheet, changes)
+    if staffing.roster_sheet is not None:
+        raise StudyError("--roster-sheet is for a roster. Add --roster FILE.")
+    given: dict[str, Any] = {"servers": None} if chosen else {}
+    if staffing.servers is not None:
+        given["servers"] = numbers(staffing.servers, "--servers")
+    scenario, table = read_scenario(path, reading, fields, **given)
+    is_what_if = changes or "arrivals" in given_fields(fields)
+    actuals = table.actuals if table and not is_what_if else None
+    if staffing.erlang_c is not None:
+        servers = erlang_c_servers(scenario, share(staffing.erlang_c, "--erlang-c"))
+    elif staffing.occupancy is not None:
+        servers = occupancy_servers(scenario, share(staffing.occupancy, "--occupancy"))
+    elif scenario.servers is None:
+        examples = "--servers 12, --erlang-c 0.8, --occupancy 0.85 or --roster FILE"
+        raise missing("servers", examples, table)
+    else:
+        return Inputs(scenario, table, changes, actuals=actuals)
+    return Inputs(replace(scenario, servers=servers), table, changes)
+
+
+def _rostered(
+    path: str | None,
+    reading: TableFlags,
+    fields: ScenarioFlags,
+    roster: str,
+    sheet: str | None,
+    changes: list[Change],
+) -> Inputs:
+    named, reading = columns_for(ROSTER_FIELDS, reading)
+    spelling = ("encoding", "decimal", "date_order", "skip_bad_rows")
+    # Without a table, these flags can only be meant for the roster.
+    own = reading if path else replace(reading, **dict.fromkeys(spelling))
+    scenario, table = read_scenario(path, own, fields, servers=None)
+    found, notices = read_roster(
+        roster,
+        scenario,
+        zone=table.zone if table else None,
+        encoding=reading.encoding,
+        decimal=reading.decimal,
+        date_order=reading.date_order,
+        named=named,
+        sheet_name=sheet,
+        skip_bad_rows=bool(reading.skip_bad_rows),
+    )
+    if found.steps > 1:
+        notices.append(
+            "Shifts or breaks begin inside intervals, so these are cut into steps of "
+            f"{format_duration(found.scenario.interval)}."
+        )
+    for notice in notices:
+        say(f"Note: {notice}")
+    return Inputs(found.scenario, table, changes, float(found.cost.sum()))

@@ -1,0 +1,58 @@
+"""Figures for a whole horizon or a whole batch, each weighted by its own denominator."""
+
+import xarray as xr
+
+from sbc_engine.internal import CLASS_DIM, MEASURES, overall
+
+_STEP = "_step"
+
+
+def totals(data: xr.Dataset, step: float, pooled: bool = False) -> xr.Dataset:
+    """From measures, `arrivals` and `servers`: for each scenario, or if `pooled` for all together.
+
+    The mean of the steps' standard errors bounds that of their mean, however they are correlated.
+    """
+    is_sampled_at_ends = data.attrs.get("sample") == "end"
+    if pooled:
+        data = _as_one_horizon(data)
+    arrivals, servers = data["arrivals"], data["servers"]
+    figures = {"arrivals": arrivals.sum("time")}
+    for name in ("attempts", "class_attempts"):
+        if name in data:
+            figures[name] = data[name].sum("time", skipna=False)
+    figures["server_hours"] = servers.sum("time") * step / 3600
+    if "unrostered_hours" in data:
+        figures["unrostered_hours"] = data["unrostered_hours"].sum("time", skipna=False)
+    figures |= {str(name): figure for name, figure in overall(data, arrivals).items()}
+    sampled = [name for name in MEASURES if f"overall_{name}" in figures and f"{name}_se" in data]
+    errors = overall(data.assign({name: data[f"{name}_se"] for name in sampled}), arrivals)
+    figures |= {f"overall_{name}_se": errors[f"overall_{name}"] for name in sampled}
+    if "utilization" in data and not is_sampled_at_ends:
+        figures["overall_utilization"] = overall_utilization(data["utilization"], servers)
+    return xr.Dataset(figures)
+
+
+def overall_utilization(utilization: xr.DataArray, servers: xr.DataArray) -> xr.DataArray:
+    """The busy share of all the time on duty."""
+    on_duty = servers.sum("time")
+    busy = (utilization.where(servers > 0, 0) * servers).sum("time", skipna=False)
+    return busy / on_duty.where(on_duty > 0)
+
+
+def widened(data: xr.Dataset) -> xr.Dataset:
+    """For a flat table: a variable for each class, such as `class_mean_wait[urgent]`, last."""
+    if CLASS_DIM not in data.dims:
+        return data.drop_vars(CLASS_DIM, errors="ignore")
+    columns = {
+        f"{name}[{label}]": values.isel({CLASS_DIM: at}, drop=True)
+        for name, values in data.items()
+        if CLASS_DIM in values.dims
+        for at, label in enumerate(data[CLASS_DIM].values)
+    }
+    return data.drop_dims(CLASS_DIM).assign(columns)
+
+
+def _as_one_horizon(data: xr.Dataset) -> xr.Dataset:
+    dims = [dim for dim in data.dims if dim != CLASS_DIM]
+    bare = data.drop_vars([name for name in data.coords if name != CLASS_DIM])
+    return bare.stack({_STEP: dims}, create_index=False).rename({_STEP: "time"})
