@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 from sbc_engine.compiling import kernel
-from sbc_engine.errors import ScenarioError
+from sbc_engine.errors import TooLargeError
 from sbc_engine.methods.fluid import Flow, advance
 
 
@@ -16,16 +16,20 @@ class Outlook(NamedTuple):
 
 
 @kernel
-def outlook_after(before: Outlook, interval: float, flow: Flow, reach: float) -> Outlook:
+def outlook_after(
+    before: Outlook, interval: float, flow: Flow, room: float, reach: float
+) -> Outlook:
     """`reach` is the standard deviations from the mean to the last state that matters."""
     rate, crew, service, patience = flow
     after = advance(before.amount, interval, flow)
+    after = min(after, max(crew + room, before.amount))
     highest = max(before.amount, after)
     variance = before.variance + (rate + min(highest, crew) / service) * interval
     if after < crew and rate * service < crew:  # The queue has a geometric tail.
         variance = min(variance, (4 / math.log(crew / (rate * service))) ** 2)
     if patience < math.inf:
         variance = min(variance, max(rate * patience, highest - crew))
+    variance = min(variance, (max(room, highest - crew) / reach) ** 2)
     spread = reach * (math.sqrt(min(highest, crew)) + math.sqrt(variance))
     return Outlook(after, variance, highest + spread + 15, spread + 15 + min(highest, spread))
 
@@ -38,7 +42,4 @@ def check_size(method: str, needs: tuple[float, float], limits: tuple[int, float
         need = f"about {needs[1]:.0e} state updates, and its limit is {limits[1]:.0e}"
     else:
         return
-    raise ScenarioError(
-        f'method: "{method}" would need {need}. Use the method "sbc", whose cost doesn\'t grow '
-        "with the queue, or check the units if you didn't expect a system this large."
-    )
+    raise TooLargeError(f'method: "{method}" would need {need}.')

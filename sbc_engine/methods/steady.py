@@ -20,7 +20,8 @@ def fluid_amount(batch: Batch) -> Floats:
     """Where the fluid model comes to rest."""
     load, servers = first_load(batch), batch.servers[:, 0]
     surplus = np.maximum(load - servers, 0) / batch.service_time[:, 0]
-    return np.minimum(load, servers) + surplus * np.where(surplus > 0, batch.patience, 0)
+    queue = surplus * np.where(surplus > 0, batch.patience, 0)
+    return np.minimum(load, servers) + np.minimum(queue, batch.waiting_room)
 
 
 def settles(batch: Batch) -> NDArray[np.bool_]:
@@ -28,7 +29,7 @@ def settles(batch: Batch) -> NDArray[np.bool_]:
     load, servers = first_load(batch), batch.servers[:, 0]
     impatient = batch.patience * batch.arrivals[:, 0].clip(min=1e-300) / batch.interval
     by_giving_up = (impatient < _WIDEST**2) & (fluid_amount(batch) - servers < 100 * _WIDEST)
-    return (load <= _WIDEST * (servers - load)) | by_giving_up
+    return (load <= _WIDEST * (servers - load)) | by_giving_up | np.isfinite(batch.waiting_room)
 
 
 def check(batch: Batch) -> None:
@@ -60,16 +61,17 @@ def starting_masses(batch: Batch, row: int, negligible: float) -> tuple[int, Flo
     one = batch.take([row])
     giving_up = one.service_time[0, 0] / one.patience[0]
     mode = int(fluid_amount(one)[0])
-    return _stationary(first_load(one)[0], one.servers[0, 0], giving_up, mode, negligible)
+    servers, room = one.servers[0, 0], one.waiting_room[0]
+    return _stationary(first_load(one)[0], servers, room, giving_up, mode, negligible)
 
 
 @kernel
 def _stationary(
-    load: float, servers: int, giving_up: float, mode: int, negligible: float
+    load: float, servers: int, room: float, giving_up: float, mode: int, negligible: float
 ) -> tuple[int, Floats]:
     """By the balance of neighbouring states, outwards from the likeliest."""
     above, below = [1.0], [1.0]
-    while load > 0 and above[-1] > negligible:
+    while load > 0 and above[-1] > negligible and mode + len(above) <= servers + room:
         state = mode + len(above)
         above.append(above[-1] * load / (min(state, servers) + max(state - servers, 0) * giving_up))
     while len(below) <= mode and below[-1] > negligible:

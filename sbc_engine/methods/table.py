@@ -1,11 +1,11 @@
 """The table of methods: what each models, and what it may be used for."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
-from sbc_engine.errors import ScenarioError
+from sbc_engine.errors import ScenarioError, TooLargeError
 from sbc_engine.methods import exact, fluid, near_exact, sbc, simulation, steady
 from sbc_engine.methods.exact import cost as exact_cost
 from sbc_engine.methods.exact.stepper import ExactStepper
@@ -135,7 +135,7 @@ METHODS = {
         solve=exact.solve,
         estimate_seconds=exact_cost.estimate_seconds,
         check=exact_cost.check,
-        models=_MARKOVIAN,
+        models=_MARKOVIAN | {"waiting_room", "abandons"},
         validates=True,
         stepper=ExactStepper,
         scout="near_exact",
@@ -147,7 +147,7 @@ METHODS = {
         solve=near_exact.solve,
         estimate_seconds=near_exact_cost.estimate_seconds,
         check=near_exact_cost.check,
-        models=_MARKOVIAN,
+        models=_MARKOVIAN | {"waiting_room", "abandons"},
         validates=True,
         stepper=NearExactStepper,
         title="near-exact",
@@ -190,30 +190,53 @@ def check_features(
     if request.period is not None and not method.takes_period:
         takers = ", ".join(other for other, row in METHODS.items() if row.takes_period)
         raise ScenarioError(f'period: "{name}" has none. Leave it out; it is for {takers}.')
-    able = [
-        other
-        for other in among
-        if METHODS[other].takes(features) and all(map(METHODS[other].gives, request.measures))
-    ]
+    remedy = partial(_remedy, among, features, batch, request)
     for field, value in features.items():
         if not method.takes([field]):
             given = ", ".join(map(shown, value)) if FIELDS[field].parts else shown(value)
             raise ScenarioError(
                 f'{field}: "{name}" {FIELDS[field].shortcoming}, so it can\'t take {given}. '
-                f"{_remedy(able)}"
+                f"{remedy()}"
             )
     for measure in request.measures:
         if MEASURES[measure].by_class and "classes" not in features:
             raise ScenarioError(f"measures: {measure} needs classes. Give some, or leave it out.")
         if not method.gives(measure):
-            raise ScenarioError(f'measures: "{name}" doesn\'t give {measure}. {_remedy(able)}')
+            raise ScenarioError(f'measures: "{name}" doesn\'t give {measure}. {remedy()}')
     if batch.steady:
         steady.check(batch)
-    if method.check:
-        method.check(batch, request)
+    try:
+        if method.check:
+            method.check(batch, request)
+    except TooLargeError as error:
+        raise ScenarioError(
+            f"{error} {remedy('No method can take it, so shorten the horizon.')} Check the units "
+            "if you didn't expect a system this large."
+        ) from None
 
 
-def _remedy(able: list[str]) -> str:
-    right = [f'"{name}"' for name in able if METHODS[name].validates]
-    rough = [f'"{name}" for an approximation' for name in able if not METHODS[name].validates]
-    return f"Use the method {', or '.join(right[:1] + rough[:1])}." if able else "Leave it out."
+def _remedy(
+    among: Collection[str],
+    features: Mapping[str, Any],
+    batch: Batch,
+    request: Request,
+    otherwise: str = "Leave it out.",
+) -> str:
+    """The first method that is right and the first approximation, of those that can take it."""
+
+    def can_take(method: Method) -> bool:
+        if not (method.takes(features) and all(map(method.gives, request.measures))):
+            return False
+        try:
+            if method.check:
+                method.check(batch, request)
+        except ScenarioError:
+            return False
+        return True
+
+    named = []
+    for validates, purpose in ((True, ""), (False, " for an approximation")):
+        kind = (name for name in among if METHODS[name].validates == validates)
+        if able := next((name for name in kind if can_take(METHODS[name])), None):
+            named.append(f'"{able}"{purpose}')
+    return f"Use the method {', or '.join(named)}." if named else otherwise

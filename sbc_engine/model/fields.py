@@ -295,6 +295,7 @@ _ROWS = (
         long_name="abandons",
         meaning="how those who give up count in the service level; early is within its threshold",
         default="missed",
+        swept=True,
         choices={
             "missed": "Those who give up miss the service level",
             "ignored": "Those who give up are left out of the service level",

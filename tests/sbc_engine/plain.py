@@ -92,3 +92,10 @@ def dense_states(interval, arrivals, servers, service_time, initial=0, size=200)
         distribution = distribution @ expm(generator * interval)
         ends.append(distribution)
     return np.array(ends)
+
+
+def gauss(edges, count=10):
+    """Gauss-Legendre nodes and weights for each of the panels between these edges."""
+    nodes, weights = np.polynomial.legendre.leggauss(count)
+    starts, halves = np.array(edges)[:-1, None], np.diff(edges)[:, None] / 2
+    return (starts + halves * (1 + nodes)).ravel(), (halves * weights).ravel()

@@ -1,12 +1,14 @@
 """Seeded days that are hard on a solver: jumps in everything, overload, closures, backlogs."""
 
+from dataclasses import replace
+
 import numpy as np
 import xarray as xr
 
 from sbc_engine import Scenario, solve
 
 
-def rough_day(seed, servers):
+def rough_day(seed, servers, lines=False):
     """A scenario with about so many servers, and arguments for `solve`."""
     random = np.random.default_rng([seed, servers])
     count = int(random.integers(2, 13))
@@ -36,6 +38,12 @@ def rough_day(seed, servers):
         initial_in_system=int(servers * random.choice([0, 0, 0.9, 3])),
     )
     steps, sample = random.choice([1, 1, 1, 3, 10]), str(random.choice(["mean", "end"]))
+    if lines:
+        scenario = replace(
+            scenario,
+            waiting_room=int(random.choice([0, 1, 5, servers / 10, servers, 10 * servers])),
+            abandons=str(random.choice(["missed", "ignored", "ignored_if_early", "met_if_early"])),
+        )
     return scenario, {"step": interval / steps, "sample": sample}
 
 
@@ -49,6 +57,7 @@ def errors_against_exact(scenario, **arguments):
         steps, intervals = ours.sizes["time"], service_time.sizes["time"]
         service_time = service_time.isel(time=np.arange(steps) * intervals // steps).variable
     shares = ["utilization", "delay_probability", "service_level", "abandonment"]
+    shares += ["blocking"] * ("blocking" in truth)
     errors = {
         # A system that holds less than a hundredth of a customer counts as empty.
         "in_system": gaps.in_system.mean("time") / truth.in_system.mean("time").clip(min=0.01),

@@ -6,7 +6,7 @@ from sbc_engine.compiling import kernel
 from sbc_engine.errors import ScenarioError
 from sbc_engine.methods.exact.cost import demands
 from sbc_engine.methods.exact.steps import Carried, run_interval
-from sbc_engine.methods.exact.waiting import Day
+from sbc_engine.methods.exact.waiting import NO_LIMIT, Day
 from sbc_engine.methods.steady import starting_masses
 from sbc_engine.methods.stepping import Wanted, wanted_by
 from sbc_engine.model.batch import Batch, Columns, Floats, Request
@@ -26,7 +26,7 @@ def solve(batch: Batch, request: Request) -> Columns:
         if not dropped < MOST_DROPPED:
             raise ScenarioError(
                 f'method: "exact" lost a probability mass of {dropped:.1e} on this scenario, and '
-                f'it allows {MOST_DROPPED:.0e}. Use the method "simulation" or "sbc".'
+                f'it allows {MOST_DROPPED:.0e}. Use the method "near_exact".'
             )
         out[:, row] = cells.transpose(1, 0, 2).reshape(FIGURE_COUNT, -1)
     return columns_of(out)
@@ -40,6 +40,7 @@ def day_of(batch: Batch, row: int, negligible: float) -> Day:
         service_rate=1 / np.append(batch.service_time[row], batch.service_time[row, -1]),
         abandonment_rate=float(1 / batch.patience[row]),
         answer_within=float(batch.answer_within[row]),
+        waiting_room=int(min(batch.waiting_room[row], NO_LIMIT)),
         exhaustive=batch.exhaustive,
         negligible=float(negligible),
     )

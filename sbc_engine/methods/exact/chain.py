@@ -33,6 +33,7 @@ class Rates(NamedTuple):
     servers: int
     service: float
     abandonment: float
+    limit: int  # An arrival who finds so many in the system is turned away.
 
 
 class Passage(NamedTuple):
@@ -88,6 +89,8 @@ def advance(
     front, back = _place(queued, base, cohort)
     head = max(rates.servers - base, 1)
     level = head if rates.abandonment == 0 else size  # From here up, `down` is constant.
+    limit = rates.limit - base
+    leaking = up if limit > size - 2 else 0.0
 
     waited = 0.0
     for event in range(events):
@@ -106,15 +109,24 @@ def advance(
             _accumulate(end, weights[event - fewest], now, low, high)
             _accumulate(queued_end, weights[event - fewest], queued, front, back)
         if back > front:
+            full = min(max(limit, front), back)
             waited += dwell * _cohort_event(
-                queued_then, queued, now, down, front, back, giving_up, per_event * joining
+                queued_then, queued, now, down, front, full, giving_up, per_event * joining
             )
+            if full < back:
+                waited += dwell * _cohort_event(
+                    queued_then, queued, now, down, full, back, giving_up, 0.0
+                )
             queued, queued_then = queued_then, queued
         if high > low:
-            dropped += up * now[size - 2] * (tails[event - fewest] if event >= fewest else 1.0)
+            dropped += leaking * now[size - 2] * (tails[event - fewest] if event >= fewest else 1.0)
             if averaging:
                 _accumulate(spent, dwell, now, low, high)
-            _state_event(then, now, down, low, min(max(level, low), high), high, up)
+            full = min(max(limit, low), high)
+            _state_event(then, now, down, low, min(max(level, low), full), full, up)
+            for n in range(full, high):
+                filling = up * now[n - 1] if n == limit else 0.0
+                then[n] = filling + (1 - down[n]) * now[n] + down[n + 1] * now[n + 1]
             now, then = then, now
 
     final, lost = trimmed(base, end, negligible)
@@ -200,7 +212,7 @@ def _ceiling(state: Window, rates: Rates, length: float, negligible: float) -> i
     arrivals = rates.arrival * length
     if len(state[1]) == 0 or arrivals == 0:
         return top
-    most, odds = top + int(arrivals + poisson_spread(arrivals)), 1.0
+    most, odds = min(top + int(arrivals + poisson_spread(arrivals)), rates.limit + 1), 1.0
     while top < most and odds > negligible:
         top += 1
         odds *= min(rates.arrival / departure_rate(rates, top), 1.0)

@@ -41,14 +41,14 @@ def demands(batch: Batch, steps: int) -> Floats:
         for now in range(arrivals.shape[1]):
             crew, service = float(servers[row, now]), service_time[row, now]
             flow = (arrivals[row, now] / interval, crew, service, patience[row])
-            after = outlook_after(before, interval, flow, _REACH)
+            after = outlook_after(before, interval, flow, batch.waiting_room[row], _REACH)
             top, width, capacity = after.top, after.width, crew / service * interval
             events = arrivals[row, now] + min(top, crew) / service * interval
             events += max(top - crew, 0.0) / patience[row] * interval
             events += steps * (_REACH * math.sqrt(events / steps) + 10)
             least = min(before.amount, after.amount) - _REACH * math.sqrt(after.variance)
             clear = least - crew - 2 * capacity / steps
-            leaps = patience[row] == math.inf and clear > 100
+            leaps = min(patience[row], batch.waiting_room[row]) == math.inf and clear > 100
             needs[0, row] = max(needs[0, row], top)
             needs[1, row] += width * (
                 min(15 * math.sqrt(events * steps), events) if leaps else events

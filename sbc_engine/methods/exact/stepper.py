@@ -7,7 +7,8 @@ from sbc_engine.methods.exact import MOST_DROPPED, day_of, starting
 from sbc_engine.methods.exact.cost import demands
 from sbc_engine.methods.exact.steps import Carried, run_interval
 from sbc_engine.methods.stepping import Wanted
-from sbc_engine.model.batch import Batch
+from sbc_engine.model.abandons import counting
+from sbc_engine.model.batch import IGNORED, Batch
 from sbc_engine.model.figures import FIGURE_COUNT, Figures
 
 
@@ -18,7 +19,8 @@ class ExactStepper:
         events = demands(batch, 1)[2, 0]
         self._day = day_of(batch, 0, MOST_DROPPED / (40 * events + 1e4))
         self.servers = self._day.servers
-        self._wanted = Wanted(steps=1, averages=True, service_level=True, waits=with_waits)
+        self._abandons, waits = batch.abandons, with_waits or batch.abandons == IGNORED
+        self._wanted = Wanted(steps=1, averages=True, service_level=True, waits=waits)
         self._out = np.empty((FIGURE_COUNT, 1))
 
     def starting(self, batch: Batch) -> Carried:
@@ -32,6 +34,6 @@ class ExactStepper:
         if not after.dropped < MOST_DROPPED:
             raise ScenarioError(
                 f'method: "exact" lost a probability mass of {after.dropped:.1e} on this '
-                'scenario. Staff it with the method "sbc".'
+                'scenario. Staff it with the method "near_exact".'
             )
-        return after, Figures(*self._out[:, 0].tolist())
+        return after, counting(self._abandons, Figures(*self._out[:, 0].tolist()))

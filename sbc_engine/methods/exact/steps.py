@@ -8,14 +8,25 @@ import numpy as np
 from sbc_engine.compiling import kernel
 from sbc_engine.methods.exact.chain import Rates, advance, departure_rate
 from sbc_engine.methods.exact.congestion import newcomers, shifted, stays_congested
-from sbc_engine.methods.exact.waiting import Day, follow, leaving_at, rates_in
-from sbc_engine.methods.exact.window import Window, add_scaled, poisson_spread, total, trimmed
+from sbc_engine.methods.exact.quadrature import pauses
+from sbc_engine.methods.exact.waiting import NO_LIMIT, Day, follow, leaving_at, rates_in
+from sbc_engine.methods.exact.window import (
+    Window,
+    add_scaled,
+    below_state,
+    from_state,
+    poisson_spread,
+    total,
+    trimmed,
+)
 from sbc_engine.methods.stepping import Wanted
 from sbc_engine.model.batch import Floats
 from sbc_engine.model.fields import MOST_SERVERS
 from sbc_engine.model.figures import (
     ABANDONMENT,
+    BLOCKING,
     DELAY_PROBABILITY,
+    EARLY_ABANDONMENT,
     FIGURE_COUNT,
     IN_SYSTEM,
     MEAN_WAIT,
@@ -37,7 +48,7 @@ class Carried(NamedTuple):
 @kernel
 def run_interval(day: Day, now: int, before: Carried, wanted: Wanted, out: Floats) -> Carried:
     """Fill `out`, as (measure, step of this interval). `before` is left as it was."""
-    state, off_duty, dropped = _change_shift(day, now, before)
+    state, off_duty, dropped = change_shift(day, now, before)
     rates = rates_in(day, now, day.arrival_rate[now])
     length = day.interval / wanted.steps
     arriving = rates.arrival > 0
@@ -66,7 +77,7 @@ def run_interval(day: Day, now: int, before: Carried, wanted: Wanted, out: Float
             cell[IN_SYSTEM] += off_duty
         if rates.abandonment > 0:
             cell[ABANDONMENT] = cell[MEAN_WAIT] * rates.abandonment
-        for share in (UTILIZATION, DELAY_PROBABILITY, SERVICE_LEVEL, ABANDONMENT):
+        for share in (UTILIZATION, DELAY_PROBABILITY, SERVICE_LEVEL, ABANDONMENT, BLOCKING):
             cell[share] = min(max(cell[share], 0.0), 1.0)
     return Carried(state, off_duty, dropped)
 
@@ -81,9 +92,10 @@ def _step(
     present = top + int(rates.arrival * length + poisson_spread(rates.arrival * length))
     leaving = max(departure_rate(rates, top), _ahead(day, now, present)[0])
     pace = rates.arrival + leaving + rates.abandonment
-    steady, stops, weights = _stops(day, now, begin, end, pace, wanted.service_level)
+    steady = _steady_until(day, now, begin, end) if wanted.service_level else end
+    stops, weights = pauses(day, steady, end, pace, 1.0)
     cohort, time = (0, np.zeros(0)), begin
-    dropped = missed = waited = 0.0
+    dropped = late = gone = waited = 0.0
     for stop in range(len(stops)):
         pooled = wanted.service_level and stop == 0 and steady > begin
         passage = advance(
@@ -91,7 +103,7 @@ def _step(
             cohort,
             rates,
             max(stops[stop] - time, 0.0),
-            wanted.averages or pooled,
+            wanted.averages or pooled or day.waiting_room < NO_LIMIT,
             wanted.waits,
             day.negligible,
             day.negligible * length,
@@ -99,77 +111,44 @@ def _step(
         state, cohort, time = passage.state, passage.cohort, stops[stop]
         dropped, waited = dropped + passage.dropped, waited + passage.waited
         _add_state_measures(cell, passage.time_in_state, rates.servers, 1 / length)
-        if pooled:
-            missed += _missed(day, now, begin, passage.time_in_state)
-        if weights[stop] > 0:
-            missed += weights[stop] * _missed(day, now, time, state)
-    cell[SERVICE_LEVEL] = 1 - missed / length
+        cell[BLOCKING] += total(from_state(passage.time_in_state, rates.limit)[1]) / length
+        if pooled or weights[stop] > 0:
+            found, weight = (passage.time_in_state, 1.0) if pooled else (state, weights[stop])
+            waiting, left = _missed(day, now, begin if pooled else time, found)
+            late, gone = late + weight * waiting, gone + weight * left
+    cell[SERVICE_LEVEL] = 1 - (late + gone) / length - cell[BLOCKING]
+    cell[EARLY_ABANDONMENT] = gone / length
     if wanted.waits:
         cell[MEAN_WAIT] = (waited + follow(day, now, end, cohort, math.inf)[1]) / length
     return state, dropped
 
 
 @kernel
-def _missed(day: Day, now: int, offset: float, found: Window) -> float:
-    """Of arrivals who find those states, the mass still waiting or gone at the threshold."""
-    waiting, waited = follow(day, now, offset, found, day.answer_within)
-    return waiting + waited * day.abandonment_rate
+def _missed(day: Day, now: int, offset: float, found: Window) -> tuple[float, float]:
+    """Of arrivals who find those states and room: those waiting at the threshold, and gone."""
+    admitted = below_state(found, day.servers[now] + day.waiting_room)
+    waiting, waited = follow(day, now, offset, admitted, day.answer_within)
+    return waiting, waited * day.abandonment_rate
 
 
 @kernel
-def _stops(
-    day: Day, now: int, begin: float, end: float, pace: float, for_service_level: bool
-) -> tuple[float, Floats, Floats]:
-    """Where a step must pause, and each pause's weight in the service level.
-
-    Arrivals up to the time returned first meet no change before their threshold, so they can be
-    pooled. The chance of the others depends on when they come, and takes Gauss quadrature, in
-    two parts where their threshold crosses the edge of an interval.
-    """
-    steady, later = end, now + 1
-    while for_service_level and later < len(day.servers):
+def _steady_until(day: Day, now: int, begin: float, end: float) -> float:
+    """Arrivals up to this time meet no change before their threshold, so they can be pooled."""
+    for later in range(now + 1, len(day.servers)):
         reached_from = (later - now) * day.interval - day.answer_within
         if reached_from >= end:
             break
         same_servers = day.servers[later] == day.servers[now]
         if not (same_servers and day.service_rate[later] == day.service_rate[now]):
-            steady = max(reached_from, begin)
-            break
-        later += 1
-    kink = min(max(day.interval - day.answer_within % day.interval, steady), end)
-    stops, weights = [steady], [0.0]
-    for low, high in ((steady, kink), (kink, end)):
-        if high > low:
-            count = 5 + int(1.5 * math.sqrt(pace * (high - low)))
-            for index in range(count):
-                node, weight = _gauss_node(count, index)
-                stops.append(low + (high - low) * node)
-                weights.append((high - low) * weight)
-    if steady < end:
-        stops.append(end)
-        weights.append(0.0)
-    return steady, np.array(stops), np.array(weights)
-
-
-@kernel
-def _gauss_node(count: int, index: int) -> tuple[float, float]:
-    """A Gauss-Legendre node on (0, 1) and its weight, by Newton's method."""
-    x, slope = -math.cos(math.pi * (index + 0.75) / (count + 0.5)), 0.0
-    for _ in range(5):
-        value, previous = 1.0, 0.0
-        for degree in range(count):
-            value, previous = (
-                ((2 * degree + 1) * x * value - degree * previous) / (degree + 1),
-                value,
-            )
-        slope = count * (x * value - previous) / (x * x - 1)
-        x -= value / slope
-    return (1 + x) / 2, 1 / ((1 - x * x) * slope * slope)
+            return max(reached_from, begin)
+    return end
 
 
 @kernel
 def _can_leap(day: Day, now: int, state: Window, rates: Rates, length: float) -> bool:
     """Whether the queue is so long that none of a step's arrivals can be served in time."""
+    if day.waiting_room < NO_LIMIT:
+        return False
     if 0 < rates.arrival * length < 1:  # `newcomers` takes a difference, which would cancel.
         return False
     fastest, joining = _ahead(day, now, MOST_SERVERS)
@@ -219,7 +198,7 @@ def _add_state_measures(cell: Floats, window: Window, servers: int, weight: floa
 
 
 @kernel
-def _change_shift(day: Day, now: int, before: Carried) -> Carried:
+def change_shift(day: Day, now: int, before: Carried) -> Carried:
     """Under the exhaustive rule, send servers off one by one, each busy by its fair chance."""
     leaving = leaving_at(day, now)
     if leaving == 0:

@@ -11,6 +11,8 @@ from sbc_engine.methods.exact.congestion import drain, shifted, stays_congested
 from sbc_engine.methods.exact.window import Window, from_state, poisson_spread, total
 from sbc_engine.model.batch import Floats, Integers
 
+NO_LIMIT = 2**60
+
 
 class Day(NamedTuple):
     """One scenario. Its arrays end with an extra interval, which lasts for ever."""
@@ -21,13 +23,15 @@ class Day(NamedTuple):
     service_rate: Floats
     abandonment_rate: float
     answer_within: float
+    waiting_room: int
     exhaustive: bool
     negligible: float  # The mass below which a state at a window's end is dropped.
 
 
 @kernel
 def rates_in(day: Day, now: int, arrival_rate: float) -> Rates:
-    return Rates(arrival_rate, day.servers[now], day.service_rate[now], day.abandonment_rate)
+    servers, service = day.servers[now], day.service_rate[now]
+    return Rates(arrival_rate, servers, service, day.abandonment_rate, servers + day.waiting_room)
 
 
 @kernel

@@ -58,6 +58,12 @@ def from_state(window: Window, state: int) -> Window:
 
 
 @kernel
+def below_state(window: Window, state: int) -> Window:
+    first, mass = window
+    return first, mass[: max(state - first, 0)]
+
+
+@kernel
 def convolved(one: Window, other: Window) -> Window:
     """The distribution of the sum of two independent counts."""
     short, long = (one[1], other[1]) if len(one[1]) < len(other[1]) else (other[1], one[1])

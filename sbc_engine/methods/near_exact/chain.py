@@ -33,6 +33,7 @@ class Occupancy(NamedTuple):
     busy: Vector
     queue: Vector
     full: Vector  # The chance that no server is free.
+    blocked: Vector  # That no room is left either.
 
 
 class Outcome(NamedTuple):
@@ -47,22 +48,28 @@ class Outcome(NamedTuple):
 
 
 @lane_inlined
-def _counted(sums: Occupancy, mass: Vector, in_system: Vector, servers: Vector) -> Occupancy:
-    busy = lesser(in_system, servers)
+def nobody() -> Occupancy:
+    return Occupancy(each(0.0), each(0.0), each(0.0), each(0.0))
+
+
+@lane_inlined
+def _counted(sums: Occupancy, mass: Vector, in_system: Vector, rates: Rates) -> Occupancy:
+    busy = lesser(in_system, rates.servers)
     return Occupancy(
         fma(mass, busy, sums.busy),
         fma(mass, in_system - busy, sums.queue),
-        sums.full + where(in_system >= servers, mass, 0),
+        sums.full + where(in_system >= rates.servers, mass, 0),
+        sums.blocked + where(in_system >= rates.limit, mass, 0),
     )
 
 
 @lane_routine
-def occupancy(space: Space, window: Window, servers: Vector) -> tuple[Occupancy, Vector]:
+def occupancy(space: Space, window: Window, rates: Rates) -> tuple[Occupancy, Vector]:
     """That of the present state, and the variance of the number in system."""
-    sums, mean, square = Occupancy(each(0.0), each(0.0), each(0.0)), each(0.0), each(0.0)
+    sums, mean, square = nobody(), each(0.0), each(0.0)
     for row in range(highest(window.size)):
         mass = where(row < window.size, space.state[row], 0)
-        sums = _counted(sums, mass, window.top - row, servers)
+        sums = _counted(sums, mass, window.top - row, rates)
         mean, square = fma(mass, row, mean), fma(mass * row, row, square)
     return sums, greater(square - mean * mean, 0)
 
@@ -73,10 +80,10 @@ def first_length(space: Space, window: Window, rates: Rates, looks_inside: Mask)
 
     The state early within a step is right only if the step doesn't leap over its settling.
     """
-    sums, variance = occupancy(space, window, rates.servers)
+    sums, variance = occupancy(space, window, rates)
     leaving = greater(fma(sums.busy, rates.service, sums.queue * rates.abandonment), 0)
     restoring = greater(fma(sums.full, rates.abandonment - rates.service, rates.service), 0)
-    drift = (rates.arrival - leaving) / _DEVIATIONS_A_STEP
+    drift = (rates.arrival * (1 - sums.blocked) - leaving) / _DEVIATIONS_A_STEP
     spreading, speed = (rates.arrival + leaving) / 3, drift * drift + 1e-20
     time = (spreading + root(fma(spreading, spreading, speed * (variance + 1)))) / speed
     length = time / greater(1 - restoring * time, 0)
@@ -87,14 +94,17 @@ def first_length(space: Space, window: Window, rates: Rates, looks_inside: Mask)
 def solve_stages(space: Space, window: Window, rates: Rates, length: Vector) -> None:
     """Apply R to the state again and again, by Thomas's algorithm. The window's ends reflect."""
     state, stages, pivots, falls = space.state, space.stages, space.pivots, space.falls
+    rises = space.trial  # The substitution's multipliers, from each row to the one above.
     rows, span = (highest(window.size) + 1) // 2 * 2, GAMMA * length
     rising, trace = span * rates.arrival, where(rates.arrival > 0, _TRACE, 0)
     # Each pivot is the outflow downwards plus an excess, so that nothing is ever subtracted.
     excess, pivot, carried = each(0.0), each(0.0), each(0.0)
     for row in range(rows):
-        falling = where(row + 1 < window.size, span * departure_rate(rates, window.top - row), 0)
-        excess = fma(rising * excess, pivot, 1)
+        present = window.top - row
+        falling = where(row + 1 < window.size, span * departure_rate(rates, present), 0)
+        excess = fma(where(present < rates.limit, rising, 0) * excess, pivot, 1)
         pivot = pivots[row] = 1 / (excess + falling)
+        rises[row] = where(present <= rates.limit, rising * pivot, 0)
         fall = falls[row] = falling * pivot
         value = stages[row] = where(row < window.size, state[row] + trace, 0) + carried
         carried = fall * value
@@ -102,7 +112,7 @@ def solve_stages(space: Space, window: Window, rates: Rates, length: Vector) -> 
         this = stage * space.room
         if stage:
             _eliminate(stages, this - space.room, this, falls, rows)
-        _substitute(stages, this, pivots, rising, rows)
+        _substitute(stages, this, pivots, rises, rows)
 
 
 @lane_inlined
@@ -117,19 +127,19 @@ def _eliminate(stages: Rows, last: int, this: int, falls: Rows, rows: int) -> No
 
 
 @lane_inlined
-def _substitute(stages: Rows, this: int, pivots: Rows, rising: Vector, rows: int) -> None:
+def _substitute(stages: Rows, this: int, pivots: Rows, rises: Rows, rows: int) -> None:
     value = each(0.0)
     for row in range(rows - 2, -1, -2):
         first, second = pivots[row + 1] * stages[this + row + 1], pivots[row] * stages[this + row]
-        rise, onward = rising * pivots[row + 1], rising * pivots[row]
+        rise, onward = rises[row + 1], rises[row]
         stages[this + row + 1] = fma(rise, value, first)
         value = stages[this + row] = fma(onward * rise, value, fma(onward, first, second))
 
 
 @lane_routine
-def combine_stages(space: Space, window: Window, servers: Vector) -> Outcome:
+def combine_stages(space: Space, window: Window, rates: Rates) -> Outcome:
     """The state at the step's end goes where the pivots were."""
-    sums = Occupancy(each(0.0), each(0.0), each(0.0))
+    sums, servers = nobody(), rates.servers
     total, error, worst = each(0.0), each(0.0), each(0.0)
     queue, queue_error, present, present_error = each(0.0), each(0.0), each(0.0), each(0.0)
     for row in range(highest(window.size)):
@@ -139,7 +149,7 @@ def combine_stages(space: Space, window: Window, servers: Vector) -> Outcome:
             end, mean = fma(AT_END[stage], value, end), fma(AVERAGE[stage], value, mean)
             gap = fma(ERROR[stage], value, gap)
         space.pivots[row], total = end, total + end
-        sums, error = _counted(sums, mean, window.top - row, servers), error + gap
+        sums, error = _counted(sums, mean, window.top - row, rates), error + gap
         worst = greater(worst, magnitude(error))
         # A mean is the sum of the chances of having at least 1, 2, ...
         waits, inside = window.top - row > servers, row + 1 < window.size

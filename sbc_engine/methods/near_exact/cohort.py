@@ -84,7 +84,8 @@ def _sweep(
         pivot = where(inside, 1 / (staying + falling), 0)
         value = where(inside & (row < cohort.stop), cohort.plane[row], 0)
         inflow, from_above = from_above * pivot, falling
-        feed, fed_row = where(row < joining, span * pivot, 0), min(row, joined_rows - 1)
+        admitted = (row < joining) & (cohort.top - row < rates.limit)
+        feed, fed_row = where(admitted, span * pivot, 0), min(row, joined_rows - 1)
         end, term = each(0.0), each(0.0)
         for stage in range(STAGES):
             gained = inflow * above[stage]

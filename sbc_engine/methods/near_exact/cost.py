@@ -46,7 +46,7 @@ def demands(batch: Batch, steps: int) -> Floats:
         for now in range(intervals):
             arrivals, crew = batch.arrivals[row, now], float(batch.servers[row, now])
             flow = (arrivals / interval, crew, batch.service_time[row, now], patience)
-            after = outlook_after(before, interval, flow, _REACH)
+            after = outlook_after(before, interval, flow, batch.waiting_room[row], _REACH)
             strides = steps + 3 * abs(after.amount - before.amount) / after.width
             queue = max(after.amount - crew, 0.0)
             cohort = after.width + min(queue, arrivals / steps)

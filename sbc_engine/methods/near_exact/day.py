@@ -1,5 +1,6 @@
 """The input of a group of scenarios, one in each lane. The unit of time is the interval."""
 
+import math
 from typing import NamedTuple
 
 from sbc_engine.compiling import kernel, lane_inlined, lane_routine
@@ -22,8 +23,8 @@ from sbc_engine.methods.near_exact.vectors import (
 from sbc_engine.model.batch import Batch, Integers
 
 # A table is (interval, column, lane). It ends with an extra interval, which lasts for ever.
-_COLUMNS = 5
-ARRIVAL_RATE, SERVERS, SERVICE_RATE, ABANDONMENT_RATE, ANSWER_WITHIN = range(_COLUMNS)
+_COLUMNS = 6
+ARRIVAL_RATE, SERVERS, SERVICE_RATE, ABANDONMENT_RATE, ANSWER_WITHIN, ROOM = range(_COLUMNS)
 FASTEST = 1e9  # A higher rate could overflow.
 _FEWEST_ARRIVALS = 1e-20  # Fewer could round to none.
 
@@ -33,6 +34,7 @@ class Rates(NamedTuple):
     servers: Vector
     service: Vector
     abandonment: Vector
+    limit: Vector  # An arrival who finds so many in the system is turned away.
 
 
 class Day(NamedTuple):
@@ -57,6 +59,7 @@ def fill_table(table: Vectors, batch: Batch, rows: Integers) -> None:
             table[now, ARRIVAL_RATE, lane] = table[now, SERVERS, lane] = 0.0
             table[now, SERVICE_RATE, lane] = 1.0
             table[now, ABANDONMENT_RATE, lane] = table[now, ANSWER_WITHIN, lane] = 0.0
+            table[now, ROOM, lane] = math.inf
     for lane, row in enumerate(rows):
         for now in range(intervals):
             if batch.arrivals[row, now] > 0:
@@ -67,6 +70,7 @@ def fill_table(table: Vectors, batch: Batch, rows: Integers) -> None:
         table[intervals, SERVICE_RATE, lane] = table[intervals - 1, SERVICE_RATE, lane]
         table[0, ABANDONMENT_RATE, lane] = min(interval / batch.patience[row], FASTEST)
         table[0, ANSWER_WITHIN, lane] = batch.answer_within[row] / interval
+        table[0, ROOM, lane] = batch.waiting_room[row]
 
 
 @lane_routine
@@ -96,6 +100,7 @@ def rates_in(day: Day, now: int) -> Rates:
         table[first + SERVERS],
         table[first + SERVICE_RATE],
         table[ABANDONMENT_RATE],
+        table[first + SERVERS] + table[ROOM],
     )
 
 

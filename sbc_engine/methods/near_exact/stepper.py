@@ -6,7 +6,8 @@ from sbc_engine.methods.near_exact.day import SERVERS, SERVICE_RATE
 from sbc_engine.methods.near_exact.groups import Group, starting
 from sbc_engine.methods.near_exact.vectors import Vectors
 from sbc_engine.methods.stepping import Wanted
-from sbc_engine.model.batch import Batch
+from sbc_engine.model.abandons import counting
+from sbc_engine.model.batch import IGNORED, Batch
 from sbc_engine.model.figures import FIGURE_COUNT, Figures
 
 
@@ -14,7 +15,8 @@ class NearExactStepper:
     carries, noise = True, 1e-3
 
     def __init__(self, batch: Batch, with_waits: bool) -> None:
-        wanted = Wanted(steps=1, averages=True, service_level=True, waits=with_waits)
+        self._abandons, waits = batch.abandons, with_waits or batch.abandons == IGNORED
+        wanted = Wanted(steps=1, averages=True, service_level=True, waits=waits)
         self._group, self._out = Group(batch, wanted, room=0), np.empty((FIGURE_COUNT, 1, 1))
         self._group.load(np.zeros(1, np.int64))
         self.servers, self._interval = self._group.table[:, SERVERS, 0], batch.interval
@@ -27,4 +29,4 @@ class NearExactStepper:
 
     def step(self, now: int, state: Vectors) -> tuple[Vectors, Figures]:
         after = self._group.run(now, now + 1, state, self._out)
-        return after, Figures(*self._out.ravel().tolist())
+        return after, counting(self._abandons, Figures(*self._out.ravel().tolist()))

@@ -9,6 +9,7 @@ from sbc_engine.methods.near_exact.chain import (
     Outcome,
     combine_stages,
     first_length,
+    nobody,
     occupancy,
     solve_stages,
     take_step,
@@ -57,7 +58,8 @@ class Passage(NamedTuple):
     window: Window
     longest: Vector  # The implicit step to try next.
     mean: Occupancy
-    missed: Vector  # As a share of its arrivals.
+    missed: Vector  # As a share of its arrivals, like the next.
+    gone: Vector  # Before their threshold, if those turned away had stayed to give up.
     wait: Vector
 
 
@@ -88,7 +90,7 @@ def run_interval(
         passage = _run_step(space, day, now, step, thresholds, window, longest, wanted)
         window, longest, state = passage.window, passage.longest, passage.mean
         if not wanted.averages:
-            state = occupancy(space, window, rates.servers)[0]
+            state = occupancy(space, window, rates)[0]
         busy, queue = lesser(greater(state.busy, 0), rates.servers), greater(state.queue, 0)
         finishing = greater(off_duty, 0) * (mean_remaining if wanted.averages else remaining)
         off_duty *= remaining
@@ -101,8 +103,8 @@ def run_interval(
             service_level=_share(1 - passage.missed),
             mean_wait=wait * day.interval,
             abandonment=_share(where(rates.abandonment > 0, wait * rates.abandonment, 0)),
-            blocking=0 * wait,
-            early_abandonment=0 * wait,
+            blocking=_share(passage.mean.blocked),
+            early_abandonment=_share(passage.gone - passage.mean.blocked * thresholds.giving_up),
         )
         for figure in range(FIGURE_COUNT):
             for lane in range(len(rows)):
@@ -138,7 +140,7 @@ def _run_step(
     """Each lane takes implicit steps of its own, and those that are through wait for the rest."""
     rates, reported = rates_in(day, now), 1 / wanted.steps
     end, left, arriving = (step + 1) * reported, each(reported), rates.arrival > 0
-    mean, missed, waited = Occupancy(each(0.0), each(0.0), each(0.0)), each(0.0), each(0.0)
+    mean, missed, gone, waited = nobody(), each(0.0), each(0.0), each(0.0)
     # A wait that counts as none: for the mean wait, and for the abandonment that it stands for.
     short_wait = reported / greater(100 * rates.service, 10 * rates.abandonment)
     cohort_rows = each(0.0)
@@ -154,7 +156,7 @@ def _run_step(
 
         stepping = Window(window.top, where(moving, window.size, 0))
         solve_stages(space, stepping, rates, length)
-        outcome = combine_stages(space, stepping, rates.servers)
+        outcome = combine_stages(space, stepping, rates)
         sums = outcome.mean
         sweep = sweep_joining(space, cohort, rates, where(arriving, length, 0), stepping.size)
         ahead = (rates.servers + greater(sums.queue, 0) / greater(sums.full, 1e-6), window.top)
@@ -177,14 +179,16 @@ def _run_step(
             fma(share, sums.busy, mean.busy),
             fma(share, sums.queue, mean.queue),
             fma(share, sums.full, mean.full),
+            fma(share, sums.blocked, mean.blocked),
         )
         if wanted.service_level:
             stride = Stride(now, end - left, where(arriving, taken, 0), window, reported)
-            missed += missed_in(space, day, stride, thresholds)
+            lost = missed_in(space, day, stride, thresholds)
+            missed, gone = missed + lost.missed, gone + lost.gone
         take_step(space, window, outcome.total, taking)
         left -= taken
     if wanted.waits:
         cohort = Cohort(space.cohort, window.top, each(0.0), cohort_rows)
         watch = Watch(now, each(min(end, 1.0)), each(math.inf), each(math.inf))
         waited += follow(space, day, watch, cohort, following_error)[1]
-    return Passage(window, longest, mean, missed / reported, waited / reported)
+    return Passage(window, longest, mean, missed / reported, gone / reported, waited / reported)

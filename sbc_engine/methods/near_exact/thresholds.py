@@ -6,7 +6,7 @@ the others depends on when they come, and takes Simpson's rule, refined until it
 
 from typing import NamedTuple
 
-from sbc_engine.compiling import lane_routine
+from sbc_engine.compiling import lane_inlined, lane_routine
 from sbc_engine.methods.near_exact.cohort import Cohort, rows_of
 from sbc_engine.methods.near_exact.day import Day, changes_at, leaving_at, rates_in
 from sbc_engine.methods.near_exact.space import Space
@@ -51,6 +51,14 @@ class Thresholds(NamedTuple):
     steady: Vector  # Arrivals before this time meet no change.
     hopeful: Vector  # Nobody with more than so many ahead is served in time.
     allowed: Vector  # The error of each step in following them.
+    giving_up: Vector  # The chance that patience ends within the threshold.
+
+
+class Lost(NamedTuple):
+    """Arrivals who are not served in time, and those of them who are gone by then."""
+
+    missed: Vector
+    gone: Vector
 
 
 class Stride(NamedTuple):
@@ -70,6 +78,7 @@ class Band(NamedTuple):
     first: Vector
     stop: Vector
     hopeless: Rows  # Each stage's mass above them.
+    giving_up: Vector  # The share of that mass which is gone by the threshold.
 
 
 @lane_routine
@@ -95,16 +104,15 @@ def thresholds_in(day: Day, now: int) -> Thresholds:
     hopeful = rates.servers + ceil(fma(4, root(served), served + 4) * exp(giving_up))
     # The errors of many steps add up.
     allowed = _FOLLOWING_ERROR / lesser(1 + served / _MANY_EVENTS, 6)
-    return Thresholds(edges, kink, steady, hopeful, allowed)
+    hopeful = lesser(hopeful, rates.limit - 1)
+    return Thresholds(edges, kink, steady, hopeful, allowed, 1 - exp(0 - giving_up))
 
 
 @lane_routine
-def missed_in(space: Space, day: Day, stride: Stride, thresholds: Thresholds) -> Vector:
+def missed_in(space: Space, day: Day, stride: Stride, thresholds: Thresholds) -> Lost:
     """With one arrival a unit of time."""
-    begin, end, missed = stride.begin, stride.begin + stride.length, each(0.0)
-    band = _band_of(
-        space, stride, rates_in(day, stride.now).servers, thresholds.hopeful, registers(STAGES)
-    )
+    begin, end, missed, gone = stride.begin, stride.begin + stride.length, each(0.0), each(0.0)
+    band = _band_of(space, stride, rates_in(day, stride.now).servers, thresholds, registers(STAGES))
     steady = lesser(greater(thresholds.steady, begin), end)
     if any_of(steady > begin):
         weights = registers(STAGES)
@@ -112,15 +120,17 @@ def missed_in(space: Space, day: Day, stride: Stride, thresholds: Thresholds) ->
         watch = Watch(stride.now, begin, day.answer_within, each(0.0))
         allowed = thresholds.allowed * root(stride.reported / stride.length)
         share = _missed(space, day, band, weights, watch, steady > begin, allowed)
-        missed += where(steady > begin, share * stride.length, 0)
+        missed += where(steady > begin, share.missed * stride.length, 0)
+        gone += where(steady > begin, share.gone * stride.length, 0)
     kink = lesser(greater(thresholds.kink, steady), end)
     for part in range(2):
         low, high = (steady, kink) if part == 0 else (kink, end)
         if any_of(high > low):
-            missed += _missed_between(
+            lost = _missed_between(
                 space, day, stride, band, low, high, thresholds.edges + part, thresholds
             )
-    return missed
+            missed, gone = missed + lost.missed, gone + lost.gone
+    return Lost(missed, gone)
 
 
 @lane_routine
@@ -133,53 +143,64 @@ def _missed_between(
     high: Vector,
     edges: Vector,
     thresholds: Thresholds,
-) -> Vector:
+) -> Lost:
     width, weights = high - low, registers(STAGES)
     allowed = thresholds.allowed * root(stride.reported / width)
     rates = rates_in(day, stride.now)
     events = width * fma(rates.servers, rates.service, rates.arrival)
     wide = (width > _WIDE * stride.reported) | (events > _MANY_EVENTS)
     settled = where(wide, _WIDE_QUADRATURE_ERROR, _QUADRATURE_ERROR) * stride.reported
-    refining, trapezoid, simpson, panels = high > low, each(0.0), each(0.0), 0
+    refining, panels = high > low, 0
+    trapezoid = simpson = Lost(each(0.0), each(0.0))
     while any_of(refining) and panels <= _MOST_PANELS:
-        added, gap = each(0.0), each(0.0)
+        missed, gone, gap = each(0.0), each(0.0), each(0.0)
         for node in range(panels or 2):  # First the two ends, then the middle of every panel.
             time = fma(width, (node + 0.5) / panels if panels else node, low)
             weights_at((time - stride.begin) / stride.length, weights)
             watch = Watch(stride.now, lesser(time, 1), day.answer_within, edges)
             value = _missed(space, day, band, weights, watch, refining, allowed)
-            added, gap = added + value, value - added
-        finer = (trapezoid + added * width / max(panels, 1)) / 2
-        better = finer + (finer - trapezoid) / 3 if panels else finer
-        change, simpson = magnitude(better - simpson), where(refining, better, simpson)
+            missed, gone, gap = missed + value.missed, gone + value.gone, value.missed - gap
+        finer, better = _refined(trapezoid.missed, missed * width, panels)
+        finer_gone, better_gone = _refined(trapezoid.gone, gone * width, panels)
+        change = greater(magnitude(better - simpson.missed), magnitude(better_gone - simpson.gone))
+        simpson = Lost(
+            where(refining, better, simpson.missed), where(refining, better_gone, simpson.gone)
+        )
         if not panels:  # A short stretch whose ends nearly agree needs no more.
             change = width * (magnitude(gap) + _HIDDEN)
         refining &= (change > settled) | (wide & (each(panels) < 2))
-        trapezoid, panels = finer, 2 * panels or 1
+        trapezoid, panels = Lost(finer, finer_gone), 2 * panels or 1
     return simpson
+
+
+@lane_inlined
+def _refined(trapezoid: Vector, added: Vector, panels: int) -> tuple[Vector, Vector]:
+    """The trapezoid rule and Simpson's, after so many panels have been halved."""
+    finer = (trapezoid + added / max(panels, 1)) / 2
+    return finer, finer + (finer - trapezoid) / 3 if panels else finer
 
 
 @lane_routine
 def _band_of(
-    space: Space, stride: Stride, servers: Vector, hopeful: Vector, hopeless: Rows
+    space: Space, stride: Stride, servers: Vector, thresholds: Thresholds, hopeless: Rows
 ) -> Band:
     top, size = stride.window
     stop = where(stride.length > 0, lesser(size, top - servers + 1), 0)
-    first = lesser(greater(top - hopeful, 0), stop)
+    first = lesser(greater(top - thresholds.hopeful, 0), stop)
     sums = registers(STAGES)
     for row in range(highest(first)):
         for stage in range(STAGES):
             sums[stage] += where(row < first, space.stages[stage * space.room + row], 0)
     for stage in range(STAGES):
         hopeless[stage] = sums[stage]
-    return Band(top - first, first, stop, hopeless)
+    return Band(top - first, first, stop, hopeless, thresholds.giving_up)
 
 
 @lane_routine
 def _missed(
     space: Space, day: Day, band: Band, weights: Rows, watch: Watch, among: Mask, allowed: Vector
-) -> Vector:
-    """Of arrivals who find that blend of the stages, the mass waiting or gone at the threshold."""
+) -> Lost:
+    """Of arrivals who find that blend of the stages."""
     stop, hopeless, blend = where(among, band.stop, 0), each(0.0), registers(STAGES)
     for stage in range(STAGES):
         blend[stage] = weights[stage]
@@ -199,4 +220,5 @@ def _missed(
     waiting, waited = follow(
         space, day, watch, Cohort(space.probe, band.top, each(0.0), size), allowed
     )
-    return hopeless + fma(waited, rates_in(day, watch.now).abandonment, waiting)
+    gone = waited * rates_in(day, watch.now).abandonment
+    return Lost(hopeless + waiting + gone, fma(hopeless, band.giving_up, gone))

@@ -53,7 +53,7 @@ def follow(
         far_back = (cohort.stop > cohort.first) & (rates.abandonment == 0) & (length < math.inf)
         far_back &= margin >= where(owed + services > 0, spread(owed + services), 0)
         if any_of(unless(owed > 0, far_back)):
-            unit_rate = Rates(each(0.0), each(1.0), each(1.0), each(0.0))
+            unit_rate = Rates(each(0.0), each(1.0), each(1.0), each(0.0), each(math.inf))
             cohort = advance(space, cohort, unit_rate, where(far_back, 0, owed), allowed)[0]
         if any_of(far_back & (owed == 0)):
             mass = where(owed == 0, mass_of(cohort), mass)

@@ -79,7 +79,8 @@ def reach(space: Space, window: Window, rates: Rates, length: Vector, moving: Ma
 @lane_inlined
 def _ratios(rates: Rates, top: Vector, discount: Vector) -> tuple[Vector, Vector]:
     """The discounted chances of crossing the block below `top`, upwards and downwards."""
-    up, down = rates.arrival, departure_rate(rates, greater(top - (_BLOCK - 1) / 2, 0))
+    up = where(top < rates.limit, rates.arrival, 0)
+    down = departure_rate(rates, greater(top - (_BLOCK - 1) / 2, 0))
     gap = up - down
     scale = 2 / (discount + up + down + root(fma(discount, fma(2, up + down, discount), gap * gap)))
     up, down = up * scale, down * scale

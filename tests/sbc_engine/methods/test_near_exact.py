@@ -168,7 +168,7 @@ def test_the_scheme_keeps_mass_mean_and_variance_and_follows_any_decay():
 
 
 def test_refuses_a_queue_that_it_cannot_count():
-    with pytest.raises(ScenarioError, match=r'limit is 8,000,000\. Use the method "sbc"'):
+    with pytest.raises(ScenarioError, match=r'limit is 8,000,000\. Use .* "sbc" for'):
         solve(reference_day(initial_in_system=10**8), "near_exact")
 
 
