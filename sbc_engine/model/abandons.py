@@ -7,7 +7,8 @@ import numpy as np
 from sbc_engine.model.batch import IGNORED, IGNORED_IF_EARLY, MET_IF_EARLY
 from sbc_engine.model.figures import Figures
 
-_NOBODY = 1e-12  # A share of the attempts below which the service level would be 0 / 0.
+# With a smaller share of the attempts counted, the service level is a ratio of two errors.
+_NOBODY = 1e-3
 
 
 def by_rule(rule: int, level: Any, abandonment: Any, early: Any) -> tuple[Any, Any]:
@@ -21,7 +22,8 @@ def by_rule(rule: int, level: Any, abandonment: Any, early: Any) -> tuple[Any, A
     if rule not in (IGNORED, IGNORED_IF_EARLY):
         return level, 1.0
     kept = 1 - (abandonment if rule == IGNORED else early)
-    return np.minimum(level / np.maximum(kept, _NOBODY), 1.0), np.where(kept < _NOBODY, 0.0, kept)
+    some = np.logical_not(kept < _NOBODY)
+    return np.minimum(level / np.maximum(kept, _NOBODY), 1.0) * some, kept * some
 
 
 def counting(rule: int, figures: Figures) -> Figures:
