@@ -4,12 +4,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sbc_engine.compiling import kernel
-from sbc_engine.erlang import erlang_b
 from sbc_engine.errors import ScenarioError
 from sbc_engine.model.batch import Batch, Floats
 
 _WIDEST = 30_000  # The longest mean queue. Nearer full load than that, a steady state is fiction.
-_HALVINGS = 60
 
 
 def first_load(batch: Batch) -> Floats:
@@ -39,19 +37,6 @@ def check(batch: Batch) -> None:
             f"{first_load(batch)[row]:,.6g} erlangs leave nothing spare of "
             f"{batch.servers[row, 0]:,} servers. Add servers there, or give the number present."
         )
-
-
-def backlog(batch: Batch, period: Floats) -> Floats:
-    """Where SBC comes to rest: as many try again as its loss system blocks and patience keeps."""
-    load, servers = first_load(batch), batch.servers[:, 0]
-    staying = 1 / (1 + period / batch.patience)
-    low, high = np.full(batch.size, -80.0), np.full(batch.size, 25.0)  # Logarithms of erlangs
-    for _ in range(_HALVINGS):
-        middle = (low + high) / 2
-        offered = load + np.exp(middle)
-        grows = staying * offered * erlang_b(offered, servers) > np.exp(middle)
-        low, high = np.where(grows, middle, low), np.where(grows, high, middle)
-    return np.where(low > -80, np.exp(low), 0) * period / batch.service_time[:, 0]
 
 
 def starting_masses(batch: Batch, row: int, negligible: float) -> tuple[int, Floats]:

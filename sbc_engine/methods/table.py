@@ -59,6 +59,7 @@ _BASICS = frozenset(
 )
 _CARRYING = _BASICS | {"initial_in_system", "initial_waiting"}
 _MARKOVIAN = _CARRYING | {"end_of_shift"}
+_LOSSES = frozenset({"waiting_room", "abandons"})
 _SHIFT_RULE = frozenset({"end_of_shift"})
 _SHIFT_RULE_AND_SHAPE = _SHIFT_RULE | {"service_distribution"}
 
@@ -68,7 +69,7 @@ def _sbc(title: str, queue_from: int, **traits: Any) -> Method:
         solve=partial(sbc.solve, queue_from),
         estimate_seconds=sbc.estimate_seconds,
         check=sbc.check,
-        models=_CARRYING | {"service_cv"},
+        models=_CARRYING | _LOSSES | {"service_cv", "redial"},
         indifferent_to=_SHIFT_RULE_AND_SHAPE,
         takes_period=True,
         title=title,
@@ -78,7 +79,7 @@ def _sbc(title: str, queue_from: int, **traits: Any) -> Method:
 
 def _stationary(title: str, model: Approximation, **traits: Any) -> Method:
     usual: dict[str, Any] = {
-        "models": _BASICS | {"service_cv"},
+        "models": _BASICS | _LOSSES | {"service_cv"},
         "indifferent_to": _SHIFT_RULE_AND_SHAPE,
     }
     return Method(
@@ -120,13 +121,13 @@ METHODS = {
     "mol": _stationary(
         "MOL",
         Approximation(arrival_rates.modified_offered_load, continuous=True),
-        models=_CARRYING,
+        models=_CARRYING | _LOSSES,
         indifferent_to=_SHIFT_RULE,
     ),
     "fluid": Method(
         solve=fluid.solve,
         estimate_seconds=fluid.estimate_seconds,
-        models=_CARRYING,
+        models=_CARRYING | {"abandons"},
         indifferent_to=_SHIFT_RULE,
         title="fluid",
         noun="the fluid model",

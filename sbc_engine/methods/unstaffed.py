@@ -1,16 +1,22 @@
 """The measures of intervals with no servers, for methods that carry a backlog.
 
 No stationary model describes them. The backlog is the queue, and an arrival waits until
-servers return and have worked off those ahead.
+servers return and have worked off those ahead, or finds the room full.
 """
 
 import math
+from typing import NamedTuple
 
-from sbc_engine.compiling import kernel
+import numpy as np
+
+from sbc_engine.compiling import kernel, subroutine
+from sbc_engine.erlang import weight_of_free_states
 from sbc_engine.model.batch import Batch, Floats, Request, Sampling
 from sbc_engine.model.figures import (
     ABANDONMENT,
+    BLOCKING,
     DELAY_PROBABILITY,
+    EARLY_ABANDONMENT,
     IN_SYSTEM,
     MEAN_WAIT,
     QUEUE_LENGTH,
@@ -20,10 +26,27 @@ from sbc_engine.model.figures import (
 _SLICES = 32  # Of a step, in each of which the wait is taken as a straight line.
 
 
-def fill_unstaffed(batch: Batch, request: Request, backlog: Floats, out: Floats) -> None:
-    """Overwrite those steps of `out`, given the backlog at the start of each interval."""
+class Filling(NamedTuple):
+    """A queue that nobody serves. Attempts join at one rate until `turn`, and then at another."""
+
+    queue: float  # At the start.
+    rate: float  # Of attempts.
+    patience: float
+    turn: float
+    joining_before: float  # The share of attempts that join.
+    joining_after: float
+
+
+def fill_unstaffed(
+    batch: Batch, request: Request, backlog: Floats, out: Floats, redial_rate: Floats | None = None
+) -> None:
+    """Overwrite those steps of `out`, given the backlog at the start of each interval.
+
+    `redial_rate` is each step's redials a second.
+    """
     if not batch.servers.all():
-        _fill(batch, request.sampling, backlog, out)
+        redial_rate = np.zeros(out.shape[1:]) if redial_rate is None else redial_rate
+        _fill(batch, request.sampling, backlog, redial_rate, out)
 
 
 @kernel
@@ -40,39 +63,76 @@ def stay(offered_wait: float, patience: float) -> float:
     return -patience * math.expm1(-offered_wait / patience)
 
 
+@subroutine
+def filling(queue: float, rate: float, patience: float, room: float) -> Filling:
+    """The room settles as a loss system whose servers are its places, each held for a patience.
+
+    All join a shorter queue than it settles at, and nobody joins one that overflows the room.
+    """
+    if room == math.inf or rate == 0:
+        return Filling(queue, rate, patience, math.inf, 1.0, 1.0)
+    if patience == math.inf:
+        return Filling(queue, rate, patience, max(room - queue, 0.0) / rate, 1.0, 0.0)
+    load = rate * patience
+    joining = 1 / (1 + 1 / weight_of_free_states(load, room))
+    if queue > room:
+        return Filling(queue, rate, patience, patience * math.log(queue / room), 0.0, joining)
+    turn = 0.0
+    if queue < load * joining:
+        turn = patience * math.log1p((load * joining - queue) / (load * (1 - joining)))
+    return Filling(queue, rate, patience, turn, 1.0, joining)
+
+
+@subroutine
+def queue_after(elapsed: float, filled: Filling) -> float:
+    queue, rate, patience, turn, before, after = filled
+    queue = unserved(queue, rate * before, patience, min(elapsed, turn))
+    return unserved(queue, rate * after, patience, elapsed - turn) if elapsed > turn else queue
+
+
 @kernel
-def _fill(batch: Batch, sampling: Sampling, backlog: Floats, out: Floats) -> None:
+def _fill(
+    batch: Batch, sampling: Sampling, backlog: Floats, redial_rate: Floats, out: Floats
+) -> None:
     interval, arrivals, servers = batch.interval, batch.arrivals, batch.servers
-    service_time, patience, answer_within = batch.service_time, batch.patience, batch.answer_within
     steps, at_end = sampling
     rows, intervals = arrivals.shape
     step = interval / steps
     for row in range(rows):
-        opening, crew, service = intervals, batch.final_servers[row], service_time[row, -1]
+        patience, room = batch.patience[row], batch.waiting_room[row]
+        opening, crew, service = intervals, batch.final_servers[row], batch.service_time[row, -1]
         for i in range(intervals - 1, -1, -1):
             if servers[row, i] > 0:
-                opening, crew, service = i, servers[row, i], service_time[row, i]
+                opening, crew, service = i, servers[row, i], batch.service_time[row, i]
                 continue
-            rate = arrivals[row, i] / interval
+            queue = backlog[row, i]
             for j in range(steps):
                 cell = out[:, row, i * steps + j]
-                queue = unserved(backlog[row, i], rate, patience[row], j * step)
+                rate = arrivals[row, i] / interval + redial_rate[row, i * steps + j]
+                filled = filling(queue, rate, patience, room)
                 closed_for = (opening - i) * interval - j * step
-                cell[SERVICE_LEVEL], cell[MEAN_WAIT] = _waits(
-                    queue, rate, step, closed_for, crew, service, patience[row], answer_within[row]
+                level, wait, early, joined = _waits(
+                    filled, step, closed_for, crew, service, batch.answer_within[row], room
                 )
-                cell[ABANDONMENT] = (
-                    cell[MEAN_WAIT] / patience[row] if patience[row] < math.inf else 0.0
-                )
-                if at_end:
-                    queue = unserved(queue, rate, patience[row], step)
-                else:
-                    queue = _mean_queue(queue, rate, patience[row], step)
-                cell[QUEUE_LENGTH] = cell[IN_SYSTEM] = queue
+                cell[SERVICE_LEVEL], cell[MEAN_WAIT], cell[BLOCKING] = level, wait, 1 - joined
+                cell[ABANDONMENT] = wait / patience if patience < math.inf else 0.0
+                cell[EARLY_ABANDONMENT] = min(early, cell[ABANDONMENT])
+                queue = queue_after(step, filled)
+                cell[QUEUE_LENGTH] = cell[IN_SYSTEM] = queue if at_end else _mean_over(step, filled)
                 cell[DELAY_PROBABILITY] = 1.0
 
 
-@kernel
+@subroutine
+def _mean_over(step: float, filled: Filling) -> float:
+    queue, rate, patience, turn, before, after = filled
+    if turn >= step:
+        return _mean_queue(queue, rate * before, patience, step)
+    first = turn * _mean_queue(queue, rate * before, patience, turn) if turn > 0 else 0.0
+    second = _mean_queue(queue_after(turn, filled), rate * after, patience, step - turn)
+    return (first + (step - turn) * second) / step
+
+
+@subroutine
 def _mean_queue(queue: float, rate: float, patience: float, step: float) -> float:
     stayed = stay(step, patience)
     if step < 1e-6 * patience:  # The general form cancels.
@@ -80,31 +140,46 @@ def _mean_queue(queue: float, rate: float, patience: float, step: float) -> floa
     return (queue * stayed + rate * patience * (step - stayed)) / step
 
 
-@kernel
+@subroutine
 def _waits(
-    queue: float,
-    rate: float,
+    filled: Filling,
     step: float,
     closed_for: float,
     crew: int,
     service: float,
-    patience: float,
     answer_within: float,
-) -> tuple[float, float]:
-    """A step's service level and mean wait, with the offered wait linear in each slice."""
-    if crew == 0:
-        return 0.0, patience
-    level = mean_wait = previous = 0.0
-    for edge in range(_SLICES + 1):
-        elapsed = step * edge / _SLICES
-        wait = closed_for - elapsed
-        ahead = unserved(queue, rate, patience, elapsed) * math.exp(-wait / patience)
-        wait += max(ahead + 1 - crew, 0.0) * service / crew
-        if edge > 0:
-            low, high = min(previous, wait), max(previous, wait)
-            if low < answer_within:
-                share = 1.0 if high <= answer_within else (answer_within - low) / (high - low)
-                level += share * math.exp(-(low + min(high, answer_within)) / 2 / patience)
-            mean_wait += stay((low + high) / 2, patience)
-        previous = wait
-    return level / _SLICES, mean_wait / _SLICES
+    room: float,
+) -> tuple[float, float, float, float]:
+    """A step's service level, mean wait, early abandonment and share who join the queue.
+
+    The times before and after the turn are sliced apart. The offered wait is linear in a slice.
+    """
+    patience, turn = filled.patience, min(filled.turn, step)
+    level = mean_wait = early = joined = 0.0
+    phases = ((0.0, turn, filled.joining_before), (turn, step - turn, filled.joining_after))
+    for begin, length, joining in phases:
+        weight = joining * length / step
+        joined += weight
+        if weight > 0 and crew == 0:
+            mean_wait += weight * patience * _SLICES
+            early -= weight * math.expm1(-answer_within / patience) * _SLICES
+        elif weight > 0:
+            previous = 0.0
+            for edge in range(_SLICES + 1):
+                elapsed = begin + length * edge / _SLICES
+                wait = closed_for - elapsed
+                ahead = min(queue_after(elapsed, filled), room - 1) * math.exp(-wait / patience)
+                wait += max(ahead + 1 - crew, 0.0) * service / crew
+                if edge > 0:
+                    low, high = min(previous, wait), max(previous, wait)
+                    share = 0.0  # Of the slice, with an offered wait within the threshold.
+                    if low < answer_within:
+                        share = min((answer_within - low) / (high - low), 1.0)
+                    gone = -math.expm1(-(low + min(high, answer_within)) / 2 / patience)
+                    level += weight * share * (1 - gone)
+                    early += weight * (
+                        share * gone - (1 - share) * math.expm1(-answer_within / patience)
+                    )
+                    mean_wait += weight * stay((low + high) / 2, patience)
+                previous = wait
+    return level / _SLICES, mean_wait / _SLICES, early / _SLICES, min(joined, 1.0)

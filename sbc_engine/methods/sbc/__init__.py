@@ -5,7 +5,8 @@ utilization; a waiting model with that utilization gives the rest. Where the per
 divide the interval, the interval is cut into ceil(interval / l) equal pieces, and the backlog is
 carried as a number of customers who come back at the rate backlog / l.
 
-This file walks the pieces and the reporting steps; `period` holds the equations.
+This file walks the pieces and the reporting steps; `period` holds the paper's equations, and
+`extension` what this project adds to them.
 """
 
 from typing import NamedTuple
@@ -13,24 +14,30 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from sbc_engine.compiling import kernel
-from sbc_engine.erlang import terms_to_expect
+from sbc_engine.compiling import kernel, subroutine
+from sbc_engine.erlang import places_to_expect, terms_to_expect
 from sbc_engine.errors import ScenarioError
 from sbc_engine.methods import steady
+from sbc_engine.methods.sbc.extension import extended_piece, per_attempt
 from sbc_engine.methods.sbc.period import (
     LANE_RECORD,
     LANES,
     MAR,
+    PAPERS_ROWS,
+    REDIAL_RATE,
+    ROWS,
     Lanes,
     backlog_queues,
-    extended_waiting_step,
     loss_step,
     waiting_step,
 )
-from sbc_engine.methods.unstaffed import fill_unstaffed, unserved
-from sbc_engine.model.batch import Batch, Columns, Floats, Integers, Request, Sampling
+from sbc_engine.methods.sbc.rest import resting_state
+from sbc_engine.methods.unstaffed import fill_unstaffed
+from sbc_engine.model.batch import MISSED, Batch, Columns, Floats, Integers, Request, Sampling
 from sbc_engine.model.durations import format_duration
 from sbc_engine.model.figures import (
+    BLOCKING,
+    EARLY_ABANDONMENT,
     FIGURE_COUNT,
     FIGURE_NAMES,
     OF_STATE,
@@ -45,6 +52,8 @@ MOST_PIECES = 1_000_000  # In one interval.
 _PIECE_IN_LANES, _TERM_IN_LANES = 9e-9, 0.22e-9  # A piece, and each term of its Erlang sums.
 _PIECE_ALONE, _TERM_ALONE = 40e-9, 1.5e-9  # The same under the extension, which has no lanes.
 _ERLANG_A = 200e-9  # What patience adds to a piece.
+_PLACE = 8e-9  # What each place of a waiting room adds.
+_GUESSES = 4  # How often a piece is solved to find its redials.
 _REPORTED_STEP = 30e-9
 
 
@@ -53,47 +62,55 @@ class Variant(NamedTuple):
 
     queue_from: int  # MAR, A1 or A2
     period: float  # 0 for each interval's own service time.
-    extended: bool  # With patience or general service, which the paper doesn't have.
 
 
 class Workspace(NamedTuple):
     """The arrays that `carry_over` works in and fills."""
 
     lanes: np.ndarray  # One LANE_RECORD
-    wanted: NDArray[np.bool_]  # Which figures to report.
-    carried: Floats  # (2, scenario): backlog and fluid backlog, at the start and then at the end.
+    wanted: NDArray[np.bool_]  # Which rows to report.
+    carried: Floats  # (3, scenario): backlog, fluid backlog and orbit, at the start, then the end.
     backlog: Floats  # (scenario, interval): the backlog at the start of each.
-    out: Floats  # (figure, scenario, step)
+    out: Floats  # (row, scenario, step)
 
 
 def solve(queue_from: int, batch: Batch, request: Request) -> Columns:
     space, extended = new_workspace(batch, request), needs_extension(batch)
+    variant = Variant(queue_from, request.period or 0.0)
     # Apart, so that the paper's own model keeps its vector lanes.
-    for is_extended in (False, True):
-        variant = Variant(queue_from, request.period or 0.0, is_extended)
-        carry_over(batch, np.flatnonzero(extended == is_extended), variant, request.sampling, space)
-    fill_unstaffed(batch, request, space.backlog, space.out)
-    return columns_of(space.out)
+    for extension, rows in ((None, np.flatnonzero(~extended)), (True, np.flatnonzero(extended))):
+        if len(rows):
+            carry_over(batch, rows, variant, request.sampling, space, extension)
+    figures, redial_rate = space.out[:FIGURE_COUNT], space.out[REDIAL_RATE]
+    fill_unstaffed(batch, request, space.backlog, figures, redial_rate)
+    columns = columns_of(figures)
+    if batch.redial.any():
+        steps = request.steps_per_interval
+        attempts = batch.arrivals.repeat(steps, axis=1) + redial_rate * batch.interval
+        columns["attempts"] = attempts / steps
+    return columns
 
 
 def new_workspace(batch: Batch, request: Request) -> Workspace:
     steps = batch.arrivals.shape[1] * request.steps_per_interval
+    wanted = np.array([name in request.measures for name in FIGURE_NAMES] + [batch.redial.any()])
+    wanted[BLOCKING] = np.isfinite(batch.waiting_room).any()
+    wanted[EARLY_ABANDONMENT] = batch.abandons != MISSED
     return Workspace(
         lanes=np.zeros(1, LANE_RECORD),
-        wanted=np.array([name in request.measures for name in FIGURE_NAMES]),
-        carried=starting_backlogs(batch, request.period),
+        wanted=wanted,
+        carried=starting_state(batch, request.period),
         backlog=np.empty_like(batch.arrivals),
-        out=np.zeros((FIGURE_COUNT, batch.size, steps)),
+        out=np.zeros((ROWS, batch.size, steps)),
     )
 
 
-def starting_backlogs(batch: Batch, period: float | None) -> Floats:
-    """The backlog and the fluid backlog. The first piece finds no server busy."""
-    if not batch.steady:
-        return np.array([batch.initial_in_system] * 2, np.float64)
-    periods = batch.service_time[:, 0] if period is None else np.full(batch.size, period)
-    overload = np.maximum(steady.fluid_amount(batch) - batch.servers[:, 0], 0)
-    return np.array([steady.backlog(batch, periods), overload])
+def starting_state(batch: Batch, period: float | None) -> Floats:
+    """What `Workspace.carried` starts with. The first piece finds no server busy."""
+    if batch.steady:
+        return resting_state(batch, period or 0.0)
+    present = batch.initial_in_system
+    return np.array([present, present, np.zeros(batch.size)])
 
 
 def check(batch: Batch, request: Request) -> None:
@@ -104,12 +121,18 @@ def check(batch: Batch, request: Request) -> None:
             f"interval into more than {MOST_PIECES:,} periods. Check the unit, or give a longer "
             "`period`."
         )
+    if batch.steady:  # Where all who fail try again, no room and no patience sheds any load.
+        endless = batch.take(batch.redial == 1)
+        never = np.full(endless.size, np.inf)
+        steady.check(endless._replace(patience=never, waiting_room=never))
 
 
 def estimate_seconds(batch: Batch, request: Request) -> float:
     pieces = np.ceil(batch.interval / (request.period or batch.service_time))
     terms = terms_to_expect(batch.servers)
     alone = _PIECE_ALONE + _TERM_ALONE * terms + _ERLANG_A * np.isfinite(batch.patience)[:, None]
+    alone += _PLACE * places_to_expect(batch)[:, None]
+    alone *= np.where(batch.redial > 0, _GUESSES, 1)[:, None]
     each = np.where(
         needs_extension(batch)[:, None], alone, _PIECE_IN_LANES + _TERM_IN_LANES * terms
     )
@@ -118,14 +141,23 @@ def estimate_seconds(batch: Batch, request: Request) -> float:
 
 
 def needs_extension(batch: Batch) -> NDArray[np.bool_]:
-    return np.isfinite(batch.patience) | (batch.service_cv != 1)
+    """Redials need none by themselves, since nobody then has a reason to try again."""
+    return np.isfinite(batch.patience) | np.isfinite(batch.waiting_room) | (batch.service_cv != 1)
 
 
 @kernel
 def carry_over(
-    batch: Batch, rows: Integers, variant: Variant, sampling: Sampling, space: Workspace
+    batch: Batch,
+    rows: Integers,
+    variant: Variant,
+    sampling: Sampling,
+    space: Workspace,
+    extension: bool | None,
 ) -> None:
-    """Take these rows through the horizon, a group of lanes at a time."""
+    """Take these rows through the horizon, a group of lanes at a time.
+
+    `extension` is None for the paper's own model. numba then compiles none of the extension.
+    """
     lanes, carried, backlog, out = space.lanes[0], space.carried, space.backlog, space.out
     row_of, steps = np.empty(LANES, np.int64), sampling.steps
     for first in range(0, len(rows), LANES):
@@ -134,39 +166,40 @@ def carry_over(
             row = row_of[i] = rows[first + min(i, width - 1)]  # Spare lanes repeat the last.
             lanes.patience[i] = batch.patience[row]
             lanes.answer_within[i] = batch.answer_within[row]
-            lanes.variability[i] = (1 + batch.service_cv[row] ** 2) / 2
-            lanes.next_backlog[i], lanes.next_fluid_backlog[i] = carried[0, row], carried[1, row]
+            lanes.next_backlog[i] = carried[0, row]
+            if extension is not None:
+                lanes.variability[i] = (1 + batch.service_cv[row] ** 2) / 2
+                lanes.room[i] = batch.waiting_room[row]
+                lanes.redial[i], lanes.redial_after[i] = batch.redial[row], batch.redial_after[row]
+                lanes.next_fluid_backlog[i], lanes.next_orbit[i] = carried[1, row], carried[2, row]
         for now in range(batch.arrivals.shape[1]):
             for i in range(LANES):
                 row = row_of[i]
                 lanes.rate[i] = batch.arrivals[row, now]
                 lanes.servers[i] = batch.servers[row, now]
                 lanes.service_time[i] = batch.service_time[row, now]
-                backlog[row, now] = lanes.next_backlog[i]
+                if extension is not None:
+                    lanes.first_rate[i] = batch.arrivals[row, now] / batch.interval
+                    lanes.is_open[i] = not batch.closed[row, now]
+            for i in range(width):  # The extension leaves the spare lanes behind.
+                backlog[row_of[i], now] = lanes.next_backlog[i]
             _begin_interval(lanes, batch.interval, variant.period)
             for step in range(now * steps, (now + 1) * steps):
-                _run_step(lanes, steps, width, variant, space.wanted[SERVICE_LEVEL])
-                for measure in range(FIGURE_COUNT):
+                _run_step(lanes, steps, width, variant, space.wanted[SERVICE_LEVEL], extension)
+                for measure in range(PAPERS_ROWS if extension is None else ROWS):
                     if space.wanted[measure]:
-                        last = sampling.at_end and OF_STATE[measure]
+                        last = sampling.at_end and measure < FIGURE_COUNT and OF_STATE[measure]
                         values = lanes.value[measure] if last else lanes.total[measure]
                         for i in range(width):
                             out[measure, row_of[i], step] = values[i]
-            if variant.extended:  # With no servers nobody retries, and the queue is known exactly.
-                for i in range(width):
-                    if lanes.servers[i] == 0:
-                        lanes.next_backlog[i] = lanes.next_fluid_backlog[i] = unserved(
-                            backlog[row_of[i], now],
-                            lanes.rate[i],
-                            lanes.patience[i],
-                            batch.interval,
-                        )
         for i in range(width):
-            carried[0, row_of[i]] = lanes.next_backlog[i]
-            carried[1, row_of[i]] = lanes.next_fluid_backlog[i]
+            row = row_of[i]
+            carried[0, row] = lanes.next_backlog[i]
+            if extension is not None:
+                carried[1, row], carried[2, row] = lanes.next_fluid_backlog[i], lanes.next_orbit[i]
 
 
-@kernel
+@subroutine
 def _begin_interval(lanes: Lanes, interval: float, given_period: float) -> None:
     for i in range(LANES):
         period = given_period if given_period > 0 else lanes.service_time[i]
@@ -180,18 +213,24 @@ def _begin_interval(lanes: Lanes, interval: float, given_period: float) -> None:
         lanes.left_in_piece[i] = 0.0
 
 
-@kernel
+@subroutine
 def _run_step(
-    lanes: Lanes, steps: int, width: int, variant: Variant, with_service_level: bool
+    lanes: Lanes,
+    steps: int,
+    width: int,
+    variant: Variant,
+    with_service_level: bool,
+    extension: bool | None,
 ) -> None:
     """Average the pieces that one reporting step overlaps into `total`.
 
     Lengths count in 1 / (pieces * steps) of an interval, so both kinds of edge are whole numbers.
     A lane that is still inside its piece solves it again, to the same values.
     """
+    rows = PAPERS_ROWS if extension is None else ROWS
     for i in range(LANES):
         lanes.left_in_step[i] = lanes.pieces[i]
-    for measure in range(FIGURE_COUNT):
+    for measure in range(rows):
         for i in range(LANES):
             lanes.total[measure, i] = 0.0
     unfinished = 1
@@ -201,9 +240,11 @@ def _run_step(
             left_in_step, left_in_piece = lanes.left_in_step[i], lanes.left_in_piece[i]
             starts = (left_in_piece == 0) & (left_in_step > 0)
             backlog, next_backlog = lanes.backlog[i], lanes.next_backlog[i]
-            fluid, next_fluid = lanes.fluid_backlog[i], lanes.next_fluid_backlog[i]
             lanes.backlog[i] = next_backlog if starts else backlog
-            lanes.fluid_backlog[i] = next_fluid if starts else fluid
+            if extension is not None:  # noqa: SIM102  numba prunes only a test that stands alone.
+                if starts:
+                    lanes.fluid_backlog[i] = lanes.next_fluid_backlog[i]
+                    lanes.orbit[i] = lanes.next_orbit[i]
             left_in_piece = float(steps) if starts else left_in_piece
             overlap = min(left_in_piece, left_in_step)
             lanes.weight[i] = overlap
@@ -212,16 +253,18 @@ def _run_step(
             starting += starts
             unfinished += left_in_step > overlap
         if starting:
-            loss_step(lanes)
-            if variant.extended:
-                extended_waiting_step(lanes, width, variant.queue_from)
-            else:
+            if extension is None:
+                loss_step(lanes)
                 waiting_step(lanes, with_service_level)
                 if variant.queue_from != MAR:
                     backlog_queues(lanes, variant.queue_from)
-        for measure in range(FIGURE_COUNT):
+            else:
+                extended_piece(lanes, width, variant.queue_from)
+        for measure in range(rows):
             for i in range(LANES):
                 lanes.total[measure, i] += lanes.weight[i] * lanes.value[measure, i]
-    for measure in range(FIGURE_COUNT):
+    for measure in range(rows):
         for i in range(LANES):
             lanes.total[measure, i] /= lanes.pieces[i]
+    if extension is not None:
+        per_attempt(lanes, width)

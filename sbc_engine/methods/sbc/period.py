@@ -11,7 +11,6 @@ from typing import Any
 import numpy as np
 
 from sbc_engine.compiling import inlined, kernel
-from sbc_engine.erlang import stationary
 from sbc_engine.model.figures import (
     DELAY_PROBABILITY,
     FIGURE_COUNT,
@@ -25,14 +24,26 @@ from sbc_engine.model.figures import (
 LANES = 64
 MAR, A1, A2 = range(3)  # The paper's three ways to the queue: equations 15, 17 and 19.
 
+# SBC's rows are the figures and the redials a second. The paper's model fills only the first few.
+REDIAL_RATE, ROWS = FIGURE_COUNT, FIGURE_COUNT + 1
+PAPERS_ROWS = 1 + max(
+    UTILIZATION, QUEUE_LENGTH, IN_SYSTEM, DELAY_PROBABILITY, SERVICE_LEVEL, MEAN_WAIT
+)
+
 _LANE_FIELDS = (
     # The scenario and its present interval
-    "rate",  # Arrivals a second, λ.
+    "rate",  # Attempts a second, λ: the next two together.
+    "first_rate",  # First attempts a second.
+    "redial_rate",  # Redials a second, in the present piece.
+    "is_open",  # 0 where a redial is lost, else 1.
     "servers",  # c
     "service_time",  # 1 / μ
     "patience",  # In seconds; infinite where nobody gives up.
     "answer_within",  # In seconds.
     "variability",  # (1 + cv²) / 2
+    "room",  # The most who can wait; infinite where there is no limit.
+    "redial",  # The chance that one who gave up or found no room tries again.
+    "redial_after",  # In seconds.
     # Worked out once an interval
     "per_servers",  # 1 / c
     "per_period",  # 1 / l
@@ -45,6 +56,11 @@ _LANE_FIELDS = (
     "next_backlog",  # At its end.
     "fluid_backlog",  # The part of `backlog` that overload alone would leave.
     "next_fluid_backlog",  # The same at the piece's end.
+    "orbit",  # Those who will redial.
+    "next_orbit",  # The same at the piece's end.
+    # The search for a piece's redial rate
+    "last_guess",  # The rate that was tried before the present one.
+    "last_outcome",  # The rate that it led to.
     # The Erlang sums
     "load",  # The erlangs that they are taken at.
     "per_load",  # 1 / load
@@ -62,8 +78,8 @@ _LANE_FIELDS = (
 LANE_RECORD = np.dtype(
     [
         *((name, np.float64, (LANES,)) for name in _LANE_FIELDS),
-        ("value", np.float64, (FIGURE_COUNT, LANES)),  # The present piece's figures.
-        ("total", np.float64, (FIGURE_COUNT, LANES)),  # Their mean over the present step.
+        ("value", np.float64, (ROWS, LANES)),  # The present piece's figures.
+        ("total", np.float64, (ROWS, LANES)),  # Their mean over the present step.
     ],
     align=True,
 )
@@ -124,52 +140,18 @@ def waiting_step(lanes: Lanes, with_service_level: bool) -> None:
 
 
 @kernel
-def extended_waiting_step(lanes: Lanes, width: int, queue_from: int) -> None:
-    """The waiting step with patience or general service: this project's own extension.
-
-    Blocked customers who give up join the load of an M/M/c+M model, so under constant input
-    that load settles at the true one. Variation in service stretches only the part of the queue
-    that chance made, not the part that overload would leave in a fluid model too; and while the
-    queue still grows like a random walk, only by the square root.
-    """
-    for i in range(width):
-        servers, service_time, piece = lanes.servers[i], lanes.service_time[i], lanes.piece[i]
-        fluid = lanes.fluid_backlog[i] + piece * (lanes.rate[i] - servers / service_time)
-        fluid = max(fluid, 0.0) / (1 + piece / lanes.patience[i])
-        lanes.next_fluid_backlog[i] = fluid
-        by_chance = max(1 - fluid / lanes.next_backlog[i], 0.0) if fluid > 0 else 1.0
-        growth = (lanes.next_backlog[i] - lanes.backlog[i]) * service_time / piece
-        settled = max(1 - growth / lanes.idle[i], 0.0) if growth > 0 else 1.0
-        variability = lanes.variability[i] ** (by_chance * (1 + settled) / 2)
-        lost = lanes.lost[i]
-        measures = stationary(
-            lanes.busy[i] + lost,
-            servers,
-            lanes.idle[i] - lost,
-            service_time,
-            lanes.patience[i],
-            lanes.answer_within[i],
-            variability,
-        )
-        for measure in range(FIGURE_COUNT):
-            lanes.value[measure, i] = measures[measure]
-        if queue_from != MAR:
-            _queue_from_backlog(lanes, i, queue_from, variability)
-
-
-@kernel
 def backlog_queues(lanes: Lanes, queue_from: int) -> None:
     """Replace MAR's queue by that of A1 or A2."""
     for i in range(LANES):
-        _queue_from_backlog(lanes, i, queue_from, 1.0)
+        queue_from_backlog(lanes, i, queue_from, 1.0, math.inf)
 
 
 @inlined
-def _queue_from_backlog(lanes: Lanes, i: int, queue_from: int, variability: float) -> None:
+def queue_from_backlog(lanes: Lanes, i: int, queue_from: int, stretch: float, most: float) -> None:
     queue = lanes.next_backlog[i]  # Equation 17
     if queue_from == A2:
         queue = max(queue - lanes.idle[i], 0.0)  # Equation 19
-    queue *= variability
+    queue = min(queue * stretch, most)
     lanes.value[QUEUE_LENGTH, i] = queue
     busy = lanes.value[UTILIZATION, i] * lanes.servers[i]
     lanes.value[IN_SYSTEM, i] = queue + busy  # Equations 18 and 20

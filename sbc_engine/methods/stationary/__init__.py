@@ -5,14 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sbc_engine.erlang import stationary_of_each, terms_to_expect
+from sbc_engine.erlang import places_to_expect, stationary_of_each, terms_to_expect
 from sbc_engine.errors import ScenarioError
 from sbc_engine.methods.stationary import arrival_rates
 from sbc_engine.methods.stationary.arrival_rates import Points
-from sbc_engine.model.batch import Batch, Columns, Floats, Integers, Request
+from sbc_engine.model.batch import MISSED, Batch, Columns, Floats, Integers, Request
 from sbc_engine.model.durations import format_duration
-from sbc_engine.model.figures import Figures, columns_of
-from sbc_engine.model.measures import MEASURES
+from sbc_engine.model.figures import FIGURE_NAMES, OF_STATE, columns_of
 
 MOST_PERIODS = 10_000_000
 _POINTS_AT_ONCE = 200_000
@@ -21,6 +20,7 @@ _POINTS_AT_ONCE = 200_000
 _POINT = 100e-9  # One stationary model, without its sums.
 _TERM = 1.5e-9  # Each term of those sums.
 _ERLANG_A = 250e-9  # What patience adds to a model.
+_PLACE = 8e-9  # Each place of a waiting room.
 # A rate that moves within an interval moves fastest just after it begins.
 _GRADED_EDGES = (np.arange(16) / 16) ** 2
 _SIMPSON = (np.array([0, 0.5, 1]), np.array([1, 4, 1]) / 6)
@@ -35,7 +35,8 @@ class Approximation:
     def solve(self, batch: Batch, request: Request) -> Columns:
         at, weights, first_points = self._points(batch, request)
         last_points = np.append(first_points[1:], len(weights)) - 1
-        names = [name for name in Figures._fields if name in request.measures]
+        names = [name for name in FIGURE_NAMES if name in request.measures]
+        names += ["early_abandonment"] * (batch.abandons != MISSED)
         columns = {name: np.empty((batch.size, len(first_points))) for name in names}
         at_once = max(_POINTS_AT_ONCE // len(weights), 1)
         for first in range(0, batch.size, at_once):
@@ -43,7 +44,7 @@ class Approximation:
             for name, values in self._measures(batch.take(rows), at, request).items():
                 if name not in columns:
                     continue
-                if request.at_end and not MEASURES[name].per_customer:
+                if request.at_end and OF_STATE[FIGURE_NAMES.index(name)]:
                     columns[name][rows] = values[:, last_points]
                 else:
                     sums = np.add.reduceat(values * weights, first_points, axis=1)
@@ -61,6 +62,7 @@ class Approximation:
     def estimate_seconds(self, batch: Batch, request: Request) -> float:
         terms = terms_to_expect(batch.servers).mean(axis=1)
         each = _POINT + _TERM * terms + _ERLANG_A * np.isfinite(batch.patience)
+        each += _PLACE * places_to_expect(batch)
         return float(each.sum() * len(self._points(batch, request)[1]))
 
     def _planning_period(self, request: Request) -> float | None:
@@ -69,14 +71,8 @@ class Approximation:
     def _measures(self, batch: Batch, at: Points, request: Request) -> Columns:
         service_time = arrival_rates.service_time(batch, at, self._planning_period(request))
         load = self.rate(batch, at, request.period) * service_time
-        values = stationary_of_each(
-            np.ascontiguousarray(np.nan_to_num(load)),
-            np.ascontiguousarray(batch.servers[:, at.interval], np.float64),
-            np.ascontiguousarray(service_time),
-            batch.patience,
-            batch.answer_within,
-            (1 + batch.service_cv**2) / 2,
-        )
+        servers = batch.servers[:, at.interval]
+        values = stationary_of_each(batch, np.nan_to_num(load), servers, service_time)
         values[:, np.isnan(load)] = np.nan
         return columns_of(values)
 

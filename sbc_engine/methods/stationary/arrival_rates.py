@@ -71,12 +71,10 @@ def effective(batch: Batch, at: Points, period: float | None) -> Floats:
     work = (batch.arrivals * batch.service_time).sum(axis=1, keepdims=True)
     load = work / (batch.interval * batch.arrivals.shape[1])
     wait = stationary_of_each(
+        batch,
         load,
         np.floor(batch.servers.mean(axis=1, keepdims=True) + 0.5),
         np.divide(work, arrivals, out=np.ones_like(work), where=arrivals > 0),
-        batch.patience,
-        batch.answer_within,
-        (1 + batch.service_cv**2) / 2,
     )[MEAN_WAIT]
     service, shift = batch.service_time[:, at.interval], np.nan_to_num(wait)
 

@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from sbc_engine.erlang import stationary
+from sbc_engine.erlang import stationary_in_room
+from sbc_engine.model.abandons import counting
 from sbc_engine.model.batch import Batch
 from sbc_engine.model.figures import Figures
 
@@ -18,6 +19,7 @@ class StationaryStepper:
         self._service_time = batch.service_time[0].tolist()
         variability = (1 + batch.service_cv[0] ** 2) / 2
         self._customers = (batch.patience[0], batch.answer_within[0], variability)
+        self._room, self._abandons = batch.waiting_room[0], batch.abandons
 
     def set_service_time(self, now: int, seconds: float) -> None:
         if now < len(self._load):
@@ -30,4 +32,7 @@ class StationaryStepper:
     def step(self, now: int, state: None) -> tuple[None, Figures]:
         load, servers = self._load[now], float(self.servers[now])
         spare = 0.0 if math.isclose(servers, load) else max(servers - load, 0.0)
-        return None, stationary(load, servers, spare, self._service_time[now], *self._customers)
+        figures = stationary_in_room(
+            load, servers, spare, self._service_time[now], *self._customers, self._room
+        )
+        return None, counting(self._abandons, figures)

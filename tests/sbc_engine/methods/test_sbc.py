@@ -111,6 +111,12 @@ def test_arrivals_wait_for_the_first_shift():
     assert solve(scenario, sample="end").queue_length[0] == approx(2)
 
 
+def test_a_long_closure_keeps_its_exact_queue_from_interval_to_interval():
+    scenario = Scenario(interval=600, arrivals=[12] * 3, servers=0, service_time=180, patience=900)
+    expected = 18 * (1 - np.exp(-np.array([600, 1200, 1800]) / 900))
+    assert_allclose(solve(scenario, sample="end").queue_length, expected, rtol=1e-12)
+
+
 @pytest.mark.parametrize("patience", [0.5, 30, 240, 2000])
 @pytest.mark.parametrize("load", [8, 20, 45])
 def test_with_patience_settles_at_erlang_a(load, patience):
