@@ -50,8 +50,10 @@ def test_a_what_if_has_no_actuals(command, flags):
 
 
 def test_a_total_of_some_intervals_is_not_set_beside_that_of_all(command):
-    write_report(["60%", ""], (1, ""), (2, ""))
+    write_report(["60%", "40%"])
+    Path("t.csv").write_text(Path("t.csv").read_text() + "\n2025-03-03 11:00,300,180,9,,,")
     _, out, err = command(*FLAGS)
     assert "Actual" in out and not re.search("service level .* actual:", out)
-    first = re.search(r"09:00:00 .* ([\d.]+%) +\S+s +\S+% +\S+% +\S+s +60.0%", out)[1]
-    assert f"was 60.0%, not {first}" in err
+    rows = pd.read_csv(io.StringIO(command(*FLAGS, "--format", "csv")[1]))
+    known = (rows["validated_service_level"] * rows["arrivals"])[:2].sum() / sum(CALLS)
+    assert f"was 45.0%, not {known:.1%}" in err
