@@ -4,13 +4,13 @@ from pathlib import Path
 
 from flows import tasks
 from flows.artifacts import name_run
-from flows.launching import flow_with_server, run_for
+from flows.launching import StudyGiven, flow_with_server, run_for
 from pipeline.run.summary import Summary
 
 
 @flow_with_server(name="evaluate-study")
 def evaluate_study(
-    study: str | Path,
+    study: StudyGiven,
     store: str | Path,
     scheduler: str | None = None,
     workers: int | None = None,
@@ -21,7 +21,7 @@ def evaluate_study(
     """Solve and validate a study into a store, resuming it if it is there, and write its report.
 
     Args:
-        study: The study file.
+        study: The study file, or what `pipeline.build_study` or `load_study` returns.
         store: A folder, or s3://bucket/key.
         scheduler: The address or scheduler file of a running Dask cluster.
         workers: The size of a local cluster. By default, one worker a core.
@@ -29,7 +29,7 @@ def evaluate_study(
         wait: How long the run may be without any worker.
         overwrite: Replace a store that this program wrote, instead of resuming it.
     """
-    name_run(Path(study).name)
+    name_run(Path(str(study)).name)
     with run_for(study, store, scheduler, workers, cluster, wait, overwrite) as run:
         tasks.prepare(run)
         tasks.evaluate(run)

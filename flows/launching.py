@@ -5,11 +5,12 @@ server, one is started, which takes long enough that the blocks are set going be
 """
 
 import inspect
+import os
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from contextvars import ContextVar
 from pathlib import Path
-from typing import Any, ParamSpec, TypeVar
+from typing import TYPE_CHECKING, Any, ParamSpec, TypeVar
 
 from prefect import Flow
 from prefect.context import FlowRunContext
@@ -18,6 +19,13 @@ from flows.parameters import new_run, placement_of, refuse_credentials
 from flows.server.configured import check_server, configured_server
 from flows.server.embedded import embedded_prefect
 from pipeline.run.driver import Run
+
+if TYPE_CHECKING:
+    from pipeline.study import Study
+
+    StudyGiven = str | Path | Study
+else:  # Prefect never sees a study itself, whose arrays it would copy into its database.
+    StudyGiven = str | Path
 
 Parameters = ParamSpec("Parameters")
 Result = TypeVar("Result")
@@ -36,7 +44,7 @@ def under_way(run: Run) -> Iterator[None]:
 
 
 def run_for(
-    study: str | Path,
+    study: StudyGiven,
     store: str | Path,
     scheduler: str | None,
     workers: int | None,
@@ -45,8 +53,9 @@ def run_for(
     overwrite: bool,
 ) -> Run:
     """The run that is under way for this call of the flow, or else a new one."""
+    source = Path(study) if isinstance(study, str) else study
     return _under_way.get() or new_run(
-        Path(study), store, placement_of(workers, scheduler, cluster, wait), overwrite
+        source, store, placement_of(workers, scheduler, cluster, wait), overwrite
     )
 
 
@@ -63,13 +72,19 @@ class _FlowWithServer(Flow):
         call = inspect.signature(self.fn).bind(*args, **own)
         call.apply_defaults()
         refuse_credentials(**call.arguments)
+        study = call.arguments["study"]
+        is_built = not isinstance(study, str | os.PathLike)
+        needs_server = not configured_server() and FlowRunContext.get() is None
         with ExitStack() as stack:
             if configured_server():
                 check_server()
-            elif FlowRunContext.get() is None:
+            if is_built or needs_server:
                 run = stack.enter_context(run_for(**call.arguments))
+                stack.enter_context(under_way(run))
+            if is_built:
+                call.arguments["study"] = run.study.name
+            if needs_server:
                 run.start()
                 run.display.say("Starting a temporary Prefect server meanwhile.")
-                stack.enter_context(under_way(run))
                 stack.enter_context(embedded_prefect())
-            return super().__call__(*args, **kwargs)
+            return super().__call__(**kwargs | call.arguments)

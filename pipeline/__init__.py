@@ -10,12 +10,14 @@ if TYPE_CHECKING:
     from pipeline.results.opening import open_results
     from pipeline.results.scheduled_runs import open_runs
     from pipeline.run.driver import run_study
+    from pipeline.study.building import build_study
     from pipeline.study.loading import load_study
     from pipeline.tables.reading import read_table
 
 __all__ = [
     "RunError",
     "StudyError",
+    "build_study",
     "load_study",
     "open_results",
     "open_runs",
@@ -25,6 +27,7 @@ __all__ = [
 
 # Imported on first use, so that reading a table costs no Dask or Zarr.
 _HOMES = {
+    "build_study": "pipeline.study.building",
     "load_study": "pipeline.study.loading",
     "open_results": "pipeline.results.opening",
     "open_runs": "pipeline.results.scheduled_runs",

@@ -11,7 +11,7 @@ _CHOICES = {
     *("method", "methods", "measures", "sample", "scenarios", "validate"),
     *("against", "format", "date_order"),
 }
-_USERS_OWN = ("columns", "where", "plan")  # Tables whose keys and values the user names
+_USERS_OWN = ("columns", "where", "plan", "what_if")  # Tables whose keys and values the user names
 
 
 def lowered(key: str, value: Any) -> Any:

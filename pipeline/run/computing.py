@@ -1,6 +1,5 @@
 """Solving one block: from its place in the plan to its encoded chunks."""
 
-import dataclasses
 from collections.abc import Iterator
 from typing import Any
 
@@ -13,10 +12,11 @@ from pipeline.store.arrays import block_arrays, chunk_key, chunk_shape
 from pipeline.study import Study
 from pipeline.study.blocks import BlockPlan
 from pipeline.study.checks import extremes
+from pipeline.study.leaves import leaves, scenario_of
 from pipeline.study.model import ROW
 from pipeline.study.solving import solve_scenarios
 from sbc_engine import Scenario, deviation, solve
-from sbc_engine.internal import FIELDS, Integers, inputs_by_step
+from sbc_engine.internal import Integers, inputs_by_step
 
 # An array's name, its method's place, and its values in the shape of the block's box.
 Piece = tuple[str, int, NDArray[Any]]
@@ -77,7 +77,8 @@ def input_pieces(study: Study, box: dict[str, range]) -> Iterator[Piece]:
         own = {dim: xr.Variable(dim, np.array(box[dim])) for dim in dims}
         scenario = study.at(dict.fromkeys(study.sizes, 0) | own)
         by_step = inputs_by_step(scenario, study.solving.step)[name]
-        values = by_step.transpose(*dims, "time").values
+        sizes = {dim: len(box[dim]) for dim in dims} | {"time": study.steps}
+        values = by_step.variable.set_dims(sizes).values
         yield name, 0, values
         if name == "servers":
             yield "server_hours", 0, np.asarray(values.sum(axis=-1) * study.step / 3600)
@@ -101,7 +102,7 @@ def warm(study: Study) -> None:
             "initial_in_system": "steady" if isinstance(scenario.initial_in_system, str) else 0,
             "initial_waiting": None,
         }
-        small = dataclasses.replace(scenario, **_two_intervals(scenario) | changes)
+        small = scenario_of(_two_intervals(scenario) | leaves(changes), scenario.classes or ())
         for method in study.methods:
             arguments = study.solve_arguments(method)
             arguments["replications"] = 2
@@ -109,10 +110,9 @@ def warm(study: Study) -> None:
 
 
 def _two_intervals(scenario: Scenario) -> dict[str, Any]:
-    """Each field that has a value an interval, cut to its first and last."""
-    values = {name: getattr(scenario, name) for name in FIELDS}
-    return {
-        name: value.isel(time=[0, -1]).drop_vars("time", errors="ignore")
-        for name, value in values.items()
-        if "time" in getattr(value, "dims", ())
-    }
+    """The leaves of one scenario, cut to its first interval and its last."""
+    flat = leaves(scenario)
+    for key, value in flat.items():
+        if isinstance(value, xr.Variable):
+            flat[key] = value.isel({ROW: -1, "time": [0, -1]}, missing_dims="ignore")
+    return flat

@@ -41,7 +41,7 @@ def run_study(
     """Solve a study into a store, or finish one that was begun.
 
     Args:
-        study: From `load_study`, or the path of a study file.
+        study: From `load_study` or `build_study`, or the path of a study file.
         store: A folder or an s3:// URL that the workers can reach.
         client: Any Dask client. None starts a local cluster, whose workers are spawned: a script
             needs the `if __name__ == "__main__":` guard.
@@ -117,10 +117,16 @@ class Run:
 
     @cached_property
     def study(self) -> "Study":
+        from pipeline.study import Study
         from pipeline.study.loading import load_study
 
         source = self._source
-        return load_study(source) if isinstance(source, str | os.PathLike) else source
+        if not isinstance(source, Study | str | os.PathLike):
+            raise StudyError(
+                f"study: got a {type(source).__name__}. Give the path of a study file, or make a "
+                "study from a scenario with pipeline.build_study(scenario)."
+            )
+        return source if isinstance(source, Study) else load_study(source)
 
     @property
     def is_prepared(self) -> bool:

@@ -128,6 +128,7 @@ def _disk(study: Study, plan: BlockPlan, packing: dict[str, float]) -> tuple[int
             files += math.ceil(written * math.prod(plan.grid.get(dim, 1) for dim in dims))
     if study.table:
         size += sum(values.nbytes for values in study.table.values.values())
+    size += sum(array.nbytes for array in study.arrays.values())
     return int(size + files * FILE_BYTES), files
 
 

@@ -77,6 +77,9 @@ def thresholds(study: Study) -> tuple[float, ...]:
     if "service_level" not in study.measures:
         return ()
     seconds = np.asarray(study.swept.get("answer_within", study.base["answer_within"]), float)
+    if classes := study.base.get("classes"):
+        each = [np.ravel(parts.get("answer_within", seconds)) for parts in classes.values()]
+        seconds = np.concatenate(each)
     return tuple(np.unique([seconds.min(), seconds.max()]).tolist())
 
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from pipeline.store import chunks
 from pipeline.study import Study
 from pipeline.study.blocks import BlockPlan
-from sbc_engine.internal import MEASURES
+from sbc_engine.internal import CLASS_DIM, MEASURES
 
 
 @dataclass(frozen=True)
@@ -20,13 +20,14 @@ def block_arrays(study: Study) -> dict[str, Array]:
     swept, arrays = tuple(study.sizes), {}
     for name in study.measures:
         measure = MEASURES[name]
-        arrays[name] = Array(("method", *swept, "time"), "<f4", measure.attrs)
+        each = (*swept, CLASS_DIM) if measure.by_class else swept
+        arrays[name] = Array(("method", *each, "time"), "<f4", measure.attrs)
         if study.sampler:
-            arrays[f"{name}_se"] = Array((*swept, "time"), "<f4", measure.error_attrs)
+            arrays[f"{name}_se"] = Array((*each, "time"), "<f4", measure.error_attrs)
         if measure.per_customer or name == "queue_length":
             kind = "overall" if measure.per_customer else "peak"
             attrs = measure.attrs | {"long_name": f"{kind} {measure.long_name}"}
-            arrays[f"{kind}_{name}"] = Array(("method", *swept), "<f4", attrs)
+            arrays[f"{kind}_{name}"] = Array(("method", *each), "<f4", attrs)
     demand, staffing = tuple(study.dims_of("arrivals")), tuple(study.dims_of("servers"))
     compared = ("method", *swept, "measure")
     return arrays | {
@@ -42,11 +43,11 @@ def block_arrays(study: Study) -> dict[str, Array]:
 
 def all_sizes(study: Study) -> dict[str, int]:
     others = {"method": len(study.methods), "time": study.steps, "measure": len(study.measures)}
-    return study.sizes | others
+    return study.sizes | others | ({CLASS_DIM: len(study.class_names)} if study.class_names else {})
 
 
 def chunk_shape(dims: Sequence[str], study: Study, plan: BlockPlan) -> list[int]:
-    """One method, one block's box, and all of time or of the measures."""
+    """One method, one block's box, and all of time, the classes or the measures."""
     edges = all_sizes(study) | plan.edges | {"method": 1}
     return [edges[dim] for dim in dims]
 

@@ -37,7 +37,7 @@ def create_or_resume(study: Study, files: Files, overwrite: bool, check_disk: Di
     elif faults := fixed_faults(files, record):
         contents = skeleton(study, record.plan)
         retried(lambda: files.write({key: contents[key] for key in faults if key in contents}))
-    if Study(record.settings).target != study.target:
+    if record.settings["target"] != study.settings["target"]:
         retargeted = record.changed(study=json.dumps(study.settings, ensure_ascii=False))
         retried(lambda: files.write({ROOT: retargeted.content()}))
 

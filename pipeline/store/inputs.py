@@ -10,12 +10,14 @@ import xarray as xr
 from pipeline.errors import StudyError
 from pipeline.store import chunks
 from pipeline.store.files import Files, Location, accessed, files_at
+from pipeline.store.reading import lazy_group
 from pipeline.store.record import Record, read_created_record
 from pipeline.study import Study
 from pipeline.study.blocks import BlockPlan
 from pipeline.tables.table import Table
 from sbc_engine.internal import Integers
 
+ARRAYS = "inputs/arrays"
 STAFFED = "inputs/staffed"
 MOST_STAFFING_PARTS = 256
 
@@ -29,6 +31,10 @@ def read_study(store: Location) -> Study:
 
 def stored_study(files: Files, record: Record) -> Study:
     study = Study(record.settings, stored_table(files, record))
+    if ARRAYS in record.nodes:
+        found = {str(name): x for name, x in lazy_group(files, record, ARRAYS).variables.items()}
+        arrays = {name[1:]: found.pop(name) for name in list(found) if name.startswith("_")}
+        study = dataclasses.replace(study, arrays=arrays, coords=found)
     if study.rule is None:
         return study
     shape, contents = record.chunk_shape(STAFFED), files.read(record.chunk_keys(STAFFED))
@@ -40,19 +46,24 @@ def stored_study(files: Files, record: Record) -> Study:
 
 
 def table_dataset(table: Table) -> xr.Dataset:
-    fields = table.fields
     start = table.start if isinstance(table.start, float | int) else table.start.isoformat()
     attrs = {"source": table.source, "rows": table.rows, "interval": table.interval, "start": start}
     attrs |= {name: value for name in ("zone", "split") if (value := getattr(table, name))}
     coords = {table.split: table.labels} if table.split else {}
-    return xr.Dataset({name: fields[name] for name in table.values}, coords, attrs)
+    return xr.Dataset(table.arrays, coords, attrs)
+
+
+def arrays_dataset(study: Study) -> xr.Dataset:
+    """A field may share its name with a coordinate, but no coordinate begins with "_"."""
+    return xr.Dataset({f"_{key}": array for key, array in study.arrays.items()}, study.coords)
 
 
 def stored_table(files: Files, record: Record) -> Table | None:
     if "table" not in record.settings:
         return None
     attrs = record.nodes["inputs"]["attributes"]
-    names = [path for path in record.nodes if path.startswith("inputs/") and path != STAFFED]
+    names = [path for path in record.nodes if path.rpartition("/")[0] == "inputs"]
+    names = [path for path in names if path not in (ARRAYS, STAFFED)]
     keys = [record.chunk_keys(path)[0] for path in names]  # They have one chunk each.
     values, labels = {}, None
     for path, key, content in zip(names, keys, files.read(keys), strict=True):
@@ -70,8 +81,11 @@ def stored_table(files: Files, record: Record) -> Table | None:
         start = pd.Timestamp(start)
         start = (start.tz_convert(attrs["zone"]) if start.tz else start).to_pydatetime()
     described = (attrs["source"], attrs["rows"], attrs["interval"], start, attrs.get("zone"))
+    classes = tuple(record.settings["table"].get("priority", ()))
     carries = Study(record.settings).carries
-    return Table(*described, values, attrs.get("split"), labels, carry_over=carries)
+    return Table(
+        *described, values, attrs.get("split"), labels, carry_over=carries, classes=classes
+    )
 
 
 def staffing_plan(study: Study) -> BlockPlan:

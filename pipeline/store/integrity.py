@@ -11,6 +11,7 @@ from pipeline.store.record import Record
 from pipeline.study import Study
 
 _COMPARISONS = ("deviation", "relative_deviation")
+_READ_AT_ONCE = 64
 
 
 def done_key(record: Record, block: int) -> str:
@@ -78,15 +79,18 @@ def fixed_faults(files: Files, record: Record) -> dict[str, str]:
 
 
 def _is_fixed(record: Record, path: str) -> bool:
-    coordinates = ("method", "measure", "time", "draw_factor", *AIDS, *record.plan.sizes)
-    return "/" in path or path in coordinates
+    is_index = record.nodes[path].get("dimension_names") == [path]
+    beside = ("draw_factor", *AIDS, *record.attrs.get("coordinates", "").split())
+    return "/" in path or is_index or path in beside
 
 
 def _faults(files: Files, keys: list[str]) -> dict[str, str]:
     faults = {}
-    for key, content in zip(keys, files.read(keys), strict=True):
-        if fault := _json_fault(content) if key.endswith(".json") else chunks.fault(content):
-            faults[key] = fault
+    for first in range(0, len(keys), _READ_AT_ONCE):
+        some = keys[first : first + _READ_AT_ONCE]
+        for key, content in zip(some, files.read(some), strict=True):
+            if fault := _json_fault(content) if key.endswith(".json") else chunks.fault(content):
+                faults[key] = fault
     return faults
 
 

@@ -40,6 +40,12 @@ def checked_dataset(files: Files, record: Record, done: set[int]) -> xr.Dataset:
     return results
 
 
+def lazy_group(files: Files, record: Record, group: str) -> xr.Dataset:
+    """Without Dask, so that a worker can read the part that it needs within its own task."""
+    store = CheckedStore(files, record, set())
+    return xr.open_zarr(store, group=group, chunks=None, consolidated=True, zarr_format=3)
+
+
 class CheckedStore(WrapperStore[Store]):
     """Serves the metadata that was checked when the store was opened, and chunks from its files.
 

@@ -1,6 +1,7 @@
 """The files of an empty store: metadata, coordinates and inputs, built in memory."""
 
 import warnings
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from pipeline.store.arrays import Array, all_sizes, block_arrays, chunk_shape
 from pipeline.study import Study
 from pipeline.study.blocks import BlockPlan
 from pipeline.study.sweep import KEYS
+from sbc_engine.internal import CLASS_DIM
 
 # With "." an array is one folder, where "/" would make a tree of them.
 _CHUNK_NAMES: Any = {"name": "default", "configuration": {"separator": "."}}
@@ -26,15 +28,7 @@ def skeleton(study: Study, plan: BlockPlan) -> dict[str, bytes]:
     store = MemoryStore(buffers)
     root = zarr.create_group(store, zarr_format=3)
     coordinates = with_aids(_coordinates(study))
-    _write_whole(root, coordinates)
-    beside = [str(name) for name in coordinates.coords if name not in coordinates.dims]
-    if "draw" in study.sizes:
-        # Chunked as the results are, or xarray would call the Dataset's chunks inconsistent.
-        array = Array(("draw",), "<f8", {"long_name": "factor on arrivals", "units": "1"})
-        factors = study.swept["draw"].values
-        _create(root, "draw_factor", array, factors.shape, [plan.edges["draw"]])[...] = factors
-        beside.append("draw_factor")
-    root.attrs["coordinates"] = " ".join(beside)
+    _write(root, coordinates, plan.edges)
     sizes = all_sizes(study)
     for name, array in block_arrays(study).items():
         shape = [sizes[dim] for dim in array.dims]
@@ -42,7 +36,9 @@ def skeleton(study: Study, plan: BlockPlan) -> dict[str, bytes]:
     root.create_group("progress")
     group = root.create_group("inputs")
     if study.table:
-        _write_whole(group, inputs.table_dataset(study.table))
+        _write(group, inputs.table_dataset(study.table), {})
+    if study.arrays or study.coords:
+        _write(group.create_group("arrays"), inputs.arrays_dataset(study), plan.edges)
     contents = _staffing(group, study)
     with warnings.catch_warnings():
         # Zarr warns that this is its own extension; without it, xarray warns every reader.
@@ -58,8 +54,15 @@ def _coordinates(study: Study) -> xr.Dataset:
         "time": study.time,
     }
     for dim, labels in study.labels.items():
-        attrs = {"long_name": KEYS[dim].long_name, "units": KEYS[dim].units} if dim in KEYS else {}
+        key = KEYS[dim] if dim in study.swept else None
+        attrs = {"long_name": key.long_name, "units": key.units} if key else {}
         coords[dim] = (dim, labels, {name: text for name, text in attrs.items() if text})
+    coords |= study.coords
+    if study.class_names:
+        coords[CLASS_DIM] = np.array(study.class_names, dtype=object)
+    if study.draws:
+        about = {"long_name": "factor on arrivals", "units": "1"}
+        coords["draw_factor"] = ("draw", study.swept["draw"].values, about)
     return xr.Dataset(coords=coords)
 
 
@@ -76,14 +79,21 @@ def _staffing(group: zarr.Group, study: Study) -> dict[str, bytes]:
     return contents
 
 
-def _write_whole(group: zarr.Group, dataset: xr.Dataset) -> None:
+def _write(group: zarr.Group, dataset: xr.Dataset, edges: Mapping[str, int]) -> None:
+    """An index is one chunk. The rest go by these edges, so that a block reads only its own."""
     group.attrs.update(dataset.attrs)
+    if beside := [str(name) for name in dataset.coords if name not in dataset.dims]:
+        group.attrs["coordinates"] = " ".join(beside)
     for name, variable in dataset.variables.items():
         if variable.dtype.kind in "mM":
-            variable = _encoded_times(variable, is_date=name != "time")
+            days = variable.values.astype(f"{variable.dtype.kind}8[D]")
+            is_date = name != "time" and variable.dtype.kind == "M" and (days == variable).all()
+            variable = _encoded_times(variable, bool(is_date))
         dtype = "str" if variable.dtype.kind in "OTU" else variable.dtype.name
         array = Array(tuple(map(str, variable.dims)), dtype, variable.attrs)
-        _create(group, str(name), array, variable.shape, variable.shape)[...] = variable.values
+        chunk = [edges.get(str(dim), size) for dim, size in variable.sizes.items()]
+        chunk = list(variable.shape) if name in dataset.dims else chunk
+        _create(group, str(name), array, variable.shape, chunk)[...] = variable.values
 
 
 def _encoded_times(variable: xr.Variable, is_date: bool) -> xr.Variable:

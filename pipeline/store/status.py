@@ -8,10 +8,10 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-from pipeline.errors import StudyError
+from pipeline.errors import RunError, StudyError
 from pipeline.store.failures import STAFFING, read_failures
 from pipeline.store.files import Files, Location, accessed, files_at
-from pipeline.store.inputs import STAFFED, stored_table
+from pipeline.store.inputs import STAFFED, stored_study
 from pipeline.store.integrity import block_faults, done_blocks, fixed_faults
 from pipeline.store.record import Record, read_record
 from pipeline.study import Study
@@ -96,8 +96,8 @@ def describe_block(labels: Mapping[str, NDArray[Any]], plan: BlockPlan, block: i
 
 def _labels(files: Files, record: Record) -> dict[str, Any]:
     try:
-        return Study(record.settings, stored_table(files, record)).labels
-    except StudyError:  # The table is damaged too, and the sweep's labels must do.
+        return stored_study(files, record).labels
+    except (StudyError, RunError):  # The inputs are damaged too, and the sweep's labels must do.
         return Study(record.settings).labels
 
 

@@ -62,7 +62,7 @@ def plan_blocks(study: Study) -> BlockPlan:
     # The square root weighs each block's overhead against workers idle during the last blocks.
     wanted = max(FEWEST_BLOCKS, 4 * math.sqrt(seconds), seconds / LONGEST_SECONDS)
     horizons = min(
-        study.horizon_count / min(wanted, MANY_BLOCKS), MOST_VALUES / study.horizon_steps
+        study.horizon_count / min(wanted, MANY_BLOCKS), MOST_VALUES / study.horizon_values
     )
     return BlockPlan(study.sizes, edges_for(study, study.sizes, horizons))
 
@@ -86,5 +86,5 @@ def cube(sizes: Mapping[str, int], volume: float) -> dict[str, int]:
 def seconds_each(study: Study, method: str) -> float:
     """The engine's estimate for a mean scenario, from some spread over the whole study."""
     count = study.horizon_count
-    horizons = sample.members(count, min(count, 256, 1 + MOST_VALUES // study.horizon_steps), 0)
+    horizons = sample.members(count, min(count, 256, 1 + MOST_VALUES // study.horizon_values), 0)
     return estimated_seconds(study, method, horizons) / len(horizons) * count / study.count

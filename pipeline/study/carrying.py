@@ -18,13 +18,14 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from pipeline.errors import StudyError
+from pipeline.study.leaves import LEAVES, leaves, scenario_of
 from pipeline.tables.messages import listed, quoted
 from pipeline.tables.reading import load_table
 from pipeline.tables.spec import TableSpec
 from pipeline.tables.spelling.clocks import weekday
 from pipeline.tables.table import Table
 from sbc_engine import Scenario
-from sbc_engine.internal import DAY, FIELDS, MEASURES, Integers
+from sbc_engine.internal import DAY, MEASURES, Integers, arrays_of
 
 Labelled = TypeVar("Labelled", xr.Dataset, xr.DataArray)
 
@@ -80,12 +81,13 @@ class Timeline:
 
     def joined(self, scenario: Scenario) -> Scenario:
         """A batch of all the days as one horizon. The start's customers are the first day's."""
-        fields = {name: self._along(name, getattr(scenario, name)) for name in FIELDS}
+        flat = {key: self._along(key, value) for key, value in leaves(scenario).items()}
         for name in ("arrivals", "servers"):
-            if fields[name] is not None:
-                fields[name] = fields[name] * xr.DataArray(self.rostered, dims="time")
-        fields["start"] = self.start
-        return Scenario(**fields)
+            if flat[name] is not None:
+                flat[name] = flat[name] * xr.Variable("time", self.rostered)
+        labelled = (array.indexes.items() for array in arrays_of(scenario).values())
+        coords = {dim: index for pairs in labelled for dim, index in pairs if dim != "time"}
+        return scenario_of(flat | {"start": self.start}, scenario.classes or (), coords)
 
     def cut(self, whole: Labelled) -> Labelled:
         """What runs along the horizon, at any step, by day and time of day."""
@@ -122,16 +124,15 @@ class Timeline:
 
     def _along(self, name: str, value: Any) -> Any:
         split = str(self.table.split)
-        if not isinstance(value, xr.DataArray) or not {split, "time"} & set(value.dims):
+        if not isinstance(value, xr.Variable) or not {split, "time"} & set(value.dims):
             return value
-        value = value.drop_vars([split, "time"], errors="ignore")
         if value.sizes.get("time", self.width) != self.width:
             raise StudyError(
                 f"{name} has {value.sizes['time']} intervals, but a day has {self.width}. "
                 "Give both the same number, or give a single value."
             )
         days, places = self._sources
-        if not FIELDS[name].by_interval:
+        if not LEAVES[name].by_interval:
             first = value.isel({split: days[0]})
             if not name.startswith("initial") and (value != first).any():
                 raise StudyError(
@@ -140,8 +141,8 @@ class Timeline:
                 )
             return first
         index = {split: days, "time": np.minimum(places, self.lengths[days] - 1)}
-        picks = {dim: xr.Variable(_JOINED, at) for dim, at in index.items() if dim in value.dims}
-        return value.isel(picks).rename({_JOINED: "time"})
+        picks = {dim: xr.Variable("time", at) for dim, at in index.items() if dim in value.dims}
+        return value.isel(picks)
 
 
 def is_by_day(table: Table | None) -> bool:

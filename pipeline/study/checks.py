@@ -1,12 +1,15 @@
 """A study's limits, and refusing before the run what the engine would refuse during it."""
 
+import math
+
 import numpy as np
+import xarray as xr
 
 from pipeline.errors import StudyError
 from pipeline.study.labels import describe_labels
 from pipeline.study.model import Study
 from pipeline.study.solving import in_parts
-from pipeline.study.sweep import KEYS
+from pipeline.study.sweep import KEYS, from_files
 from sbc_engine import ScenarioError
 from sbc_engine.internal import Integers, check
 
@@ -15,7 +18,8 @@ MOST_STEPS = 1_000_000
 MOST_VALUES = 20_000_000_000  # Scenarios times steps
 
 # A queue is longest where these are least and the others greatest.
-_RELIEF = ("server_scale", "extra_servers")
+_RELIEF = ("server_scale", "extra_servers", "availability", "concurrency", "redial_after")
+_MOST_COMBINED = 1000
 
 
 def check_size(study: Study) -> None:
@@ -29,7 +33,10 @@ def check_size(study: Study) -> None:
 def check_scenarios(study: Study) -> None:
     try:
         steps = study.steps
+        _check_windows(study)
     except ScenarioError as error:
+        if str(error).startswith("["):
+            raise StudyError(str(error)) from None
         section = "solve" if str(error).startswith("step") else "scenario"
         raise StudyError(f"[{section}] {error}") from None
     if study.horizon_steps > MOST_STEPS:
@@ -43,28 +50,47 @@ def check_scenarios(study: Study) -> None:
             f"[sweep]: {_product(study)} scenarios of {steps:,} steps are more than the "
             f"{MOST_VALUES:,} values that a measure may have. Take fewer, or divide the study."
         )
-    for part in in_parts(study, extremes(study), 2**20):
+    cases = math.prod(study.own_sizes.values())
+    each_case = np.arange(cases) * (study.count // cases)
+    for part in in_parts(study, np.union1d(extremes(study), each_case), 2**20):
         if refusal := _refusal(study, part):
             raise StudyError(_first_refusal(study, part, refusal))
 
 
 def extremes(study: Study) -> Integers:
-    """The least, greatest and most loaded corners of the sweep, for every day, plan and rule."""
-    if not study.sizes:
-        return np.zeros(1, np.int64)
-    numeric = {dim: study.swept[dim].values for dim in study.swept if KEYS[dim].numeric}
+    """The least, greatest and most loaded corners of the sweep, for every day, plan and rule.
+
+    Of an own batch they take the cases in which some field is least or greatest.
+    """
+    sizes = {dim: size for dim, size in study.sizes.items() if dim not in study.own_sizes}
+    numeric = {
+        dim: values.values
+        for dim, values in study.swept.items()
+        if KEYS[dim].numeric and not from_files(dim, study.settings["sweep"][dim])
+    }
     least = {dim: values.argmin() for dim, values in numeric.items()}
     greatest = {dim: values.argmax() for dim, values in numeric.items()}
     loaded = greatest | {dim: least[dim] for dim in _RELIEF if dim in numeric}
-    numbers = []
+    named = [dim for dim in sizes if dim not in numeric]
+    is_few = math.prod(sizes[dim] for dim in named) <= _MOST_COMBINED
+    found = []
     for corner in (least, greatest, loaded):
-        for varied in [dim for dim in study.sizes if dim not in numeric] or [""]:
-            index = [
-                np.arange(size) if dim == varied else np.array([corner.get(dim, 0)])
-                for dim, size in study.sizes.items()
-            ]
-            numbers.append(np.ravel_multi_index(tuple(index), tuple(study.sizes.values())))
-    return study.horizons_of(np.unique(np.concatenate(numbers)))
+        for varied in [named] if is_few else [[dim] for dim in named]:
+            numbers = np.array(study.settings.get("own", {}).get("extremes", [0]))
+            for dim, size in sizes.items():
+                places = np.arange(size) if dim in varied else np.array([corner.get(dim, 0)])
+                numbers = np.add.outer(numbers * size, places).ravel()
+            found.append(numbers)
+    return study.horizons_of(np.unique(np.concatenate(found)))
+
+
+def _check_windows(study: Study) -> None:
+    """A change may miss some days, but not all."""
+    index: dict[str, int | xr.Variable] = dict.fromkeys(study.sizes, 0)
+    if dim := study.calendar:
+        index[dim] = xr.Variable(dim, np.arange(study.sizes[dim]))
+    for at in range(len(study.what_ifs)):
+        study.at(index | {"what_if": at}, whole=True)
 
 
 def _refusal(study: Study, numbers: Integers) -> str | None:
@@ -74,8 +100,9 @@ def _refusal(study: Study, numbers: Integers) -> str | None:
             for method in study.methods:
                 place = "[validate]" if method == study.validator else "[solve]"
                 check(scenario, method, **study.solve_arguments(method))
+            place = "[scenario]"
     except ScenarioError as error:
-        return f"{place} {error}"
+        return str(error) if str(error).startswith("[") else f"{place} {error}"
     return None
 
 

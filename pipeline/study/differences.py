@@ -24,6 +24,8 @@ def setting_differences(old: dict[str, Any], new: dict[str, Any]) -> Iterator[st
                 place += f", item {item},"
             if json.dumps(was) != json.dumps(now):
                 yield f"{place} was {_brief(was)} and is {_brief(now)}"
+    if old.get("arrays") != new.get("arrays"):
+        yield "the values of its own cases, forecasts or plans have changed"
     if new.get("close_outside") and not old.get("close_outside"):
         yield "servers were on duty in the hour that a clock change adds to other days"
     if old["sweep"].keys() == new["sweep"].keys() and list(old["sweep"]) != list(new["sweep"]):
@@ -31,7 +33,7 @@ def setting_differences(old: dict[str, Any], new: dict[str, Any]) -> Iterator[st
 
 
 def table_differences(old: Table, new: Table) -> Iterator[str]:
-    for name in ("interval", "start", "zone", "split"):
+    for name in ("interval", "start", "zone", "split", "classes"):
         was, now = getattr(old, name), getattr(new, name)
         if was != now:
             yield f"the table's {name} was {was} and is {now}"

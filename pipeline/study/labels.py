@@ -18,7 +18,10 @@ Label = float | str | datetime.date | np.generic
 def plain(label: Label) -> Label:
     """A label as a Python string or number."""
     if isinstance(label, np.datetime64):
-        return str(label.astype("datetime64[D]"))
+        day = label.astype("datetime64[D]")
+        return str(day) if day == label else pd.Timestamp(label).isoformat()
+    if isinstance(label, np.timedelta64):
+        return str(pd.Timedelta(label))
     return label.item() if isinstance(label, np.generic) else label
 
 
@@ -44,6 +47,8 @@ def position(dim: str, labels: NDArray[Any], wanted: Label) -> int:
     label = wanted
     if labels.dtype.kind == "M" and isinstance(wanted, str | datetime.date):
         label = pd.to_datetime(wanted, errors="coerce").to_datetime64()
+    elif labels.dtype.kind == "m" and isinstance(wanted, str | datetime.timedelta):
+        label = pd.to_timedelta(wanted, errors="coerce").to_numpy()
     elif labels.dtype.kind == "f" and dim in FIELDS and FIELDS[dim].duration:
         label = to_seconds(wanted, dim)
     found = np.flatnonzero(labels == label)

@@ -1,56 +1,43 @@
 """From a study file to a checked `Study`."""
 
 import dataclasses
-import datetime
+import hashlib
 import os
 import re
-import sys
 import tomllib
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import xarray as xr
 
 from pipeline.errors import StudyError
-from pipeline.study import sweep
+from pipeline.study import sections, sweep
 from pipeline.study.carrying import carried_table
 from pipeline.study.checks import check_scenarios, check_size
+from pipeline.study.ensembles import read_ensemble
 from pipeline.study.model import ROW, Study
-from pipeline.study.schema import Solve, StaffingRule, StudyFile, Validate, check_keys, parse
+from pipeline.study.plans import read_plans
+from pipeline.study.schema import StudyFile, parse
 from pipeline.study.staffing import with_quick_staffing
 from pipeline.tables.files.decoding import decode
-from pipeline.tables.spec import TableSpec
+from pipeline.tables.spec import Column, TableSpec
 from pipeline.tables.table import Table
 from sbc_engine import ScenarioError
-from sbc_engine.internal import (
-    AUTO,
-    FIELDS,
-    JUDGES,
-    MEASURES,
-    METHODS,
-    checked,
-    method_for,
-    shown,
-    to_seconds,
-)
+from sbc_engine.internal import AUTO, CLASS_DIM, FIELDS, JUDGES, MEASURES, method_for
 
 MOST_FILE_BYTES = 20_000_000
 
-# Stores of format 1 spell out these fields even at their defaults. Any other field is written only
-# when it isn't at its default, so that a new field changes no earlier study's fingerprint.
-_ALWAYS_WRITTEN = {
-    *("interval", "arrivals", "servers", "service_time", "service_cv", "service_distribution"),
-    *("patience", "answer_within", "end_of_shift", "when_closed", "initial_in_system", "start"),
-}
 
-# Names in a store that a split column's dimension can't share.
-_TAKEN = {
-    *(ROW, "time", "method", "measure", "arrivals", "servers", "server_hours", "draw_factor"),
-    *("deviation", "relative_deviation", "validated", "done", "peak_queue_length"),
-    *("inputs", "progress", "staffed", "zarr.json", "run"),
-    *(form.format(name) for name in MEASURES for form in ("{}", "{}_se", "overall_{}")),
-    *sweep.KEYS,
-}
+@dataclasses.dataclass(frozen=True)
+class Own:
+    """What a scenario from Python has beyond what a study file can hold."""
+
+    arrays: dict[str, xr.Variable] = dataclasses.field(default_factory=dict)
+    coords: dict[str, xr.Variable] = dataclasses.field(default_factory=dict)
+    sizes: dict[str, int] = dataclasses.field(default_factory=dict)
+    extremes: list[int] = dataclasses.field(default_factory=list)
+    zone: str | None = None
 
 
 def load_study(path: str | os.PathLike[str]) -> Study:
@@ -62,13 +49,32 @@ def load_study(path: str | os.PathLike[str]) -> Study:
     path = Path(path).expanduser()
     document = _read(path)
     try:
-        study = _resolve(parse(StudyFile, document, ""), path)
-        check_size(study)
-        study = with_quick_staffing(study)
-        check_scenarios(study)
+        return checked_study(parse(StudyFile, document, ""), path.stem, path.parent, Own())
     except (StudyError, ScenarioError) as error:
         raise StudyError(f"{path.name}, {error}") from None
+
+
+def checked_study(file: StudyFile, name: str, folder: Path, own: Own) -> Study:
+    study = _with_sections(_with_inputs(file, name, folder, own), file)
+    check_size(study)
+    study = with_quick_staffing(study)
+    check_scenarios(study)
     return study
+
+
+def taken_names() -> set[str]:
+    """The names in a store that no dimension of the user's can share."""
+    return {
+        *(ROW, "time", "method", "measure", "arrivals", "servers", "server_hours", "draw_factor"),
+        *("deviation", "relative_deviation", "validated", "done", "peak_queue_length"),
+        *("inputs", "arrays", "progress", "staffed", "zarr.json", "run"),
+        *(form.format(name) for name in MEASURES for form in ("{}", "{}_se", "overall_{}")),
+    }
+
+
+def usable_name(header: str) -> str:
+    """A dimension's name is also that of a folder in the store."""
+    return re.sub(r'[\x00-\x1f/\\:*?"<>|\[\]]', "_", header).strip("_. ")[:60] or "split"
 
 
 def _read(path: Path) -> dict[str, Any]:
@@ -94,158 +100,103 @@ def _read(path: Path) -> dict[str, Any]:
         ) from None
 
 
-def _resolve(file: StudyFile, path: Path) -> Study:
+def _with_inputs(file: StudyFile, name: str, folder: Path, own: Own) -> Study:
+    """The scenarios, with every file read. How they are solved is still open."""
     swept = sweep.resolve(file.sweep)
-    given = _scenario_fields(file.scenario)
+    given = sections.scenario_fields(file.scenario)
     if "plan" in swept:
         given["servers"] = None
-    settings: dict[str, Any] = {"name": file.name or path.stem}
-    table = None
-    if file.table is not None:
-        spec = parse(TableSpec, file.table, "[table]")
-        # A swept field needs no column, unless a staffing rule wants its base value.
-        unread = {name: None for name in swept if name in FIELDS and not _rule(given)}
-        table = _with_usable_split(carried_table(spec, path.parent, unread | given))
+    settings: dict[str, Any] = {"name": file.name or name}
+    spec = None if file.table is None else parse(TableSpec, file.table, "[table]")
+    # A swept field needs no column, unless a staffing rule wants its base value.
+    unread = {key: None for key in swept if key in FIELDS and not sections.has_rule(given)} | given
+    column = swept.get("draw", {}).get("column")
+    class_names = list(given.get("classes", ()))
+    table, arrays = None, own.arrays
+
+    def with_column(servers: Column) -> Table:
+        if spec is None:
+            raise StudyError("a column needs a [table] to be in. Add one, or list the servers.")
+        others = {key: value for key, value in unread.items() if key != "servers"}
+        chosen = spec.with_columns(servers=servers)
+        if column:
+            read = read_ensemble(chosen, column, folder, others).mean
+        else:
+            read = carried_table(chosen, folder, others)
+        return _with_usable_split(read, bool(class_names))
+
+    if spec is not None:
+        if column:
+            ensemble = read_ensemble(spec, column, folder, unread)
+            read, swept["draw"] = ensemble.mean, ensemble.settings
+        else:
+            read = carried_table(spec, folder, unread)
+        table = _with_usable_split(read, has_classes=bool(class_names or read.classes))
+        if column:
+            dims = ["draw", *filter(None, [table.split]), "time"]
+            arrays = {key: xr.Variable(dims[: x.ndim], x) for key, x in ensemble.stacks.items()}
+        if table.classes:
+            table.fields_with({"classes": given.get("classes")})  # Refuses a class that it lacks.
+            class_names = list(table.classes)
+            if "classes" in given:
+                given["classes"] = {each: given["classes"].get(each, {}) for each in class_names}
         settings["table"] = spec.model_dump(mode="json", exclude_defaults=True)
         settings["table"]["path"] = _without_credentials(spec.path)
-    scenario = _with_defaults(given, table, swept)
-    features = _features(scenario, table, swept)
-    solve = _solve(file.solve, features)
-    validate = _validate(file.validation, solve, features)
-    if _rule(scenario) and scenario["servers"].get("method") == AUTO:
-        scenario["servers"]["method"] = method_for(AUTO, features, among=JUDGES)
-    settings |= {"scenario": scenario, "sweep": swept}
-    settings |= {"solve": solve.model_dump(), "validate": validate.model_dump()}
-    if table and table.outside is not None and "servers" not in table.values and not _rule(given):
-        settings["close_outside"] = True  # Left out elsewhere, to keep those studies' fingerprints.
-    if table and table.carry_over:
-        settings["carry_over"] = True  # Beside [table], whose settings the fingerprint leaves out.
-    return Study(settings | {"target": _target(file.target, solve)}, table)
-
-
-def _scenario_fields(section: dict[str, Any]) -> dict[str, Any]:
-    check_keys(section, FIELDS, "[scenario]")
-    try:
-        return {name: _scenario_field(name, value) for name, value in section.items()}
-    except (StudyError, ScenarioError) as error:
-        raise StudyError(f"[scenario] {error}") from None
-
-
-def _scenario_field(name: str, value: Any) -> Any:
-    """A field's value, checked, as a store keeps it in JSON."""
-    if not FIELDS[name].numeric:
-        read = checked(name, value)
-        if isinstance(read, datetime.datetime):
-            return read.isoformat()
-        return read if isinstance(read, float | str) else value
-    if name != "servers" or not isinstance(value, dict):
-        return sweep.plain_field(name, value)
-    rule = parse(StaffingRule, value, name).model_dump(exclude_none=True)
-    if "service_level" in rule:
-        rule.setdefault("method", "exact")
-    if list(rule) not in (["erlang_c"], ["occupancy"], ["service_level", "method"]):
+    elif column:
         raise StudyError(
-            "servers: give one rule: { erlang_c = 0.8 }, { occupancy = 0.85 } or "
-            "{ service_level = 0.8 }. Only the last takes a method."
+            "[sweep] draw: a column needs a [table] to be in. Add one; or in Python, give the "
+            "scenario's arrivals a dimension of their own."
         )
-    return rule
+    supplied = {"interval", "start", *table.values} if table else set(arrays)
+    settings["scenario"] = sections.with_defaults(given, supplied, table is not None, swept)
+    settings |= {"sweep": swept, "solve": {}, "validate": {}}
+    is_rostered = table and table.outside is not None and "servers" not in table.values
+    # Each is left out where it doesn't apply, which keeps earlier studies' fingerprints.
+    extras = {
+        "close_outside": bool(is_rostered) and not sections.has_rule(given),
+        "carry_over": bool(table and table.carry_over),
+        "classes": class_names,
+        "zone": own.zone,
+        "own": {"sizes": own.sizes, "extremes": own.extremes} if own.sizes else None,
+    }
+    settings |= {key: value for key, value in extras.items() if value}
+    study = Study(settings, table, arrays=arrays, coords=own.coords)
+    if study.plan_sources:
+        study, plans = read_plans(study, folder, with_column)
+        arrays = arrays | plans
+    digest = {"arrays": _digest(arrays, own.coords)} if arrays or own.coords else {}
+    return dataclasses.replace(study, settings=study.settings | digest, arrays=arrays)
 
 
-def _rule(fields: dict[str, Any]) -> bool:
-    return isinstance(fields.get("servers"), dict)
+def _with_sections(study: Study, file: StudyFile) -> Study:
+    sections.check_sweep_reaches(study)
+    features, scenario = sections.features(study), study.settings["scenario"]
+    solve = sections.solving(file.solve, features)
+    validate = sections.validation(file.validation, solve, features)
+    if study.rule and study.rule.method == AUTO:
+        judge = {"method": method_for(AUTO, features, among=JUDGES)}
+        scenario = scenario | {"servers": scenario["servers"] | judge}
+    settled = {"scenario": scenario, "solve": solve.model_dump(), "validate": validate.model_dump()}
+    settled["target"] = sections.target(file.target, solve, study.class_names)
+    return dataclasses.replace(study, settings=study.settings | settled)
 
 
-def _with_defaults(
-    given: dict[str, Any], table: Table | None, swept: dict[str, Any]
-) -> dict[str, Any]:
-    from_table = table.fields if table else {}
-    fields = {}
-    for name, field in FIELDS.items():
-        if name in given:
-            if name in _ALWAYS_WRITTEN or name in from_table or given[name] != _default(name):
-                fields[name] = given[name]
-        elif name in from_table or (name == "service_time" and name in swept and not _rule(given)):
-            continue
-        elif field.required or name == "servers":
-            remedy = "name its column under [table] columns" if table else "read it from a [table]"
-            if name in swept:
-                remedy += "; the staffing rule needs it before the sweep"
-            raise StudyError(f"[scenario] {name}: none is given. Add it here, or {remedy}.")
-        elif name in _ALWAYS_WRITTEN:
-            fields[name] = _default(name)
-    return fields
+def _digest(*groups: dict[str, xr.Variable]) -> str:
+    digest = hashlib.sha256()
+    for name, array in (pair for group in groups for pair in sorted(group.items())):
+        digest.update(repr((name, array.dims, array.shape, array.dtype.kind)).encode())
+        if array.dtype.kind == "O":
+            digest.update(repr(list(map(str, array.values.flat))).encode())
+        else:
+            digest.update(np.ascontiguousarray(array.values).reshape(-1).view(np.uint8).data)
+    return digest.hexdigest()
 
 
-def _features(scenario: dict[str, Any], table: Table | None, swept: dict[str, Any]) -> set[str]:
-    """The optional fields that some scenario moves from their default. They decide `auto`."""
-    values = (table.fields if table else {}) | scenario
-    values |= {name: sweep.labels(name, spec) for name, spec in swept.items() if name in FIELDS}
-    optional = (name for name in values if name in FIELDS and not FIELDS[name].required)
-    return {name for name in optional if np.any(np.asarray(values[name], object) != _default(name))}
-
-
-def _default(name: str) -> Any:
-    default = FIELDS[name].default
-    return None if default is None else _scenario_field(name, default)
-
-
-def _solve(section: dict[str, Any], features: set[str]) -> Solve:
-    solve = parse(Solve, section, "[solve]")
-    check_keys(solve.methods, [*METHODS, AUTO], "[solve] methods")
-    named = (method_for(name, features) for name in solve.methods)
-    solve.methods = list(dict.fromkeys(named))
-    check_keys(solve.measures, MEASURES, "[solve] measures")
-    if solve.period and not any(METHODS[name].takes_period for name in solve.methods):
-        takers = ", ".join(name for name, method in METHODS.items() if method.takes_period)
-        raise StudyError(
-            f"[solve] period: none of the methods has one. Leave it out; it is for {takers}."
-        )
-    return solve
-
-
-def _validate(section: dict[str, Any], solve: Solve, features: set[str]) -> Validate:
-    limits, place = section.get("max_deviation"), "[validate] max_deviation"
-    if isinstance(limits, dict):
-        check_keys(limits, solve.measures, place)
-        section = section | {"max_deviation": _amounts(limits, place)}
-    validate = parse(Validate, section, "[validate]")
-    if validate.method == AUTO:
-        validate.method = method_for(AUTO, features)
-    if limits and (validate.method == "none" or solve.methods == [validate.method]):
-        raise StudyError(
-            f'{place}: with method = "{validate.method}" there is nothing to compare. '
-            "Validate by another method, or leave the limit out."
-        )
-    return validate
-
-
-def _amounts(given: dict[str, Any], place: str) -> dict[str, float]:
-    """A figure for each of some measures, in that measure's unit."""
-    amounts = {}
-    for name, value in sorted(given.items()):
-        units = MEASURES[name].units
-        amount = to_seconds(value, f"{place} {name}") if units == "s" else value
-        most = 1 if units == "1" else sys.float_info.max
-        if type(amount) not in (int, float) or not 0 <= amount <= most:
-            wanted = "a share from 0 to 1, such as 0.1" if most == 1 else "a figure of 0 or more"
-            raise StudyError(f"{place} {name}: {shown(value)} can't be used. Give {wanted}.")
-        amounts[name] = float(amount)
-    return amounts
-
-
-def _target(section: dict[str, Any], solve: Solve) -> dict[str, float]:
-    check_keys(section, [name for name in MEASURES if MEASURES[name].per_customer], "[target]")
-    for name in section.keys() - solve.measures:
-        raise StudyError(f"[target] {name}: it isn't solved for. Add it to [solve] measures.")
-    return _amounts(section, "[target]")
-
-
-def _with_usable_split(table: Table) -> Table:
-    """A split column's header becomes the name of a folder in the store."""
+def _with_usable_split(table: Table, has_classes: bool) -> Table:
     if table.split is None:
         return table
-    name = re.sub(r'[\x00-\x1f/\\:*?"<>|\[\]]', "_", table.split).strip("_. ")[:60] or "split"
-    if name.lower() in _TAKEN:
+    name = usable_name(table.split)
+    if name.lower() in {*taken_names(), *sweep.KEYS, *[CLASS_DIM] * has_classes}:
         name += "_label"
     if name == table.split:
         return table

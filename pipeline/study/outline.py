@@ -4,9 +4,9 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, TypedDict
 
-from pipeline.study import sweep
+from pipeline.study import sweep, what_ifs
 from pipeline.study.schema import Draw, Solve, StaffingRule, Validate
-from sbc_engine.internal import METHODS
+from sbc_engine.internal import METHODS, Change
 
 
 class SolveArguments(TypedDict):
@@ -53,7 +53,26 @@ class Outline:
 
     @property
     def target(self) -> dict[str, float]:
-        return dict(self.settings["target"])
+        return {name: x for name, x in self.settings["target"].items() if not isinstance(x, dict)}
+
+    @property
+    def class_target(self) -> dict[str, dict[str, float]]:
+        """For each measure by class that has a target, the limit of each class that has one."""
+        return {name: x for name, x in self.settings["target"].items() if isinstance(x, dict)}
+
+    @property
+    def class_names(self) -> list[str]:
+        return list(self.settings.get("classes", ()))
+
+    @cached_property
+    def what_ifs(self) -> dict[str, list[Change]]:
+        return what_ifs.read(self.settings["sweep"].get("what_if", {}))
+
+    @property
+    def plan_sources(self) -> dict[str, dict[str, Any]]:
+        """For each plan from a file, its `column`, or its `roster` and its `cost` over all days."""
+        plans = self.settings["sweep"].get("plan", {})
+        return {name: plan for name, plan in plans.items() if isinstance(plan, dict)}
 
     @property
     def sweep_keys(self) -> list[str]:

@@ -4,13 +4,17 @@ A model's keys and their order go into a store and its fingerprint, so a new key
 there while it has its default.
 """
 
+import datetime
+import os
 from collections.abc import Collection, Mapping
 from typing import Any, Literal, TypeVar
 
+import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, ValidationInfo, field_validator
 
 from pipeline.choices import lowered
 from pipeline.errors import StudyError
+from pipeline.tables.spec import Column
 from sbc_engine import ScenarioError
 from sbc_engine.internal import (
     AUTO,
@@ -96,6 +100,22 @@ class Draw(Section):
     count: int = Field(ge=1)
     cv: float = Field(ge=0, le=10)
     seed: int = Field(0, ge=0, lt=2**32)
+    column: str | None = None  # With the user's own forecasts, of whose totals `cv` is measured
+
+
+class OwnDraws(Section):
+    column: str = Field(min_length=1)
+
+
+class PlanFile(Section):
+    column: Column | None = None
+    roster: str | None = Field(None, min_length=1)
+    # How to read the roster
+    columns: dict[str, str] | None = None
+    sheet: str | None = None
+    encoding: str | None = None
+    decimal: Literal[".", ","] | None = None
+    date_order: Literal["dmy", "mdy", "ymd"] | None = None
 
 
 class StaffingRule(Section):
@@ -142,6 +162,25 @@ def parse(model: type[Model], values: Mapping[str, object], place: str) -> Model
         raise StudyError(str(cause) if isinstance(cause, ScenarioError) else f"{where}: {cause}")
     rule = error["msg"].replace("Input should", "It must").replace("valid dictionary", "table")
     raise StudyError(f"{where}: {shown(error['input'])} can't be used. {rule}.")
+
+
+def as_json(value: Any) -> Any:
+    """Python's and TOML's values in the forms that JSON has, and that the same checks read."""
+    if isinstance(value, Mapping):
+        return {str(key): as_json(item) for key, item in value.items()}
+    if isinstance(value, np.datetime64 | np.timedelta64):
+        value = value.astype(f"{value.dtype.kind}8[us]").item()
+    if isinstance(value, datetime.timedelta):
+        return f"{value.total_seconds():f}s"
+    if isinstance(value, datetime.date | datetime.time):
+        return value.isoformat()
+    if hasattr(value, "__array__"):
+        array = np.asarray(value)
+        value = array.tolist() if array.dtype.kind not in "mM" else array[()]
+        return as_json(list(value) if array.ndim else value)
+    if isinstance(value, list | tuple | range):
+        return list(map(as_json, value))
+    return os.fspath(value) if isinstance(value, os.PathLike) else value
 
 
 def check_keys(given: Collection[str], known: Collection[str], place: str) -> None:

@@ -41,7 +41,7 @@ def in_parts(study: Study, numbers: Integers, most_values: int) -> list[Integers
 def estimated_seconds(study: Study, method: str, numbers: Integers) -> float:
     """What the engine expects `solve_scenarios` to cost, judged by a sample."""
     horizons, arguments = study.horizons_of(numbers), study.solve_arguments(method)
-    count = min(len(horizons), _MOST_ESTIMATED, 1 + MOST_VALUES // study.horizon_steps)
+    count = min(len(horizons), _MOST_ESTIMATED, 1 + MOST_VALUES // study.horizon_values)
     if not count:
         return 0.0
     some = horizons[np.linspace(0, len(horizons) - 1, count).round().astype(int)]
@@ -58,7 +58,7 @@ def in_order(results: list[xr.Dataset], places: list[Integers]) -> xr.Dataset:
 
 
 def _parts(study: Study, numbers: Integers, most_values: int) -> list[Integers]:
-    each = max(1, most_values // study.horizon_steps)
+    each = max(1, most_values // study.horizon_values)
     if not study.carries:
         return np.array_split(np.arange(len(numbers)), max(1, math.ceil(len(numbers) / each)))
     part = np.unique(numbers % study.horizon_count, return_inverse=True)[1] // each

@@ -12,7 +12,9 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from pipeline.errors import StudyError
-from pipeline.study.schema import Draw, Range, check_keys, parse
+from pipeline.study import what_ifs
+from pipeline.study.leaves import SERVICE_TIMES
+from pipeline.study.schema import Draw, OwnDraws, PlanFile, Range, check_keys, parse
 from sbc_engine import ScenarioError
 from sbc_engine.internal import FIELDS, MOST_SERVERS, Field, checked, shown, to_seconds
 
@@ -64,6 +66,7 @@ KEYS = {
     **{name: _replacing(field) for name, field in FIELDS.items() if field.swept},
     "plan": Key("staffing plan", replaces="servers", numeric=False, plain_name="plan"),
     "draw": Key("forecast draw", plain_name="draw"),
+    "what_if": Key("what-if", numeric=False),
 }
 
 # A batch of scenarios shares one value of each of these, so their labels are solved apart.
@@ -84,9 +87,13 @@ def resolve(sweep: Mapping[str, Any]) -> dict[str, Any]:
         place = f"[sweep] {name}"
         if name == "plan":
             resolved[name] = _plans(given, place)
+        elif name == "what_if":
+            example = "{ base = [], busy = [{ arrival_scale = 1.1 }] }"
+            resolved[name] = what_ifs.resolve(_table(given, place, example))
         elif name == "draw":
-            example = "{ count = 200, cv = 0.1, seed = 1 }"
-            resolved[name] = parse(Draw, _table(given, place, example), place).model_dump()
+            given = _table(given, place, '{ count = 200, cv = 0.1 } or { column = "member" }')
+            draws = parse(OwnDraws if "column" in given else Draw, given, place)
+            resolved[name] = draws.model_dump(exclude_none=True)
         elif isinstance(given, dict) and KEYS[name].numeric:
             resolved[name] = _range(name, given, place)
         else:
@@ -106,8 +113,8 @@ def draws_of(resolved: Mapping[str, Any]) -> Draw:
 
 def size(name: str, resolved: Any) -> int:
     if name == "draw":
-        return int(resolved["count"])
-    if name == "plan" or isinstance(resolved, list):
+        return int(resolved.get("count", 1))  # A column's is known once the table is read.
+    if not KEYS[name].numeric or isinstance(resolved, list):
         return len(resolved)
     first, last, step = _decimals(resolved)
     return int((last - first) / step) + 1
@@ -115,7 +122,8 @@ def size(name: str, resolved: Any) -> int:
 
 def labels(name: str, resolved: Any) -> NDArray[Any]:
     if name == "draw":
-        return np.arange(resolved["count"])
+        own = resolved.get("labels", range(resolved["count"]))
+        return np.array(own, object if isinstance(own[0], str) else np.int64)
     if not KEYS[name].numeric:
         return np.array(list(resolved), dtype=object)
     if isinstance(resolved, list):
@@ -128,11 +136,13 @@ def labels(name: str, resolved: Any) -> NDArray[Any]:
 
 def values(name: str, resolved: Any) -> xr.Variable:
     """What each label stands for, along the key's dimension."""
-    if name == "plan":
+    if name == "plan" and not from_files(name, resolved):
         rows = np.array(np.broadcast_arrays(*resolved.values()))
         return xr.Variable(("plan", "time")[: rows.ndim], rows)
     if name != "draw":
         return xr.Variable(name, labels(name, resolved))
+    if "factors" in resolved:
+        return xr.Variable(name, np.array(resolved["factors"]))
     count, variance = resolved["count"], resolved["cv"] ** 2
     if variance < 1e-30:
         return xr.Variable(name, np.ones(count))
@@ -141,8 +151,15 @@ def values(name: str, resolved: Any) -> xr.Variable:
     return xr.Variable(name, generator.gamma(1 / variance, variance, count))
 
 
+def from_files(name: str, resolved: Any) -> bool:
+    """Whether the key's values are among the study's arrays, and not in its settings."""
+    if name == "plan":
+        return any(isinstance(plan, dict) for plan in resolved.values())
+    return name == "draw" and "column" in resolved
+
+
 def apply(base: Mapping[str, Any], swept: Mapping[str, Any]) -> dict[str, Any]:
-    """The base fields under the swept values. The order of the keys plays no part."""
+    """The base leaves under the swept values. The order of the keys plays no part."""
     fields = dict(base)
     for name, value in swept.items():
         if replaced := KEYS[name].replaces:
@@ -151,7 +168,8 @@ def apply(base: Mapping[str, Any], swept: Mapping[str, Any]) -> dict[str, Any]:
         if name in swept:
             fields["arrivals"] = swept[name] * fields["arrivals"]
     if "service_time_scale" in swept:
-        fields["service_time"] = swept["service_time_scale"] * fields["service_time"]
+        for key in fields.keys() & SERVICE_TIMES:
+            fields[key] = swept["service_time_scale"] * fields[key]
     if swept.keys() & {"server_scale", "extra_servers", "shrinkage"}:
         rostered = swept.get("server_scale", 1) * fields["servers"] + swept.get("extra_servers", 0)
         present = rostered * (1 - swept.get("shrinkage", 0))
@@ -211,6 +229,9 @@ def _range(name: str, given: dict[str, Any], place: str) -> dict[str, Any]:
 def _plans(given: Any, place: str) -> dict[str, Any]:
     plans = {}
     for name, servers in _table(given, place, "{ lean = [4, 6, 5], safe = [5, 8, 6] }").items():
+        if isinstance(servers, dict):
+            plans[name] = _plan_file(servers, f'{place} "{name}"')
+            continue
         try:
             plans[name] = plain_field("servers", servers)
         except (StudyError, ScenarioError) as error:
@@ -220,6 +241,16 @@ def _plans(given: Any, place: str) -> dict[str, Any]:
         found = ", ".join(f'"{name}" has {length}' for name, length in lengths.items())
         raise StudyError(f"{place}: {found} intervals. Give every plan the same number.")
     return plans
+
+
+def _plan_file(given: dict[str, Any], place: str) -> dict[str, Any]:
+    source = parse(PlanFile, given, place).model_dump(exclude_none=True)
+    if list(source) != ["column"] and ("column" in source or "roster" not in source):
+        raise StudyError(
+            f'{place}: give a column of the table alone, as {{ column = "Roster A" }}, or a roster '
+            'file, as { roster = "shifts.csv" }.'
+        )
+    return source
 
 
 def plain_field(name: str, given: Any) -> Any:

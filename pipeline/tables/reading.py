@@ -95,6 +95,23 @@ def load_table(
     return _read(_cells(spec, folder), spec, given or {})
 
 
+def load_members(
+    spec: TableSpec, column: str, folder: Path | str, given: Mapping[str, Any]
+) -> dict[str, Table]:
+    """A table for each value of a column, as `where` would give them, from one pass of the file."""
+    cells = _cells(spec, folder)
+    sheet, spec, times, is_log = _wanted_rows(cells, spec, given, is_history=False)
+    sheet.used.add(at := sheet.find(column, "draw"))
+    groups, labels = row_filters.grouped(sheet, at)
+    members = {}
+    for group, label in enumerate(labels):
+        own = replace(sheet, notices=[*sheet.notices], readings=[*sheet.readings])
+        own.used, own.parts = {*sheet.used}, {*sheet.parts}
+        own_times = _keep(own, times, groups == group)
+        members[label] = _table(own, spec, own_times, is_log, given, cells.zone)
+    return members
+
+
 def _cells(spec: TableSpec, folder: Path | str) -> TextRows:
     path = spec.path if "://" in spec.path else Path(folder) / Path(spec.path).expanduser()
     return read_cells(
@@ -105,6 +122,13 @@ def _cells(spec: TableSpec, folder: Path | str) -> TextRows:
 def _read(
     cells: TextRows, spec: TableSpec, given: Mapping[str, Any], is_history: bool = False
 ) -> Table:
+    return _table(*_wanted_rows(cells, spec, given, is_history), given, cells.zone)
+
+
+def _wanted_rows(
+    cells: TextRows, spec: TableSpec, given: Mapping[str, Any], is_history: bool
+) -> tuple[Sheet, TableSpec, Times, bool]:
+    """With the settings as the file's form settles them, and whether it is a log."""
     interval = _interval(spec, given)
     sheet, spec = _plain_table(cells, spec)
     if spec.split and spec.split.lower() == "day" and not sheet.matches(spec.split):
@@ -120,6 +144,18 @@ def _read(
         times = _keep(sheet, times, calls.real_calls(sheet, spec, times))
     elif is_history:
         spec = prefer_actual(sheet, spec)
+    return sheet, spec, times, is_log
+
+
+def _table(
+    sheet: Sheet,
+    spec: TableSpec,
+    times: Times,
+    is_log: bool,
+    given: Mapping[str, Any],
+    own_zone: str | None,
+) -> Table:
+    interval = _interval(spec, given)
     spec = classes.pooling_classes(sheet, spec, is_log)
     split = row_filters.split_column(sheet, spec, times)
 
@@ -136,7 +172,7 @@ def _read(
         times = replace(times, clock=turns * interval)
     elif not is_log:
         times = unwind(sheet, through_the_week(sheet, with_ends(sheet, times), queues()), queues())
-    times, zone = localise(sheet, times, queues(), spec.zone or cells.zone)
+    times, zone = localise(sheet, times, queues(), spec.zone or own_zone)
     times = _keep(sheet, times, row_filters.within(sheet, spec, times))
     if spec.zone:
         times = _keep(sheet, times, _existing(sheet, spec, times, is_log))

@@ -22,7 +22,7 @@ import sbc_engine
 from flows import tasks
 from flows.scheduled import scheduled_study
 from flows.server.embedded import embedded_prefect
-from pipeline import RunError, StudyError, load_study, open_results, open_runs
+from pipeline import RunError, StudyError, build_study, load_study, open_results, open_runs
 from pipeline.results.scheduled_runs import run_store
 from pipeline.run import stages
 from tests.pipeline.studies import BY_DAY, DAYS, MORNING, UNVALIDATED, write_study
@@ -76,6 +76,16 @@ def test_the_flow_fills_a_store_and_shows_its_stages(prefect, scheduler, tmp_pat
     assert artifacts["morning-progress"] == 100
     worst = 100 * float(stored_deviation(tmp_path / "out.zarr").max())
     assert f"| {worst:.1f} points |" in artifacts["morning-summary"]
+
+
+def test_the_flow_takes_a_built_study_and_records_only_its_name(prefect, scheduler, tmp_path):
+    seconds = xr.DataArray([150, 200, 250], dims="case")
+    cases = sbc_engine.Scenario(interval="1h", arrivals=[60, 90], servers=7, service_time=seconds)
+    study = build_study(cases, name="own", validate={"method": "none"})
+    assert flows.evaluate_study(study, tmp_path / "out.zarr", scheduler).scenarios == 3
+    stored = open_results(tmp_path / "out.zarr").in_system.sel(solver="sbc")
+    assert stored.values == pytest.approx(sbc_engine.solve(cases).in_system.values, rel=1e-6)
+    assert latest_run(prefect).parameters["study"] == "own" and (tmp_path / "out.html").exists()
 
 
 def stored_deviation(store):
