@@ -6,7 +6,16 @@ from functools import partial
 from typing import Any
 
 from sbc_engine.errors import ScenarioError, TooLargeError
-from sbc_engine.methods import exact, fluid, near_exact, sbc, simulation, steady
+from sbc_engine.methods import (
+    closure,
+    exact,
+    fluid,
+    infinite_server,
+    near_exact,
+    sbc,
+    simulation,
+    steady,
+)
 from sbc_engine.methods.exact import cost as exact_cost
 from sbc_engine.methods.exact.stepper import ExactStepper
 from sbc_engine.methods.near_exact import cost as near_exact_cost
@@ -131,6 +140,23 @@ METHODS = {
         indifferent_to=_SHIFT_RULE,
         title="fluid",
         noun="the fluid model",
+    ),
+    "infinite_server": Method(
+        solve=infinite_server.solve,
+        estimate_seconds=infinite_server.estimate_seconds,
+        models=_CARRYING - {"patience"} | {"abandons"},
+        indifferent_to=_SHIFT_RULE,
+        title="infinite-server",
+        noun="the infinite-server model",
+    ),
+    "closure": Method(
+        solve=closure.solve,
+        estimate_seconds=closure.estimate_seconds,
+        check=closure.check,
+        models=_CARRYING | {"abandons"},
+        indifferent_to=_SHIFT_RULE,
+        title="closure",
+        noun="the two-moment closure",
     ),
     "exact": Method(
         solve=exact.solve,

@@ -26,11 +26,15 @@ MORNING = Scenario(
 CALCULATED = [name for name in METHODS if name != "simulation"]
 
 
+def takes_patience(method):
+    return METHODS[method].takes(["patience"])
+
+
 @pytest.mark.parametrize("method", CALCULATED)
 def test_a_batch_equals_its_members_to_the_bit(method):
     scale = xr.DataArray(np.linspace(0.2, 1.3, 35), coords={"scale": np.arange(35)})
     service = xr.DataArray(["70s", "3min", "20min"], coords={"pace": ["quick", "usual", "slow"]})
-    patience = xr.DataArray([np.inf, 100], dims="mood")
+    patience = xr.DataArray([np.inf, 100 if takes_patience(method) else np.inf], dims="mood")
     batch = replace(
         MORNING, arrivals=scale * MORNING.arrivals, service_time=service, patience=patience
     )
@@ -53,6 +57,7 @@ def test_a_batch_equals_its_members_to_the_bit(method):
 def test_measures_stay_in_range(method, scenario, sample):
     carries = METHODS[method].takes(["initial_in_system"])
     scenario = scenario if carries else replace(scenario, initial_in_system=0)
+    scenario = scenario if takes_patience(method) else replace(scenario, patience=None)
     result = solve(scenario, method, sample=sample)
     for name in STANDARD_MEASURES:
         measure = MEASURES[name]
@@ -73,10 +78,11 @@ def test_every_method_answers_a_stable_day(method, patience):
     day = Scenario(
         interval="10h", arrivals=[360] * 20, servers=2, service_time=100, patience=patience
     )
-    result = solve(day, method)
+    result = solve(day if takes_patience(method) else replace(day, patience=None), method)
     assert result.to_dataarray().notnull().all()
     # With patience as long as a service the number present is Poisson, and 2 - 3/e are busy.
-    busy = 2 - 3 / np.e if patience and method != "fluid" else 1
+    is_poisson = (patience and method != "fluid") or method == "infinite_server"
+    busy = 2 - 3 / np.e if is_poisson else 1
     assert result.utilization[-1] == approx(busy / 2, rel=1e-3)
 
 
