@@ -69,7 +69,7 @@ class Workspace(NamedTuple):
 
     lanes: np.ndarray  # One LANE_RECORD
     wanted: NDArray[np.bool_]  # Which rows to report.
-    carried: Floats  # (3, scenario): backlog, fluid backlog and orbit, at the start, then the end.
+    carried: Floats  # (4, scenario): backlog, fluid backlog, orbit, power; at the start, then end.
     backlog: Floats  # (scenario, interval): the backlog at the start of each.
     out: Floats  # (row, scenario, step)
 
@@ -109,8 +109,8 @@ def starting_state(batch: Batch, period: float | None) -> Floats:
     """What `Workspace.carried` starts with. The first piece finds no server busy."""
     if batch.steady:
         return resting_state(batch, period or 0.0)
-    present = batch.initial_in_system
-    return np.array([present, present, np.zeros(batch.size)])
+    present, nothing = batch.initial_in_system, np.zeros(batch.size)
+    return np.array([present, present, nothing, nothing])
 
 
 def check(batch: Batch, request: Request) -> None:
@@ -172,6 +172,7 @@ def carry_over(
                 lanes.room[i] = batch.waiting_room[row]
                 lanes.redial[i], lanes.redial_after[i] = batch.redial[row], batch.redial_after[row]
                 lanes.next_fluid_backlog[i], lanes.next_orbit[i] = carried[1, row], carried[2, row]
+                lanes.next_power[i] = carried[3, row]
         for now in range(batch.arrivals.shape[1]):
             for i in range(LANES):
                 row = row_of[i]
@@ -197,6 +198,7 @@ def carry_over(
             carried[0, row] = lanes.next_backlog[i]
             if extension is not None:
                 carried[1, row], carried[2, row] = lanes.next_fluid_backlog[i], lanes.next_orbit[i]
+                carried[3, row] = lanes.next_power[i]
 
 
 @subroutine
@@ -244,7 +246,7 @@ def _run_step(
             if extension is not None:  # noqa: SIM102  numba prunes only a test that stands alone.
                 if starts:
                     lanes.fluid_backlog[i] = lanes.next_fluid_backlog[i]
-                    lanes.orbit[i] = lanes.next_orbit[i]
+                    lanes.orbit[i], lanes.power[i] = lanes.next_orbit[i], lanes.next_power[i]
             left_in_piece = float(steps) if starts else left_in_piece
             overlap = min(left_in_piece, left_in_step)
             lanes.weight[i] = overlap

@@ -74,10 +74,8 @@ def _waiting_step(lanes: Lanes, i: int, queue_from: int) -> float:
         lost += cut * service_time / piece
     fluid = lanes.fluid_backlog[i] + piece * (lanes.rate[i] - servers / service_time)
     fluid = max(fluid, 0.0) / (1 + piece / lanes.patience[i])
-    fluid = lanes.next_fluid_backlog[i] = min(fluid, max(room, lanes.fluid_backlog[i]))
-    growth = (lanes.next_backlog[i] - lanes.backlog[i]) * service_time / piece
-    settled = max(1 - growth / lanes.idle[i], 0.0) if growth > 0 else 1.0
-    stretch = stretch_of(lanes.variability[i], lanes.next_backlog[i], fluid, settled)
+    lanes.next_fluid_backlog[i] = min(fluid, max(room, lanes.fluid_backlog[i]))
+    stretch = _stretch(lanes, i)
     figures = stationary_in_room(
         lanes.busy[i] + lost,
         servers,
@@ -95,15 +93,31 @@ def _waiting_step(lanes: Lanes, i: int, queue_from: int) -> float:
     return lanes.rate[i] * (figures.blocking + figures.abandonment)
 
 
-@inlined
-def stretch_of(variability: float, backlog: float, fluid: float, settled: float) -> float:
-    """How many times as long variation in service makes the queue.
+@subroutine
+def _stretch(lanes: Lanes, i: int) -> float:
+    """How many times as long variation in service makes the queue: a power of `variability`.
 
-    It stretches only the part that chance made, not the part that overload would leave in a fluid
-    model too; and while the queue still grows like a random walk, only by the square root.
+    While the queue still grows like a random walk, that is only the square root. The long services
+    of a cv above 1 also take time to gather, so there the power rises only as the queue relaxes.
     """
-    by_chance = max(1 - fluid / backlog, 0.0) if fluid > 0 else 1.0
-    return float(variability ** (by_chance * (1 + settled) / 2))
+    service_time, piece, idle = lanes.service_time[i], lanes.piece[i], lanes.idle[i]
+    variability = lanes.variability[i]
+    growth = (lanes.next_backlog[i] - lanes.backlog[i]) * service_time / piece
+    settled = max(1 - growth / idle, 0.0) if growth > 0 else 1.0
+    power = by_chance(lanes.next_backlog[i], lanes.next_fluid_backlog[i]) * (1 + settled) / 2
+    if variability > 1 and power > lanes.power[i]:
+        # 4c / idle² service times is M/M/c's relaxation time near full load.
+        relaxation = 4 * variability * service_time * (1 + lanes.servers[i] / idle**2)
+        left = math.exp(-piece / relaxation - piece / lanes.patience[i])
+        power -= (power - lanes.power[i]) * left
+    lanes.next_power[i] = power
+    return float(variability**power)
+
+
+@inlined
+def by_chance(backlog: float, fluid: float) -> float:
+    """The share of the backlog that chance made. Variation doesn't stretch what overload made."""
+    return max(1 - fluid / backlog, 0.0) if fluid > 0 else 1.0
 
 
 @inlined

@@ -51,13 +51,15 @@ _LANE_FIELDS = (
     "piece",  # The seconds in one.
     "threshold",  # `answer_within`, in service times.
     "staying",  # The share of the blocked whose patience outlasts their time to try again.
-    # Carried from piece to piece, in customers
+    # Carried from piece to piece; all but the powers are customers
     "backlog",  # At the start of the piece.
     "next_backlog",  # At its end.
     "fluid_backlog",  # The part of `backlog` that overload alone would leave.
     "next_fluid_backlog",  # The same at the piece's end.
     "orbit",  # Those who will redial.
     "next_orbit",  # The same at the piece's end.
+    "power",  # That of `variability` by which the last piece's queue was stretched.
+    "next_power",  # The same for this piece.
     # The search for a piece's redial rate
     "last_guess",  # The rate that was tried before the present one.
     "last_outcome",  # The rate that it led to.

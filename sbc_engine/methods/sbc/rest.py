@@ -6,7 +6,7 @@ import numpy as np
 
 from sbc_engine.compiling import kernel
 from sbc_engine.erlang import stationary_in_room, weight_of_free_states
-from sbc_engine.methods.sbc.extension import crowding, stretch_of
+from sbc_engine.methods.sbc.extension import by_chance, crowding
 from sbc_engine.model.batch import Batch, Floats
 
 _LEAST, _MOST = -80.0, 30.0  # The logarithms of erlangs between which a bisection searches.
@@ -15,8 +15,8 @@ _HALVINGS = 60
 
 @kernel
 def resting_state(batch: Batch, given_period: float) -> Floats:
-    """The backlog, the fluid backlog and the orbit, as (3, scenario)."""
-    state = np.zeros((3, len(batch.arrivals)))
+    """The backlog, the fluid backlog, the orbit and the stretch's power, as (4, scenario)."""
+    state = np.zeros((4, len(batch.arrivals)))
     for row in range(len(batch.arrivals)):
         service_time = batch.service_time[row, 0]
         period = given_period if given_period > 0 else service_time
@@ -27,6 +27,7 @@ def resting_state(batch: Batch, given_period: float) -> Floats:
             load += redials
         if load > 0:
             state[0, row], state[1, row] = _backlogs(batch, row, load, period)
+            state[3, row] = by_chance(state[0, row], state[1, row])
     return state
 
 
@@ -40,7 +41,7 @@ def _redial_load(batch: Batch, row: int, first_load: float, period: float) -> fl
         load, stretch = first_load + math.exp(middle), 1.0
         if variability != 1:
             backlog, fluid = _backlogs(batch, row, load, period)
-            stretch = stretch_of(variability, backlog, fluid, 1.0)
+            stretch = variability ** by_chance(backlog, fluid)
         figures = stationary_in_room(
             load,
             servers,

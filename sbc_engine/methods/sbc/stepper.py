@@ -1,4 +1,4 @@
-"""SBC as a judge of staffing. Its state is the backlog, the fluid backlog and the orbit."""
+"""SBC as a judge of staffing. Its state is what SBC carries from piece to piece."""
 
 import numpy as np
 

@@ -171,10 +171,24 @@ def test_variation_in_service_does_not_scale_an_overload():
         assert queue == approx(1600, rel=0.08)
 
 
-@pytest.mark.parametrize("cv", [0, 2])
+@pytest.mark.parametrize("cv", [0, 0.5])
 @pytest.mark.parametrize(("arrivals", "settled"), [(0.5, 0.75), (0.8, 0.36)])
 def test_variation_counts_less_while_the_queue_still_grows(cv, arrivals, settled):
     """One server's first period blocks a² / (1 + a) and idles 1 / (1 + a): 1 - a² has settled."""
     first = Scenario(interval=100, arrivals=[arrivals], servers=1, service_time=100)
     stretch = solve(replace(first, service_cv=cv)).mean_wait / solve(first).mean_wait
     assert stretch.item() == approx(((1 + cv**2) / 2) ** ((1 + settled) / 2), rel=1e-9)
+
+
+@pytest.mark.parametrize(
+    "day",
+    [
+        reference_day(),
+        Scenario(interval="30min", arrivals=[450] * 12, servers=50, service_time=180),
+    ],
+)
+def test_a_cv_of_two_is_better_corrected_than_ignored(day):
+    varied = replace(day, service_cv=2)
+    truth = solve(varied, "simulation", measures=["in_system"], replications=400)
+    corrected, ignored = (deviation(solve(each), truth).deviation.item() for each in (varied, day))
+    assert corrected < ignored
