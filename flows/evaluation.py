@@ -17,6 +17,7 @@ def evaluate_study(
     cluster: str | Path | None = None,
     wait: str | float | None = None,
     overwrite: bool = False,
+    reuse: str | Path | None = None,
 ) -> Summary:
     """Solve and validate a study into a store, resuming it if it is there, and write its report.
 
@@ -28,9 +29,10 @@ def evaluate_study(
         cluster: A cluster file.
         wait: How long the run may be without any worker.
         overwrite: Replace a store that this program wrote, instead of resuming it.
+        reuse: An earlier store, from which results for the same inputs and settings are copied.
     """
     name_run(Path(str(study)).name)
-    with run_for(study, store, scheduler, workers, cluster, wait, overwrite) as run:
+    with run_for(study, store, scheduler, workers, cluster, wait, overwrite, reuse) as run:
         tasks.prepare(run)
         tasks.evaluate(run)
         summary = tasks.summarise(run)

@@ -51,11 +51,12 @@ def run_for(
     cluster: str | Path | None,
     wait: str | float | None,
     overwrite: bool,
+    reuse: str | Path | None,
 ) -> Run:
     """The run that is under way for this call of the flow, or else a new one."""
     source = Path(study) if isinstance(study, str) else study
     return _under_way.get() or new_run(
-        source, store, placement_of(workers, scheduler, cluster, wait), overwrite
+        source, store, placement_of(workers, scheduler, cluster, wait), overwrite, reuse
     )
 
 

@@ -38,7 +38,11 @@ def placement_of(
 
 
 def new_run(
-    study: "Study | Path", store: str | Path, placement: Placement, overwrite: bool = False
+    study: "Study | Path",
+    store: str | Path,
+    placement: Placement,
+    overwrite: bool = False,
+    reuse: str | Path | None = None,
 ) -> Run:
     """A run that shows its progress on standard error."""
-    return Run(study, store, placement, overwrite=overwrite, display=ProgressDisplay())
+    return Run(study, store, placement, overwrite=overwrite, reuse=reuse, display=ProgressDisplay())

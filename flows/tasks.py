@@ -85,6 +85,8 @@ def summarise(run: Run) -> Summary:
     with message_only():
         summary = run.summarise()
     publish_summary(summary)
+    if run.reuse:
+        get_run_logger().info("%s", run.describe_reuse())
     get_run_logger().info("Finished, %s.", describe_validation(summary))
     return summary
 

@@ -4,7 +4,7 @@ import queue
 import time
 import uuid
 from collections import deque
-from collections.abc import Generator, Iterable
+from collections.abc import Callable, Generator, Iterable
 from concurrent.futures import CancelledError
 from contextlib import suppress
 
@@ -23,10 +23,16 @@ _RESUME = "What is done is kept: start the same run again to resume."
 
 
 def dispatch(
-    client: Client, task: Task, target: Target, numbers: Iterable[int], worker_timeout: float
+    client: Client,
+    task: Task,
+    target: Target,
+    numbers: Iterable[int],
+    worker_timeout: float,
+    arguments: Callable[[int], tuple[object, ...]] = lambda _: (),
 ) -> Generator[tuple[int, Receipt] | None]:
     """Yield each number with its receipt, and None when a tick passes without one.
 
+    `arguments` gives what a task takes after its number.
     Closing the iterator cancels what is in flight.
     """
     waiting, suspects, prefix = deque(numbers), deque[int](), uuid.uuid4().hex
@@ -36,7 +42,7 @@ def dispatch(
 
     def submit(number: int, alone: bool) -> None:
         key = (f"{task.__name__}-{prefix}", number, int(alone))
-        future = client.submit(attempt, task, target, number, key=key)
+        future = client.submit(attempt, task, target, number, *arguments(number), key=key)
         flying[future] = number, alone
         future.add_done_callback(landed.put)
 

@@ -4,10 +4,12 @@
 local workers load the engine while this process does.
 """
 
+import dataclasses
 import importlib
 import multiprocessing
 import os
 import threading
+import warnings
 from collections.abc import Callable
 from concurrent.futures import Future, wait
 from contextlib import AbstractContextManager, ExitStack, nullcontext
@@ -22,6 +24,7 @@ from pipeline.errors import RunError, StudyError
 from pipeline.text import counted, rough_time
 
 if TYPE_CHECKING:
+    from pipeline.run.reusing import Source
     from pipeline.run.stages import Progress
     from pipeline.run.summary import Summary
     from pipeline.store.files import Location
@@ -37,6 +40,7 @@ def run_study(
     client: Client | None = None,
     *,
     overwrite: bool = False,
+    reuse: "Location | None" = None,
 ) -> "Summary":
     """Solve a study into a store, or finish one that was begun.
 
@@ -46,16 +50,21 @@ def run_study(
         client: Any Dask client. None starts a local cluster, whose workers are spawned: a script
             needs the `if __name__ == "__main__":` guard.
         overwrite: Replace the store if this program wrote it.
+        reuse: An earlier store. Results for the same inputs and settings are copied from it.
 
     Returns:
-        The validation figures. Its `breaches` says where `max_deviation` was passed.
+        The validation figures. Its `breaches` says where `max_deviation` was passed, and `reused`
+        and `solved` count the scenarios that this call copied and solved.
 
     Raises:
         StudyError: For bad input, or a store that holds another study.
         RunError: If the run could not finish. Calling again resumes it.
     """
-    with Run(study, store, Placement(client=client), overwrite=overwrite, report=False) as run:
+    placement = Placement(client=client)
+    with Run(study, store, placement, overwrite=overwrite, reuse=reuse, report=False) as run:
         run.prepare()  # Bad input should not wait for a cluster to start and stop.
+        for notice in run.source.notices(run.study) if run.source else ():
+            warnings.warn(notice, stacklevel=2)
         return run.finish()
 
 
@@ -90,6 +99,7 @@ class Run:
         placement: Placement,
         *,
         overwrite: bool = False,
+        reuse: "Location | None" = None,
         report: bool = True,
         display: Display | None = None,
     ) -> None:
@@ -101,7 +111,8 @@ class Run:
         self.progress: Progress | None = None
         self.summary: Summary | None = None
         self.answer = ""  # The report's, in a sentence.
-        self._source = study
+        self.reuse = None if reuse is None else os.fspath(reuse)
+        self._given = study
         self._overwrite = overwrite
         self._wants_report = report
         self._status: Status | None = None
@@ -120,13 +131,29 @@ class Run:
         from pipeline.study import Study
         from pipeline.study.loading import load_study
 
-        source = self._source
-        if not isinstance(source, Study | str | os.PathLike):
+        given = self._given
+        if not isinstance(given, Study | str | os.PathLike):
             raise StudyError(
-                f"study: got a {type(source).__name__}. Give the path of a study file, or make a "
+                f"study: got a {type(given).__name__}. Give the path of a study file, or make a "
                 "study from a scenario with pipeline.build_study(scenario)."
             )
-        return source if isinstance(source, Study) else load_study(source)
+        return given if isinstance(given, Study) else load_study(given)
+
+    @cached_property
+    def source(self) -> "Source | None":
+        """The store to reuse."""
+        from pipeline.run.reusing import Source
+
+        return None if self.reuse is None else Source.at(self.reuse, self.study, self.store)
+
+    def describe_reuse(self) -> str:
+        """How many scenarios were copied and how many solved, once the run has summarised."""
+        assert self.summary and self.progress
+        partly = self.progress.scenarios_partly_reused
+        return (
+            f"Reused {counted(self.summary.reused, 'scenario')} from {self.reuse}, and solved "
+            f"{self.summary.solved:,}{f', {partly:,} of them by only some methods' * bool(partly)}."
+        )
 
     @property
     def is_prepared(self) -> bool:
@@ -149,6 +176,7 @@ class Run:
         from pipeline.run import stages
 
         if self._status is None:
+            self.source  # noqa: B018  Refused, if it must be, before anything is written.
             self._status = stages.prepare(self.study, self.store, overwrite=self._overwrite)
         return self._status
 
@@ -167,7 +195,7 @@ class Run:
             f"{status.name}: {counted(status.scenarios, 'scenario')}{resumed}, "
             f"on {self.placement.describe()}."
         )
-        for notice in self.study.notices:
+        for notice in self.study.notices + (self.source.notices(self.study) if self.source else []):
             self.display.say(f"Note: {notice}")
         self._stopping = threading.Event()
         self._evaluation = Future()
@@ -189,7 +217,8 @@ class Run:
                 watch(self.progress)
                 if self._wants_report:  # Load matplotlib now, while this thread has time.
                     importlib.import_module("pipeline.report")
-            return evaluation.result()
+            self.progress = evaluation.result()
+            return self.progress
         finally:
             self._stop()
 
@@ -198,6 +227,10 @@ class Run:
         from pipeline.run import stages
 
         self.summary = stages.summarise(self.store)
+        if progress := self.progress:
+            reused = progress.scenarios_reused
+            solved = progress.scenarios_done - progress.scenarios_resumed - reused
+            self.summary = dataclasses.replace(self.summary, reused=reused, solved=solved)
         return self.summary
 
     def report(self) -> str:
@@ -228,7 +261,9 @@ class Run:
             self._wait_for_a_worker(client, heed_stop)
             timeout = self.placement.outage_timeout
             outcome.set_result(
-                stages.evaluate(self.store, client, on_progress=note, worker_timeout=timeout)
+                stages.evaluate(
+                    self.store, client, on_progress=note, worker_timeout=timeout, reuse=self.source
+                )
             )
         except BaseException as error:
             outcome.set_exception(error)

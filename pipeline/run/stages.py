@@ -16,6 +16,7 @@ from pipeline.retrying import retried
 from pipeline.run import worker
 from pipeline.run.dispatch import dispatch
 from pipeline.run.estimate import check_disk
+from pipeline.run.reusing import Source
 from pipeline.run.summary import Summary, deviations, thresholds
 from pipeline.store import failures
 from pipeline.store.creating import create_or_resume
@@ -26,6 +27,7 @@ from pipeline.store.record import ROOT, find_record, now, read_created_record
 from pipeline.store.status import Status, describe_block, read_status
 from pipeline.study import Study
 from pipeline.study.labels import describe_span
+from sbc_engine.internal import engine_digest
 
 _RESUME = "What is done is kept: remove the cause and start the same run again."
 
@@ -42,6 +44,8 @@ class Progress:
     seconds: float
     rate: float | None  # Scenarios a second in this run
     seconds_left: float | None
+    scenarios_reused: int = 0  # Of those done in this run, the ones copied from another store
+    scenarios_partly_reused: int = 0  # And those copied for some methods, but solved for others
 
 
 def prepare(study: Study, store: Location, *, overwrite: bool = False) -> Status:
@@ -57,15 +61,16 @@ def evaluate(
     *,
     on_progress: Callable[[Progress], None] | None = None,
     worker_timeout: float = 600,
+    reuse: Source | None = None,
 ) -> Progress:
-    """Solve every block that is not done, or is done but damaged.
+    """Solve every block that is not done, or is done but damaged; or copy it from `reuse`.
 
     `on_progress` is called in this thread after each block, and twice a second in between. An
     exception from it stops the run. So does a cluster without workers for `worker_timeout` s.
     """
     files = files_at(store)
     with failing_as(RunError, files, _RESUME):
-        return _Evaluation(files, client, on_progress, worker_timeout).run()
+        return _Evaluation(files, client, on_progress, worker_timeout, reuse).run()
 
 
 def summarise(store: Location) -> Summary:
@@ -98,6 +103,13 @@ def summarise(store: Location) -> Summary:
     )
 
 
+_Arguments = Callable[[int], tuple[object, ...]]
+
+
+def _nothing(number: int) -> tuple[object, ...]:
+    return ()
+
+
 class _Evaluation:
     """Staff if the study's rule needs it, check what earlier runs did, and solve the rest."""
 
@@ -107,9 +119,11 @@ class _Evaluation:
         client: Client,
         on_progress: Callable[[Progress], None] | None,
         worker_timeout: float,
+        reuse: Source | None,
     ) -> None:
         self.files, self.client, self.worker_timeout = files, client, worker_timeout
-        self.on_progress = on_progress
+        self.on_progress, self.reuse = on_progress, reuse
+        self.reused = self.partly_reused = 0
         self.record = read_created_record(files)
         self.plan = self.record.plan
         self.study = retried(lambda: stored_study(files, self.record))
@@ -146,9 +160,15 @@ class _Evaluation:
             seconds=now - self.began,
             rate=rate,
             seconds_left=(self.study.count - done) / rate if rate else None,
+            scenarios_reused=self.reused,
+            scenarios_partly_reused=self.partly_reused,
         )
 
     def _staff(self) -> None:
+        self._reopen()
+        if self.reuse:
+            earlier = self.reuse.staffing_chunks(self.study)
+            retried(lambda: self.files.write(earlier))
         faults = retried(lambda: fixed_faults(self.files, self.record))
         keys = self.record.chunk_keys(STAFFED)
         parts = [part for part, key in enumerate(keys) if key in faults]
@@ -175,8 +195,8 @@ class _Evaluation:
         blocks = [block for block in range(self.plan.count) if block not in self.done]
         if blocks:
             self._reopen()
-        noted = 0.0
-        with closing(self._each("solving", worker.solve_block, blocks)) as outcomes:
+        noted, arguments = 0.0, self._reuse_by_block() if blocks else _nothing
+        with closing(self._each("solving", worker.solve_block, blocks, arguments)) as outcomes:
             for block, error in outcomes:
                 if error is None:
                     self.done.add(block)
@@ -187,14 +207,32 @@ class _Evaluation:
                     failures.note_failures(self.files, self.failed)
                     noted = time.monotonic()
 
+    def _reuse_by_block(self) -> _Arguments:
+        if self.reuse is None:
+            return _nothing
+        staffed = retried(lambda: stored_study(self.files, self.record))
+        numbers = self.reuse.numbers_for(staffed)
+        source = worker.Target(self.reuse.files.url, self.reuse.record.id)
+
+        def arguments(block: int) -> tuple[object, ...]:
+            own = numbers[self.plan.numbers(self.plan.box(block)).reshape(-1)]
+            return ((source, own),) if own.max() >= 0 else ()
+
+        return arguments
+
     def _each(
-        self, phase: str, task: worker.Task, numbers: Iterable[int]
+        self,
+        phase: str,
+        task: worker.Task,
+        numbers: Iterable[int],
+        arguments: _Arguments = _nothing,
     ) -> Generator[tuple[int, str | None]]:
         """Each number with its error, if any. Progress is reported once the caller has it."""
         self.phase, self.phase_began = phase, time.monotonic()
         target = worker.Target(self.files.url, self.record.id)
         self._report()
-        with closing(dispatch(self.client, task, target, numbers, self.worker_timeout)) as events:
+        events = dispatch(self.client, task, target, numbers, self.worker_timeout, arguments)
+        with closing(events):
             for event in events:
                 if event is not None:
                     number, receipt = event
@@ -202,6 +240,8 @@ class _Evaluation:
                         raise self._unseen(receipt.error)
                     if receipt.other_version:
                         raise other_versions([str(receipt.error)])
+                    self.reused += receipt.reused.wholly
+                    self.partly_reused += receipt.reused.partly
                     yield number, receipt.error
                 self._report()
 
@@ -210,10 +250,14 @@ class _Evaluation:
             self.on_progress(self.progress())
 
     def _reopen(self) -> None:
-        """Take back the mark `finished` before blocks are solved again, so no reader trusts it."""
-        if self.record.finished:
+        """Take back the mark `finished` before more is solved, so that no reader trusts it.
+
+        A store that two engines have filled names neither, and so is never reused.
+        """
+        is_mixed = self.record.attrs.get("engine") not in (None, engine_digest())
+        if self.record.finished or is_mixed:
             self._check_not_replaced()
-            self.record = self.record.changed(finished=None)
+            self.record = self.record.changed(finished=None, **{"engine": None} if is_mixed else {})
             retried(lambda: self.files.write({ROOT: self.record.content()}))
 
     def _check_outcome(self) -> None:

@@ -1,7 +1,7 @@
 """How far each method lay from the validator, gathered block by block in bounded memory."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -46,6 +46,9 @@ class Summary:
     deviations: tuple[Deviation, ...]
     methods: tuple[str, ...] = ()  # Those that solved every scenario
     thresholds: tuple[float, ...] = ()  # The least and greatest `answer_within`, if it counts
+    # Of the scenarios that this run did: those copied from `reuse`, and those it solved.
+    reused: int = field(default=0, compare=False)
+    solved: int = field(default=0, compare=False)
 
     @property
     def breaches(self) -> tuple[str, ...]:

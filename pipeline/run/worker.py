@@ -8,6 +8,7 @@ import os
 import platform
 import socket
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache, lru_cache, partial
 from importlib import metadata
@@ -15,13 +16,15 @@ from importlib import metadata
 from distributed import get_worker
 
 from pipeline.retrying import retried
-from pipeline.run.computing import block_chunks
+from pipeline.run.computing import Counts, block_chunks
+from pipeline.store.copying import Copies, read_copies
 from pipeline.store.files import Files, files_at
 from pipeline.store.inputs import staffing_chunk, staffing_rows, stored_study
 from pipeline.store.integrity import block_faults, done_key
 from pipeline.store.record import PROGRAM, Record, find_record
 from pipeline.study import Study
 from pipeline.study.staffing import staff_rows
+from sbc_engine.internal import Integers
 
 LONGEST_REASON = 500
 # Read once, so that it is the version of the code in this process even after an upgrade on disk.
@@ -43,6 +46,7 @@ class Receipt:
     error: str | None = None
     store_unseen: bool = False
     other_version: bool = False
+    reused: Counts = Counts()  # noqa: RUF009
 
 
 class _StoreUnseenError(Exception):
@@ -53,13 +57,13 @@ class _OtherVersionError(Exception):
     pass
 
 
-Task = Callable[[Target, int], None]
+Task = Callable[..., Counts | None]  # Of a target, a number and whatever comes with that number
 
 
-def attempt(task: Task, target: Target, number: int) -> Receipt:
+def attempt(task: Task, target: Target, number: int, *arguments: object) -> Receipt:
     """Errors return as text, so that no traceback or pickled exception has to travel."""
     try:
-        task(target, number)
+        reused = task(target, number, *arguments)
     except _StoreUnseenError as error:
         return Receipt(f"a worker on {socket.gethostname()} {error}", store_unseen=True)
     except _OtherVersionError:
@@ -68,20 +72,22 @@ def attempt(task: Task, target: Target, number: int) -> Receipt:
         return Receipt(f"Can't write or read the store: {error.strerror or error}"[:LONGEST_REASON])
     except Exception as error:
         return Receipt(f"{type(error).__name__}: {error}"[:LONGEST_REASON])
-    return Receipt()
+    return Receipt(reused=reused or Counts())
 
 
-def solve_block(target: Target, block: int) -> None:
+def solve_block(target: Target, block: int, reuse: tuple[Target, Integers] | None = None) -> Counts:
+    """`reuse` is an earlier store, and the number there of each of the block's scenarios."""
     _reuse_freed_memory()
     files, record = _open(target)
     study = _study(target)
     if study.provisional:  # This worker cached the study before the staffing was all written.
         _study.cache_clear()
         study = _study(target)
-    contents = block_chunks(study, record.plan, block)
+    contents, counts = block_chunks(study, record.plan, block, reuse and _copies(study, *reuse))
     done = done_key(record, block)
     mark = {done: contents.pop(done)}
     _write(files, target, contents, mark)  # The mark last, so that a block marked done is whole.
+    return counts
 
 
 def check_block(target: Target, block: int) -> None:
@@ -94,6 +100,16 @@ def staff_part(target: Target, part: int) -> None:
     study = _study(target)
     servers = staff_rows(study, staffing_rows(study, part))
     _write(_open(target)[0], target, staffing_chunk(study, part, servers))
+
+
+def _copies(study: Study, source: Target, numbers: Integers) -> Copies | None:
+    """None where the earlier store can't be read, since solving gives the same."""
+    with suppress(OSError, _StoreUnseenError):
+        files, record = _open(source)
+        copies = read_copies(study, files, record, numbers)
+        _own_record(files, source)  # It may have been replaced meanwhile.
+        return copies
+    return None
 
 
 @cache

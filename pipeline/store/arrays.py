@@ -6,7 +6,10 @@ from dataclasses import dataclass, field
 from pipeline.store import chunks
 from pipeline.study import Study
 from pipeline.study.blocks import BlockPlan
+from pipeline.study.outline import Outline
 from sbc_engine.internal import CLASS_DIM, MEASURES
+
+COMPARISONS = ("deviation", "relative_deviation")
 
 
 @dataclass(frozen=True)
@@ -24,8 +27,7 @@ def block_arrays(study: Study) -> dict[str, Array]:
         arrays[name] = Array(("method", *each, "time"), "<f4", measure.attrs)
         if study.sampler:
             arrays[f"{name}_se"] = Array((*each, "time"), "<f4", measure.error_attrs)
-        if measure.per_customer or name == "queue_length":
-            kind = "overall" if measure.per_customer else "peak"
+        if kind := _summary_kind(name):
             attrs = measure.attrs | {"long_name": f"{kind} {measure.long_name}"}
             arrays[f"{kind}_{name}"] = Array(("method", *each), "<f4", attrs)
     demand, staffing = tuple(study.dims_of("arrivals")), tuple(study.dims_of("servers"))
@@ -41,6 +43,13 @@ def block_arrays(study: Study) -> dict[str, Array]:
     }
 
 
+def result_names(study: Outline, method: str) -> list[str]:
+    """The arrays that a method's solution fills. A store has one method's standard errors."""
+    summaries = [f"{kind}_{name}" for name in study.measures if (kind := _summary_kind(name))]
+    errors = [f"{name}_se" for name in study.measures if method == study.sampler]
+    return [*study.measures, *summaries, *errors]
+
+
 def all_sizes(study: Study) -> dict[str, int]:
     others = {"method": len(study.methods), "time": study.steps, "measure": len(study.measures)}
     return study.sizes | others | ({CLASS_DIM: len(study.class_names)} if study.class_names else {})
@@ -54,6 +63,10 @@ def chunk_shape(dims: Sequence[str], study: Study, plan: BlockPlan) -> list[int]
 
 def chunk_key(name: str, dims: Sequence[str], position: Mapping[str, int], method: int = 0) -> str:
     return chunks.key(name, (method if dim == "method" else position.get(dim, 0) for dim in dims))
+
+
+def _summary_kind(name: str) -> str | None:
+    return "overall" if MEASURES[name].per_customer else "peak" if name == "queue_length" else None
 
 
 def _attrs(long_name: str, units: str) -> dict[str, str]:

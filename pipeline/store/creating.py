@@ -93,6 +93,8 @@ def _check_same_study(study: Study, files: Files, record: Record) -> None:
     if record.attrs["fingerprint"] != study.fingerprint:
         found = list(_differences(study, files, record)) or ["the table's values have changed"]
         listed = "; ".join(found[:5]) + (f"; and {len(found) - 5} more" if found[5:] else "")
+        if record.settings["sweep"] != study.settings["sweep"] or record.plan.sizes != study.sizes:
+            remedy += f" To keep what the two share, give a new --out with --reuse {files.url}."
         raise StudyError(f"{files.url} holds a different study: {listed}. {remedy}")
 
 

@@ -23,6 +23,12 @@ TEMPORARY = ".partial"
 class Files(ABC):
     url: str  # Absolute, so that it means the same to every process.
 
+    def holds(self, other: "Files") -> bool:
+        """Whether the other is this place, or lies inside it."""
+        if isinstance(self, Folder) and isinstance(other, Folder):
+            return other.path.resolve().is_relative_to(self.path.resolve())
+        return f"{other.url}/".startswith(f"{self.url}/")
+
     @abstractmethod
     def read(self, keys: Sequence[str]) -> list[bytes | None]:
         """None stands for a file that isn't there."""

@@ -5,12 +5,11 @@ from collections.abc import Collection
 
 from pipeline.store import chunks
 from pipeline.store.aids import AIDS
-from pipeline.store.arrays import chunk_key
+from pipeline.store.arrays import COMPARISONS, chunk_key
 from pipeline.store.files import Files
 from pipeline.store.record import Record
 from pipeline.study import Study
 
-_COMPARISONS = ("deviation", "relative_deviation")
 _READ_AT_ONCE = 64
 
 
@@ -62,7 +61,7 @@ def block_keys(record: Record, block: int, any_validated: bool) -> list[str]:
     for name, node in record.nodes.items():
         if node["node_type"] != "array" or _is_fixed(record, name):
             continue
-        if has_errors if name.endswith("_se") else any_validated or name not in _COMPARISONS:
+        if has_errors if name.endswith("_se") else any_validated or name not in COMPARISONS:
             dims = node.get("dimension_names") or []
             places = range(methods if "method" in dims else 1)
             keys += [chunk_key(name, dims, position, method) for method in places]

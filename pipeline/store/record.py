@@ -18,6 +18,7 @@ from pipeline.store import chunks
 from pipeline.store.files import Files, accessed
 from pipeline.study import Study
 from pipeline.study.blocks import BlockPlan
+from sbc_engine.internal import engine_digest
 
 FORMAT_VERSION = 1
 PROGRAM = "sbc-pipeline"
@@ -36,6 +37,7 @@ class Record:
             "format_version": FORMAT_VERSION,
             "created_by": PROGRAM,
             "package_version": metadata.version(PROGRAM),
+            "engine": engine_digest(),
             "name": study.name,
             "study": json.dumps(study.settings, ensure_ascii=False),
             "fingerprint": study.fingerprint,

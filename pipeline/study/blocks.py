@@ -45,6 +45,16 @@ class BlockPlan:
             for dim, place in self.position(block).items()
         }
 
+    def locate(self, numbers: Integers) -> tuple[Integers, Integers]:
+        """Each scenario's block, and its place in that block's chunks, in C order."""
+        blocks, places = np.zeros_like(numbers), np.zeros_like(numbers)
+        stride = math.prod(self.sizes.values())
+        for dim, size in self.sizes.items():
+            stride //= size
+            part, within = np.divmod(numbers // stride % size, self.edges[dim])
+            blocks, places = blocks * self.grid[dim] + part, places * self.edges[dim] + within
+        return blocks, places
+
     def scenarios(self, blocks: Iterable[int]) -> int:
         return sum(math.prod(map(len, self.box(block).values())) for block in blocks)
 

@@ -94,6 +94,15 @@ def stored_deviation(store):
     )
 
 
+def test_run_says_how_much_it_reused(command, scheduler, tmp_path):
+    write_study(tmp_path, STUDY)
+    assert command("run", "--scheduler", scheduler, "--no-prefect")[0] == 0
+    write_study(tmp_path, STUDY.replace("[0, 1]", "[0, 1, 2]"))
+    flags = ("--scheduler", scheduler, "--out", "new.zarr", "--reuse", "results.zarr")
+    status, output, _ = command("run", *flags)
+    assert status == 0 and "Reused 2 scenarios from results.zarr, and solved 1." in output
+
+
 def test_run_ends_with_a_summary_and_a_rerun_resumes(command, scheduler, tmp_path):
     write_study(tmp_path, STUDY)
     status, output, notices = command("run", "--scheduler", scheduler, "--no-prefect")

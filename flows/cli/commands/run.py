@@ -26,6 +26,7 @@ def run(
     *,
     out: str | None = None,
     overwrite: bool = False,
+    reuse: str | None = None,
     no_prefect: bool = False,
     where: Where = Where(),  # noqa: B008
 ) -> int:
@@ -40,6 +41,8 @@ def run(
         study.toml, and NAME.zarr for NAME.toml.
     overwrite
         Replace a store that this program wrote, instead of resuming it.
+    reuse
+        An earlier store. Results for the same inputs and settings are copied from it.
     no_prefect
         Run the same stages without Prefect, which saves starting its server.
     """
@@ -51,8 +54,8 @@ def run(
         try:
             from flows.parameters import new_run, placement_of, refuse_credentials
 
-            refuse_credentials(study=study, out=store, scheduler=where.scheduler)
-            with new_run(study, store, placement_of(**asdict(where)), overwrite) as driver:
+            refuse_credentials(study=study, out=store, reuse=reuse, scheduler=where.scheduler)
+            with new_run(study, store, placement_of(**asdict(where)), overwrite, reuse) as driver:
                 driver.start()  # Blocks run while Prefect is imported and its server starts.
                 if no_prefect:
                     summary = driver.finish()
@@ -62,10 +65,12 @@ def run(
             # Once the old store has been replaced, --overwrite would throw the new one away.
             begun = driver is not None and driver.is_prepared
             flags = {"overwrite": overwrite and not begun, "no-prefect": no_prefect}
-            command = _command(study, {"out": store} | asdict(where) | flags)
+            command = _command(study, {"out": store, "reuse": reuse} | asdict(where) | flags)
             say(f"Stopped. Finished blocks are kept. To resume: {command}")
             return stop.exit_status
     show("\n".join(describe_summary(summary, time.monotonic() - began)))
+    if reuse is not None:
+        show(driver.describe_reuse())
     show(f"{driver.answer}\nReport: {driver.report_path}")
     for breach in summary.breaches:
         say(breach)
@@ -83,7 +88,9 @@ def _as_flow(driver: "Run", study: Path, overwrite: bool, where: Where) -> "Summ
 
     try:
         with under_way(driver):
-            return evaluate_study(study, driver.store, overwrite=overwrite, **asdict(where))
+            return evaluate_study(
+                study, driver.store, overwrite=overwrite, reuse=driver.reuse, **asdict(where)
+            )
     except MaxDeviationError as error:
         return error.summary
     except httpx.HTTPError:
