@@ -27,7 +27,12 @@ def settles(batch: Batch) -> NDArray[np.bool_]:
     load, servers = first_load(batch), batch.servers[:, 0]
     impatient = batch.patience * batch.arrivals[:, 0].clip(min=1e-300) / batch.interval
     by_giving_up = (impatient < _WIDEST**2) & (fluid_amount(batch) - servers < 100 * _WIDEST)
-    return (load <= _WIDEST * (servers - load)) | by_giving_up | np.isfinite(batch.waiting_room)
+    sheds_load = (by_giving_up | np.isfinite(batch.waiting_room)) & (batch.redial < 1)
+    # Only simulation takes classes that are served differently, and it makes its own check.
+    unlike = (batch.class_service_time[:, :, 0] != batch.service_time[:, :1]) | (
+        batch.class_patience != batch.patience[:, None]
+    )
+    return (load <= _WIDEST * (servers - load)) | sheds_load | unlike.any(axis=1)
 
 
 def check(batch: Batch) -> None:

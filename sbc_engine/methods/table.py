@@ -12,6 +12,7 @@ from sbc_engine.methods import (
     fluid,
     infinite_server,
     near_exact,
+    priorities,
     sbc,
     simulation,
     steady,
@@ -42,6 +43,8 @@ class Method:
     # Any optional field in neither of these is refused, unless it is at its default.
     models: frozenset[str]
     indifferent_to: frozenset[str] = frozenset()  # Its model is the same at all their values.
+    # Why it can't take classes that it would take in other company; None if it can.
+    obstacle: Callable[[Mapping[str, Any]], str | None] = lambda features: None
     measures: tuple[str, ...] = STANDARD_MEASURES  # Besides those of the fields that it models.
     takes_period: bool = False
 
@@ -54,8 +57,11 @@ class Method:
     noun: str = ""  # In a sentence, where the title won't do.
     source: str = ""  # Ends "The figures come from ...", where more than "an approximation".
 
-    def takes(self, fields: Collection[str]) -> bool:
-        return (self.models | self.indifferent_to).issuperset(fields)
+    def knows(self, field: str) -> bool:
+        return field in self.models or field in self.indifferent_to
+
+    def takes(self, features: Mapping[str, Any]) -> bool:
+        return all(map(self.knows, features)) and not self.obstacle(features)
 
     def gives(self, measure: str) -> bool:
         return measure in self.measures or bool(MEASURES[measure].needs)
@@ -97,6 +103,17 @@ def _stationary(title: str, model: Approximation, **traits: Any) -> Method:
         check=model.check,
         title=title,
         **usual | traits,
+    )
+
+
+def _markovian(model: priorities.ByUrgency, **traits: Any) -> Method:
+    return Method(
+        solve=model.solve,
+        estimate_seconds=model.estimate_seconds,
+        models=_MARKOVIAN | {"waiting_room", "abandons", "classes"},
+        obstacle=priorities.obstacle,
+        validates=True,
+        **traits,
     )
 
 
@@ -158,24 +175,18 @@ METHODS = {
         title="closure",
         noun="the two-moment closure",
     ),
-    "exact": Method(
-        solve=exact.solve,
-        estimate_seconds=exact_cost.estimate_seconds,
+    "exact": _markovian(
+        priorities.ByUrgency(exact.solve, exact_cost.estimate_seconds, priorities.EXACT, class_cost=2.5),
         check=exact_cost.check,
-        models=_MARKOVIAN | {"waiting_room", "abandons"},
-        validates=True,
         stepper=ExactStepper,
         scout="near_exact",
         title="exact",
         noun="the exact solution",
         source="the exact solution of the queueing model",
     ),
-    "near_exact": Method(
-        solve=near_exact.solve,
-        estimate_seconds=near_exact_cost.estimate_seconds,
+    "near_exact": _markovian(
+        priorities.ByUrgency(near_exact.solve, near_exact_cost.estimate_seconds, priorities.NEAR, class_cost=80),
         check=near_exact_cost.check,
-        models=_MARKOVIAN | {"waiting_room", "abandons"},
-        validates=True,
         stepper=NearExactStepper,
         title="near-exact",
         noun="the near-exact solution",
@@ -200,7 +211,7 @@ AUTO = "auto"
 _AUTOMATIC = ("near_exact", "simulation")
 
 
-def method_for(name: str, features: Collection[str], among: Collection[str] = METHODS) -> str:
+def method_for(name: str, features: Mapping[str, Any], among: Collection[str] = METHODS) -> str:
     """A method's own name, checked. `auto` is the first of its methods that takes the features."""
     name = check_choice("method", name, [*among, AUTO])
     if name != AUTO:
@@ -219,12 +230,14 @@ def check_features(
         raise ScenarioError(f'period: "{name}" has none. Leave it out; it is for {takers}.')
     remedy = partial(_remedy, among, features, batch, request)
     for field, value in features.items():
-        if not method.takes([field]):
+        if not method.knows(field):
             given = ", ".join(map(shown, value)) if FIELDS[field].parts else shown(value)
             raise ScenarioError(
                 f'{field}: "{name}" {FIELDS[field].shortcoming}, so it can\'t take {given}. '
                 f"{remedy()}"
             )
+    if obstacle := method.obstacle(features):
+        raise ScenarioError(f'classes: "{name}" {obstacle}. {remedy()}')
     for measure in request.measures:
         if MEASURES[measure].by_class and "classes" not in features:
             raise ScenarioError(f"measures: {measure} needs classes. Give some, or leave it out.")

@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 import xarray as xr
 
-from sbc_engine import Scenario, solve
+from sbc_engine import CustomerClass, Scenario, solve
 
 
-def rough_day(seed, servers, lines=False):
+def rough_day(seed, servers, lines=False, classes=False):
     """A scenario with about so many servers, and arguments for `solve`."""
     random = np.random.default_rng([seed, servers])
     count = int(random.integers(2, 13))
@@ -44,6 +44,14 @@ def rough_day(seed, servers, lines=False):
             waiting_room=int(random.choice([0, 1, 5, servers / 10, servers, 10 * servers])),
             abandons=str(random.choice(["missed", "ignored", "ignored_if_early", "met_if_early"])),
         )
+    if classes:
+        shares = random.dirichlet(np.ones(random.integers(2, 5)), count).T
+        thresholds = random.choice([0, 20, 60, 300, 1000, 7200], len(shares))
+        named = {
+            f"class {rank}": CustomerClass(share, answer_within=thresholds[rank])
+            for rank, share in enumerate(shares)
+        }
+        scenario = replace(scenario, classes=named)
     return scenario, {"step": interval / steps, "sample": sample}
 
 
@@ -57,12 +65,15 @@ def errors_against_exact(scenario, **arguments):
         steps, intervals = ours.sizes["time"], service_time.sizes["time"]
         service_time = service_time.isel(time=np.arange(steps) * intervals // steps).variable
     shares = ["utilization", "delay_probability", "service_level", "abandonment"]
-    shares += ["blocking"] * ("blocking" in truth)
+    shares += [
+        name for name in ("blocking", "class_service_level", "class_abandonment") if name in truth
+    ]
+    wait = "class_mean_wait" if scenario.classes else "mean_wait"
     errors = {
         # A system that holds less than a hundredth of a customer counts as empty.
         "in_system": gaps.in_system.mean("time") / truth.in_system.mean("time").clip(min=0.01),
         "service_level": gaps.service_level.sum("time") / gaps.service_level.count("time"),
         "share": gaps[shares].to_dataarray(),
-        "wait": gaps.mean_wait / (truth.mean_wait + service_time / 100),
+        "wait": gaps[wait] / (truth[wait] + service_time / 100),
     }
     return {name: float(error.fillna(0).max()) for name, error in errors.items()}

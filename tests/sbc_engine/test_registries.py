@@ -115,7 +115,7 @@ def test_the_manual_says_what_each_method_refuses():
         }
         assert (cells["period"] != "none") == method.takes_period, name
         for field in cells.keys() & FIELDS.keys():
-            assert (cells[field] == "refused") == (not method.takes([field])), (name, field)
+            assert (cells[field] == "refused") == (not method.knows(field)), (name, field)
             assert (cells[field] == "alike") == (field in method.indifferent_to), (name, field)
 
 

@@ -55,7 +55,7 @@ def test_a_batch_equals_its_members_to_the_bit(method):
 @pytest.mark.parametrize("method", CALCULATED)
 @given(scenario=scenarios(), sample=st.sampled_from(["mean", "end"]))
 def test_measures_stay_in_range(method, scenario, sample):
-    carries = METHODS[method].takes(["initial_in_system"])
+    carries = METHODS[method].knows("initial_in_system")
     scenario = scenario if carries else replace(scenario, initial_in_system=0)
     scenario = scenario if takes_patience(method) else replace(scenario, patience=None)
     result = solve(scenario, method, sample=sample)

@@ -5,8 +5,19 @@ import math
 import numpy as np
 
 from sbc_engine.compiling import kernel
-from sbc_engine.methods.exact.waiting import Day
+from sbc_engine.methods.exact.chain import departure_rate
+from sbc_engine.methods.exact.waiting import Day, coming_crews, rates_in
+from sbc_engine.methods.exact.window import Window, poisson_spread
 from sbc_engine.model.batch import Floats
+
+
+@kernel
+def pace_of(day: Day, now: int, state: Window, length: float) -> float:
+    """The chance of being served in time changes as fast as the quickest crew in reach works."""
+    rates, top = rates_in(day, now, day.arrival_rate[now]), state[0] + len(state[1])
+    present = top + int(rates.arrival * length + poisson_spread(rates.arrival * length))
+    leaving = max(departure_rate(rates, top), coming_crews(day, now, present)[0])
+    return rates.arrival + leaving + rates.abandonment
 
 
 @kernel

@@ -6,16 +6,22 @@ from typing import NamedTuple
 import numpy as np
 
 from sbc_engine.compiling import kernel
-from sbc_engine.methods.exact.chain import Rates, advance, departure_rate
+from sbc_engine.methods.exact.chain import Rates, advance
 from sbc_engine.methods.exact.congestion import newcomers, shifted, stays_congested
-from sbc_engine.methods.exact.quadrature import pauses
-from sbc_engine.methods.exact.waiting import NO_LIMIT, Day, follow, leaving_at, rates_in
+from sbc_engine.methods.exact.quadrature import pace_of, pauses
+from sbc_engine.methods.exact.waiting import (
+    NO_LIMIT,
+    Day,
+    coming_crews,
+    follow,
+    leaving_at,
+    rates_in,
+)
 from sbc_engine.methods.exact.window import (
     Window,
     add_scaled,
     below_state,
     from_state,
-    poisson_spread,
     total,
     trimmed,
 )
@@ -87,13 +93,8 @@ def _step(
     day: Day, now: int, begin: float, length: float, state: Window, wanted: Wanted, cell: Floats
 ) -> tuple[Window, float]:
     rates, end = rates_in(day, now, day.arrival_rate[now]), begin + length
-    # The chance of being served in time changes as fast as the quickest crew within reach works.
-    top = state[0] + len(state[1])
-    present = top + int(rates.arrival * length + poisson_spread(rates.arrival * length))
-    leaving = max(departure_rate(rates, top), _ahead(day, now, present)[0])
-    pace = rates.arrival + leaving + rates.abandonment
     steady = _steady_until(day, now, begin, end) if wanted.service_level else end
-    stops, weights = pauses(day, steady, end, pace, 1.0)
+    stops, weights = pauses(day, steady, end, pace_of(day, now, state, length), 1.0)
     cohort, time = (0, np.zeros(0)), begin
     dropped = late = gone = waited = 0.0
     for stop in range(len(stops)):
@@ -151,19 +152,8 @@ def _can_leap(day: Day, now: int, state: Window, rates: Rates, length: float) ->
         return False
     if 0 < rates.arrival * length < 1:  # `newcomers` takes a difference, which would cancel.
         return False
-    fastest, joining = _ahead(day, now, MOST_SERVERS)
+    fastest, joining = coming_crews(day, now, MOST_SERVERS)
     return stays_congested(state, rates, fastest * (length + day.answer_within) + joining)
-
-
-@kernel
-def _ahead(day: Day, now: int, most_busy: int) -> tuple[float, int]:
-    """Until an interval's last threshold: the top capacity, and servers who join."""
-    fastest, joining = min(day.servers[now], most_busy) * day.service_rate[now], 0
-    reach = now + 2 + int(day.answer_within / day.interval)
-    for later in range(now + 1, min(reach, len(day.servers))):
-        fastest = max(fastest, min(day.servers[later], most_busy) * day.service_rate[later])
-        joining += max(day.servers[later] - day.servers[later - 1], 0)
-    return fastest, joining
 
 
 @kernel

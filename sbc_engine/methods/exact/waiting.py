@@ -41,6 +41,17 @@ def leaving_at(day: Day, now: int) -> int:
 
 
 @kernel
+def coming_crews(day: Day, now: int, most_busy: int) -> tuple[float, int]:
+    """Until an interval's last threshold: the top capacity, and servers who join."""
+    fastest, joining = min(day.servers[now], most_busy) * day.service_rate[now], 0
+    reach = now + 2 + int(day.answer_within / day.interval)
+    for later in range(now + 1, min(reach, len(day.servers))):
+        fastest = max(fastest, min(day.servers[later], most_busy) * day.service_rate[later])
+        joining += max(day.servers[later] - day.servers[later - 1], 0)
+    return fastest, joining
+
+
+@kernel
 def follow(day: Day, now: int, offset: float, cohort: Window, limit: float) -> tuple[float, float]:
     """The mass still waiting `limit` seconds after a moment of an interval, and its time waited.
 
@@ -60,7 +71,7 @@ def follow(day: Day, now: int, offset: float, cohort: Window, limit: float) -> t
             return 0.0, waited
         needed = cohort[0] + len(cohort[1]) - rates.servers
         if length == math.inf or needed < services - poisson_spread(services):
-            return 0.0, waited + _wait_for_ever(cohort, rates)
+            return 0.0, waited + wait_for_ever(cohort, rates)
         if congested:  # Far from the head, many intervals' services add up to one convolution.
             owed += services
             waited += total(cohort[1]) * length
@@ -81,7 +92,7 @@ def follow(day: Day, now: int, offset: float, cohort: Window, limit: float) -> t
 
 
 @kernel
-def _wait_for_ever(cohort: Window, rates: Rates) -> float:
+def wait_for_ever(cohort: Window, rates: Rates) -> float:
     """Under constant staffing the k-th in the queue waits k / (cμ + kθ) on average."""
     first, mass = cohort
     waited = 0.0
