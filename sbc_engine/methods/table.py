@@ -176,7 +176,9 @@ METHODS = {
         noun="the two-moment closure",
     ),
     "exact": _markovian(
-        priorities.ByUrgency(exact.solve, exact_cost.estimate_seconds, priorities.EXACT, class_cost=2.5),
+        priorities.ByUrgency(
+            exact.solve, exact_cost.estimate_seconds, priorities.EXACT, class_cost=2.5
+        ),
         check=exact_cost.check,
         stepper=ExactStepper,
         scout="near_exact",
@@ -185,7 +187,9 @@ METHODS = {
         source="the exact solution of the queueing model",
     ),
     "near_exact": _markovian(
-        priorities.ByUrgency(near_exact.solve, near_exact_cost.estimate_seconds, priorities.NEAR, class_cost=80),
+        priorities.ByUrgency(
+            near_exact.solve, near_exact_cost.estimate_seconds, priorities.NEAR, class_cost=80
+        ),
         check=near_exact_cost.check,
         stepper=NearExactStepper,
         title="near-exact",

@@ -27,7 +27,7 @@ CALCULATED = [name for name in METHODS if name != "simulation"]
 
 
 def takes_patience(method):
-    return METHODS[method].takes(["patience"])
+    return METHODS[method].knows("patience")
 
 
 @pytest.mark.parametrize("method", CALCULATED)

@@ -22,7 +22,7 @@ from tests.sbc_engine.redial_chain import redial_chain
 from tests.sbc_engine.strategies import scenarios
 
 ERLANG_BASED = [
-    name for name, row in METHODS.items() if row.takes(["waiting_room"]) and not row.validates
+    name for name, row in METHODS.items() if row.knows("waiting_room") and not row.validates
 ]
 RULES = ["missed", "ignored", "ignored_if_early", "met_if_early"]
 SHARES = ["delay_probability", "service_level", "abandonment", "blocking"]

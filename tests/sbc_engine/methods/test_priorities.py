@@ -100,7 +100,14 @@ def test_two_classes_against_their_joint_chain():
         moved = [index[state] for state in zip(present, taken, strict=True)]
         chances, matrix = np.bincount(moved, chances, len(states)), joint(now)
         path = solve_ivp(
-            lambda _, p, q: p @ q, (0, 300), chances, "DOP853", args=[matrix], dense_output=True, rtol=1e-10, atol=1e-13
+            lambda _, p, q: p @ q,
+            (0, 300),
+            chances,
+            "DOP853",
+            args=[matrix],
+            dense_output=True,
+            rtol=1e-10,
+            atol=1e-13,
         ).sol
         for time, weight in zip(*plain.gauss([0, 300 - within, 300]), strict=True):
             found = path(time) * (present >= crew)
