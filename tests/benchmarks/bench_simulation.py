@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from sbc_engine import solve
+from sbc_engine import CustomerClass, solve
 from tests.benchmarks.harness import Row, best_time
 from tests.benchmarks.simulators import Day, ciw_replication, numpy_in_system, simpy_replication
 from tests.scenarios import HOURLY_RATES, SERVERS, reference_day
@@ -14,28 +14,37 @@ from tests.scenarios import HOURLY_RATES, SERVERS, reference_day
 REPLICATIONS = 4000
 PEER_REPLICATIONS = 40
 DAY = Day(2400.0, [rate * 40 / 60 for rate in HOURLY_RATES], SERVERS, 240.0)
+SHARES = (0.2, 0.3, 0.5)
 CUSTOMERS = sum(DAY.arrivals)
 
 
 def rows() -> Iterator[Row]:
     by_ciw = _peer(ciw_replication, DAY)
     plain = _ours(reference_day())
-    yield _row("simulation", plain, "Ciw", by_ciw, 10_000)
+    yield _row("simulation", plain, "Ciw", by_ciw, 20_000)
     yield _row('simulation, step="4min"', _ours(reference_day(), step="4min"), "Ciw", by_ciw, 5_000)
     yield _row(
         "simulation, lognormal service",
         _ours(reference_day(service_distribution="lognormal")),
         "Ciw",
         _peer(ciw_replication, replace(DAY, lognormal_cv=1.0)),
-        300,
+        1_000,
+    )
+    classes = {f"class {rank}": CustomerClass(share) for rank, share in enumerate(SHARES)}
+    yield _row(
+        "simulation, three classes",
+        _ours(reference_day(classes=classes), replications=500),
+        "Ciw",
+        _peer(ciw_replication, replace(DAY, shares=SHARES)),
+        100,
     )
     yield _row("simulation", plain, "SimPy", _peer(simpy_replication, DAY))
     yield _row("simulation", plain, "NumPy over replications, `in_system` alone", _numpy())
 
 
-def _ours(scenario, **arguments):
+def _ours(scenario, replications=REPLICATIONS, **arguments):
     """Customers a second, and the day's figures with a bound on their standard errors."""
-    call = partial(solve, scenario, "simulation", replications=REPLICATIONS, **arguments)
+    call = partial(solve, scenario, "simulation", replications=replications, **arguments)
     seconds, result = best_time(call)
     arrivals = np.repeat(DAY.arrivals, result.sizes["time"] // len(DAY.arrivals))
     figures = {
@@ -46,7 +55,7 @@ def _ours(scenario, **arguments):
             ("in_system", None),
         )
     }
-    return REPLICATIONS * CUSTOMERS / seconds, figures
+    return replications * CUSTOMERS / seconds, figures
 
 
 def _peer(replicate, day):

@@ -17,6 +17,7 @@ class Day:
     service_time: float
     answer_within: float = 20.0
     lognormal_cv: float | None = None  # None for exponential service.
+    shares: tuple[float, ...] = (1.0,)  # Of the classes, most urgent first. For Ciw alone.
 
     @property
     def horizon(self):
@@ -38,9 +39,14 @@ def ciw_replication(day, seed):
         variance = math.log1p(day.lognormal_cv**2)
         service = ciw.dists.Lognormal(math.log(day.service_time) - variance / 2, variance**0.5)
     overtime = 10 * day.horizon  # The last crew clears the queue.
+    classes = {f"class {rank}": share for rank, share in enumerate(day.shares)}
     network = ciw.create_network(
-        arrival_distributions=[ciw.dists.PoissonIntervals(rates, ends, day.horizon)],
-        service_distributions=[service],
+        arrival_distributions={
+            name: [ciw.dists.PoissonIntervals([share * rate for rate in rates], ends, day.horizon)]
+            for name, share in classes.items()
+        },
+        service_distributions={name: [service] for name in classes},
+        priority_classes={name: rank for rank, name in enumerate(classes)},
         number_of_servers=[ciw.Schedule(day.servers, [*ends[:-1], overtime], preemption="resume")],
     )
     simulation = ciw.Simulation(network)
