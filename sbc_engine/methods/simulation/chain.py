@@ -7,6 +7,7 @@ and each piece of each replication has one probe, which gives the customer measu
 from typing import NamedTuple
 
 import numpy as np
+from numpy import uint64
 from numpy.random import Generator
 from numpy.typing import NDArray
 
@@ -44,7 +45,7 @@ def simulate_chain(model: Model, route: Route, replications: int, seed: int, tal
     """Add replications to the tally."""
     random = Generator(np.random.SFC64(seed))
     key, probe_seed = random.bit_generator.random_raw(2)
-    # Probes draw from a generator of their own, so leaving them out changes nothing else.
+    # Probes draw from generators of their own, so leaving them out changes nothing else.
     probe_random = Generator(np.random.SFC64(probe_seed))
     _run(
         model,
@@ -52,7 +53,7 @@ def simulate_chain(model: Model, route: Route, replications: int, seed: int, tal
         poisson_tables(),
         route,
         replications,
-        new_lanes(),
+        new_lanes(2),
         key,
         random,
         probe_random,
@@ -68,12 +69,12 @@ def _run(
     route: Route,
     replications: int,
     workspace: np.ndarray,
-    key: int,
+    key: uint64,
     random: Generator,
     probe_random: Generator,
     tally: Floats,
 ) -> None:
-    lanes, steps = workspace[0], len(tally)
+    lanes, dice, steps = workspace[0], workspace[1], len(tally)
     totals = np.empty((LEFT_OUT + 1, LANES))  # Over the pieces of one step.
     off_duty = np.empty(LANES, np.int64)  # Customers whom a server finishes after the shift.
     for group in range((replications + LANES - 1) // LANES):
@@ -88,6 +89,7 @@ def _run(
                 _end_shifts(lanes, off_duty, model.servers[interval - 1], servers, random)
             # Scenarios that differ in one step share their random numbers again in the next.
             reseed(lanes, key, group * steps + step)
+            reseed(dice, ~key, group * steps + step)
             totals[:] = 0
             arriving, serving = model.arrival_rate[interval] / pieces, service_rate / pieces
             quitting = model.quitting_rate / pieces
@@ -102,7 +104,7 @@ def _run(
                 if route.with_probes:
                     after = model.steps_per_interval - within - (index + 1) / pieces
                     piece = Piece(interval, 1 / pieces, after, ticking)
-                    add_probes(model, outflow, probe_random, lanes, used, piece, totals)
+                    add_probes(model, outflow, probe_random, dice, lanes, used, piece, totals)
             if model.at_end:
                 _take_end_state(lanes, servers, pieces, totals)
             if model.exhaustive:

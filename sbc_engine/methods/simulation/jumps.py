@@ -6,8 +6,8 @@ larger than the rate itself. Here an event costs a logarithm, but each is an arr
 
 from numpy import float32, int32
 
-from sbc_engine.compiling import inlined, subroutine
-from sbc_engine.methods.simulation.lanes import LANES, Lanes, random_bits
+from sbc_engine.compiling import subroutine
+from sbc_engine.methods.simulation.lanes import LANES, Lanes, lane_log, lane_uniform
 from sbc_engine.methods.simulation.model import NO_LIMIT
 
 # Far beyond what a float32 clock resolves, and small enough for a product to stay finite.
@@ -27,7 +27,7 @@ def advance_by_jumps(
     service_rate = float32(min(serving, _HIGHEST_RATE))
     quitting_rate = float32(min(quitting, _HIGHEST_RATE))
     for lane in range(LANES):
-        lanes.probe_time[lane], lanes.seen_by_probe[lane] = _uniform(lanes, lane), 0
+        lanes.probe_time[lane], lanes.seen_by_probe[lane] = lane_uniform(lanes, lane), 0
         lanes.clock[lane] = lanes.busy[lane] = lanes.waiting[lane] = lanes.full[lane] = 0
 
     running = int32(1)
@@ -40,10 +40,10 @@ def advance_by_jumps(
             arrival_rate = open_rate if present < most_present else float32(0)
             rate = arrival_rate + busy * service_rate + waiting * quitting_rate
             # An event past the end of the piece is dropped: the clocks have no memory.
-            then = now - _log(_uniform(lanes, lane)) / rate
+            then = now - lane_log(lane_uniform(lanes, lane)) / rate
             happens = then < float32(1)
             then = then if happens else float32(1)
-            change = int32(1) if _uniform(lanes, lane) * rate < arrival_rate else int32(-1)
+            change = int32(1) if lane_uniform(lanes, lane) * rate < arrival_rate else int32(-1)
 
             stay = then - now
             lanes.busy[lane] += busy * stay
@@ -55,26 +55,3 @@ def advance_by_jumps(
             lanes.present[lane] = present + (change if happens else int32(0))
             lanes.clock[lane] = then
             running = int32(running | int32(happens))
-
-
-@inlined
-def _uniform(lanes: Lanes, lane: int) -> float32:
-    """Strictly between 0 and 1."""
-    return float32(int32((random_bits(lanes, lane) >> 7) | 1)) * float32(2.0**-24)
-
-
-@inlined
-def _log(value: float32) -> float32:
-    """The logarithm to about 1e-6, relative; the library's would be a call in each lane."""
-    bits = float32(value).view(int32)
-    # value = 2**exponent * (1 + x), with 1 + x between the roots of 1/2 and 2.
-    exponent = int32(int32(bits - int32(0x3F3504F3)) >> int32(23))
-    x = int32(bits - int32(exponent << int32(23))).view(float32) - float32(1)
-    # log(1 + x) / x, interpolated at Chebyshev points.
-    series = float32(0.11657806) * x - float32(0.18573840)
-    series = series * x + float32(0.20525444)
-    series = series * x - float32(0.24920336)
-    series = series * x + float32(0.33313563)
-    series = series * x - float32(0.50000877)
-    series = series * x + float32(1.00000103)
-    return series * x + float32(exponent) * float32(0.69314718)

@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 from numpy import float32, int32, uint32, uint64
 
-from sbc_engine.compiling import inlined, subroutine
+from sbc_engine.compiling import lane_inlined, subroutine
+from sbc_engine.methods.simulation.draws import splitmix
 
 LANES = 64
 
@@ -32,24 +33,29 @@ LANE_RECORD = np.dtype(
         ("busy_sum", int32, LANES),  # Busy servers, summed over the ticks.
         ("waiting_sum", int32, LANES),  # The queue, likewise.
         ("full_sum", int32, LANES),  # The ticks at which no server was free.
+        # For `probes`, which keep a list in a record of their own
+        ("whose", uint32, LANES),  # The lane of each one listed.
+        ("wait", np.float64, LANES),
+        ("shape", float32, LANES),
+        ("gamma", float32, LANES),
     ]
 )
 Lanes = Any  # One LANE_RECORD
 
 
-def new_lanes() -> np.ndarray:
-    """An array of one LANE_RECORD, aligned so that no vector straddles two cache lines."""
-    space = np.zeros(LANE_RECORD.itemsize + 64, np.uint8)
+def new_lanes(count: int) -> np.ndarray:
+    """An array of LANE_RECORD, aligned so that no vector straddles two cache lines."""
+    space = np.zeros(count * LANE_RECORD.itemsize + 64, np.uint8)
     offset = -space.ctypes.data % 64
-    return space[offset : offset + LANE_RECORD.itemsize].view(LANE_RECORD)
+    return space[offset : offset + count * LANE_RECORD.itemsize].view(LANE_RECORD)
 
 
 @subroutine
-def reseed(lanes: Lanes, key: int, position: int) -> None:
+def reseed(lanes: Lanes, key: uint64, position: int) -> None:
     """Give each lane its own part of the SplitMix64 sequence that starts at `key`."""
     for lane in range(LANES):
         index = uint64(2 * (position * LANES + lane))
-        low, high = _splitmix(key, index), _splitmix(key, index + uint64(1))
+        low, high = splitmix(key, index), splitmix(key, index + uint64(1))
         lanes.s0[lane], lanes.s1[lane] = uint32(low), uint32(low >> uint64(32))
         lanes.s2[lane], lanes.s3[lane] = uint32(high), uint32(high >> uint64(32))
 
@@ -67,9 +73,59 @@ def random_bits(lanes: Lanes, lane: int) -> int32:
     return int32(bits >> uint32(1))
 
 
-@inlined
-def _splitmix(key: int, index: uint64) -> uint64:
-    bits = uint64(key) + index * uint64(0x9E3779B97F4A7C15)
-    bits = (bits ^ (bits >> uint64(30))) * uint64(0xBF58476D1CE4E5B9)
-    bits = (bits ^ (bits >> uint64(27))) * uint64(0x94D049BB133111EB)
-    return bits ^ (bits >> uint64(31))
+@lane_inlined
+def lane_uniform(lanes: Lanes, lane: int) -> float32:
+    """Strictly between 0 and 1."""
+    return float32(int32((random_bits(lanes, lane) >> 7) | 1)) * float32(2.0**-24)
+
+
+@lane_inlined
+def lane_log(value: float32) -> float32:
+    """The logarithm to about 1e-6, relative; the library's would be a call in each lane."""
+    bits = float32(value).view(int32)
+    # value = 2**exponent * (1 + x), with 1 + x between the roots of 1/2 and 2.
+    exponent = int32(int32(bits - int32(0x3F3504F3)) >> int32(23))
+    x = int32(bits - int32(exponent << int32(23))).view(float32) - float32(1)
+    # log(1 + x) / x, interpolated at Chebyshev points.
+    series = float32(0.11657806) * x - float32(0.18573840)
+    series = series * x + float32(0.20525444)
+    series = series * x - float32(0.24920336)
+    series = series * x + float32(0.33313563)
+    series = series * x - float32(0.50000877)
+    series = series * x + float32(1.00000103)
+    return series * x + float32(exponent) * float32(0.69314718)
+
+
+@subroutine
+def draw_gammas(lanes: Lanes, count: int) -> None:
+    """A `gamma` for each of the first `count` of `shape`, which are 1 or more.
+
+    This is Marsaglia and Tsang's method, which rejects at most one proposal in twenty.
+    """
+    for lane in range(LANES):
+        lanes.gamma[lane] = float32(0) if lane < count else float32(1)
+    rejected = int32(count)
+    while rejected:
+        rejected = int32(0)
+        for lane in range(LANES):
+            centre, normal = lanes.shape[lane] - float32(1 / 3), _normal(lanes, lane)
+            root = float32(1) + normal / np.sqrt(float32(9) * centre)
+            cube = root * root * root
+            bound = float32(0.5) * normal * normal + centre * (float32(1) - cube + lane_log(cube))
+            accepted = (root > float32(0)) & (lane_log(lane_uniform(lanes, lane)) < bound)
+            wanted = lanes.gamma[lane] == float32(0)
+            lanes.gamma[lane] += centre * cube if wanted & accepted else float32(0)
+            rejected = int32(rejected | int32(wanted & (not accepted)))
+
+
+@lane_inlined
+def _normal(lanes: Lanes, lane: int) -> float32:
+    """By Box and Muller, with the sine's series."""
+    angle = float32(np.pi) * (lane_uniform(lanes, lane) - float32(0.5))
+    square = angle * angle
+    series = float32(1) - square * float32(1 / 110)
+    series = float32(1) - square * float32(1 / 72) * series
+    series = float32(1) - square * float32(1 / 42) * series
+    series = float32(1) - square * float32(1 / 20) * series
+    series = float32(1) - square * float32(1 / 6) * series
+    return np.sqrt(float32(-2) * lane_log(lane_uniform(lanes, lane))) * angle * series

@@ -76,18 +76,19 @@ def wait_across_intervals(
         if ahead < servers:
             return waited
         capacity = servers * model.service_rate[interval]
-        passage = time_to_server(random, ahead - servers + 1, capacity, quitting_rate)
+        work = random.standard_gamma(ahead - servers + 1.0)
+        passage = time_to_server(random, work, capacity, quitting_rate)
     return waited + passage
 
 
 @subroutine
-def time_to_server(
-    random: Generator, departures: int, capacity: float, quitting_rate: float
-) -> float:
-    """A sum of exponential times at the rates capacity + i * quitting_rate, for i < departures."""
+def time_to_server(random: Generator, work: float, capacity: float, quitting_rate: float) -> float:
+    """A sum of exponential times at the rates capacity + i * quitting_rate, for i < departures.
+
+    `work` is a gamma draw whose shape is those departures.
+    """
     if capacity == 0:
         return math.inf
-    work = random.standard_gamma(float(departures))
     if quitting_rate == 0:
         return work / capacity
     # exp(-quitting_rate * sum) is Beta(capacity / quitting_rate, departures).
