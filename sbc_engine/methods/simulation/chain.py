@@ -41,6 +41,12 @@ class Route(NamedTuple):
     with_probes: bool
 
 
+class Workspace(NamedTuple):
+    records: np.ndarray  # Two of LANE_RECORD: the replications', and their probes'.
+    totals: Floats  # (row, lane), over the pieces of one step.
+    off_duty: Integers  # For each lane, the customers whom a server finishes after the shift.
+
+
 def simulate_chain(model: Model, route: Route, replications: int, seed: int, tally: Floats) -> None:
     """Add replications to the tally."""
     random = Generator(np.random.SFC64(seed))
@@ -53,7 +59,7 @@ def simulate_chain(model: Model, route: Route, replications: int, seed: int, tal
         poisson_tables(),
         route,
         replications,
-        new_lanes(2),
+        Workspace(new_lanes(2), np.zeros((LEFT_OUT + 1, LANES)), np.zeros(LANES, np.int64)),
         key,
         random,
         probe_random,
@@ -68,15 +74,14 @@ def _run(
     tables: PoissonTables,
     route: Route,
     replications: int,
-    workspace: np.ndarray,
+    workspace: Workspace,
     key: uint64,
     random: Generator,
     probe_random: Generator,
     tally: Floats,
 ) -> None:
-    lanes, dice, steps = workspace[0], workspace[1], len(tally)
-    totals = np.empty((LEFT_OUT + 1, LANES))  # Over the pieces of one step.
-    off_duty = np.empty(LANES, np.int64)  # Customers whom a server finishes after the shift.
+    records, totals, off_duty = workspace
+    lanes, dice, steps = records[0], records[1], len(tally)
     for group in range((replications + LANES - 1) // LANES):
         used = min(LANES, replications - group * LANES)
         for lane in range(LANES):
@@ -90,7 +95,6 @@ def _run(
             # Scenarios that differ in one step share their random numbers again in the next.
             reseed(lanes, key, group * steps + step)
             reseed(dice, ~key, group * steps + step)
-            totals[:] = 0
             arriving, serving = model.arrival_rate[interval] / pieces, service_rate / pieces
             quitting = model.quitting_rate / pieces
             for index in range(pieces):
@@ -112,6 +116,7 @@ def _run(
                     mean = _finish_off_duty(off_duty, lane, service_rate, random)
                     totals[IN_SYSTEM, lane] += pieces * (off_duty[lane] if model.at_end else mean)
             add_lanes(tally, step, totals, used, float(pieces))
+            totals.fill(0.0)
 
 
 @subroutine

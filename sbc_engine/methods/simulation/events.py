@@ -1,6 +1,7 @@
 """Classes, redials and a limited room, with service of any distribution: one event at a time.
 
-Here later customers can change an earlier one's fate, so everybody is kept in a `World`.
+Here later customers can change an earlier one's fate, so everybody is kept in a `World`. The
+common path is pasted into its callers: handing a `Setting` to a function costs as much as an event.
 """
 
 import math
@@ -8,7 +9,7 @@ from typing import NamedTuple
 
 from numpy import uint64
 
-from sbc_engine.compiling import subroutine
+from sbc_engine.compiling import lane_inlined, subroutine
 from sbc_engine.methods.simulation.draws import (
     AFRESH,
     CLASS,
@@ -71,9 +72,7 @@ def begin(setting: Setting, world: World, key: uint64) -> None:
     luck = step_luck(key, setting.population.first_step - 1)
     for _ in range(setting.model.initial_in_system):
         luck = next_customer(luck)
-        slot = newcomer(
-            setting, world, luck, _rank(setting.population, state.interval, luck), False
-        )
+        slot = newcomer(setting, world, luck, _rank(setting.population, state.interval, luck))
         world.customers[slot].weight = 0
         _admit(setting, world, slot)
 
@@ -103,7 +102,7 @@ def advance(setting: Setting, world: World, until: float) -> None:
         elif then == state.next_arrival:
             luck = state.next_luck
             rank = _rank(population, state.interval, luck)
-            attempt(setting, world, newcomer(setting, world, luck, rank, False))
+            attempt(setting, world, newcomer(setting, world, luck, rank))
             _expect_arrival(setting, world, luck)
         elif line in (ON_DUTY, OFF_DUTY):
             move(world, slot, UNUSED, math.inf)
@@ -114,19 +113,19 @@ def advance(setting: Setting, world: World, until: float) -> None:
             _leave_unserved(setting, world, slot, GAVE_UP)
 
 
-@subroutine
-def newcomer(setting: Setting, world: World, luck: uint64, rank: int, imagined: bool) -> int:
+@lane_inlined
+def newcomer(setting: Setting, world: World, luck: uint64, rank: int) -> int:
     """The slot of somebody who is about to make a first attempt."""
     slot, state = free_slot(world), world.state[0]
     customer = world.customers[slot]
-    customer.luck, customer.rank, customer.imagined = luck, rank, imagined
+    customer.luck, customer.rank, customer.imagined = luck, rank, False
     customer.work = draw(setting.population.service, luck, WORK)
     customer.arrival, customer.step = state.now, state.step
     customer.weight = setting.first_weight[state.interval, rank]
     return slot
 
 
-@subroutine
+@lane_inlined
 def attempt(setting: Setting, world: World, slot: int) -> None:
     state = world.state[0]
     if state.on_duty >= state.servers and state.waiting >= setting.model.waiting_room:
@@ -135,7 +134,7 @@ def attempt(setting: Setting, world: World, slot: int) -> None:
         _admit(setting, world, slot)
 
 
-@subroutine
+@lane_inlined
 def _admit(setting: Setting, world: World, slot: int) -> None:
     if world.state[0].on_duty < world.state[0].servers:
         _serve(setting, world, slot)
@@ -143,7 +142,7 @@ def _admit(setting: Setting, world: World, slot: int) -> None:
         _wait(setting.population, world, slot, QUEUE + signed(world.customers[slot].rank))
 
 
-@subroutine
+@lane_inlined
 def _wait(population: Population, world: World, slot: int, line: int) -> None:
     customer = world.customers[slot]
     patience = population.patience[customer.rank]
@@ -151,7 +150,7 @@ def _wait(population: Population, world: World, slot: int, line: int) -> None:
     move(world, slot, line, world.state[0].now + patience)
 
 
-@subroutine
+@lane_inlined
 def _serve(setting: Setting, world: World, slot: int) -> None:
     state, customer, population = world.state[0], world.customers[slot], setting.population
     scale = population.slowness[state.interval, customer.rank]
@@ -165,7 +164,7 @@ def _serve(setting: Setting, world: World, slot: int) -> None:
         move(world, slot, ON_DUTY, snapped(finish) if population.fixed else finish)
 
 
-@subroutine
+@lane_inlined
 def _fill_desks(setting: Setting, world: World) -> None:
     state = world.state[0]
     for line in range(INTERRUPTED, QUEUE + len(setting.population.patience)):
@@ -201,7 +200,7 @@ def _redial(setting: Setting, world: World, slot: int) -> None:
     attempt(setting, world, slot)
 
 
-@subroutine
+@lane_inlined
 def _note(setting: Setting, world: World, slot: int, fate: int, time: float) -> None:
     """The end of an attempt's wait."""
     state, customer, population = world.state[0], world.customers[slot], setting.population
@@ -296,7 +295,7 @@ def _change_shift(setting: Setting, world: World) -> None:
     _fill_desks(setting, world)
 
 
-@subroutine
+@lane_inlined
 def _expect_arrival(setting: Setting, world: World, previous: uint64) -> None:
     state = world.state[0]
     state.next_luck = next_customer(previous)
@@ -304,7 +303,7 @@ def _expect_arrival(setting: Setting, world: World, previous: uint64) -> None:
     state.next_arrival = state.now + gap / setting.model.arrival_rate[state.interval]
 
 
-@subroutine
+@lane_inlined
 def _rank(population: Population, interval: int, luck: uint64) -> int:
     chance, below, rank = uniform(luck, CLASS), 0.0, 0
     for each in range(len(population.patience) - 1):

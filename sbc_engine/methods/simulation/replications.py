@@ -79,12 +79,14 @@ def _run(
 def _probe(setting: Setting, world: World, copy: World, luck: uint64, rank: int) -> None:
     state = world.state[0]
     waits = state.on_duty >= state.servers and state.waiting < setting.model.waiting_room
-    imagined = not (waits and rank > 0 and len(copy.customers) > 0)
-    if imagined:
-        attempt(setting, world, newcomer(setting, world, luck, rank, imagined))
-        return
-    copy_into(copy, world)
-    copy.state[0].watched = newcomer(setting, copy, luck, rank, imagined)
-    attempt(setting, copy, copy.state[0].watched)
-    advance(setting, copy, math.inf)
-    state.over = state.overflowed = copy.state[0].overflowed
+    is_real = waits and rank > 0 and len(copy.customers) > 0
+    if is_real:
+        copy_into(copy, world)
+    its_world = copy if is_real else world
+    slot = newcomer(setting, its_world, luck, rank)
+    its_world.customers[slot].imagined = not is_real
+    its_world.state[0].watched = slot if is_real else 0
+    attempt(setting, its_world, slot)
+    if is_real:
+        advance(setting, copy, math.inf)
+        state.over = state.overflowed = copy.state[0].overflowed

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy import uint64
 
-from sbc_engine.compiling import subroutine
+from sbc_engine.compiling import lane_inlined, subroutine
 from sbc_engine.methods.simulation.agenda import (
     Agenda,
     enter,
@@ -129,7 +129,7 @@ def free_slot(world: World) -> int:
     return last_in(world, UNUSED)
 
 
-@subroutine
+@lane_inlined
 def move(world: World, slot: int, line: int, due: float) -> None:
     """To the back of a line, or to the front of `INTERRUPTED`."""
     customers, state = world.customers, world.state[0]

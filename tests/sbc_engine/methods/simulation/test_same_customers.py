@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import xarray as xr
 
-from sbc_engine import CustomerClass
+from sbc_engine import CustomerClass, Scenario, solve
 from sbc_engine.internal import STANDARD_MEASURES
 from sbc_engine.methods import simulation
 from sbc_engine.model.batch import Request
@@ -62,3 +62,14 @@ def test_exponential_customers_are_followed_on_request():
     request = Request(1, False, ("in_system",), None, replications=5, seed=3)
     present = simulation.simulate(batch, request, same_customers=True)["in_system"]
     np.testing.assert_allclose(present[0], present[1], rtol=1e-9)
+
+
+@pytest.mark.parametrize("end_of_shift", ["preemptive", "exhaustive"])
+def test_followed_exponential_customers_go_at_the_rate_of_the_moment(end_of_shift):
+    fields = {"servers": [9, 3, 0, 9], "service_time": [300, 900, 600, 60], "service_cv": 1}
+    scenario = Scenario(**DAY | fields, patience=500, end_of_shift=end_of_shift)
+    request = Request(1, False, ("in_system", "mean_wait"), None, replications=5000, seed=0)
+    columns = simulation.simulate(Labelling(scenario).batch(), request, same_customers=True)
+    exact = solve(scenario, "exact")
+    for name in request.measures:
+        assert (abs(columns[name] - exact[name].values) < 4.5 * columns[f"{name}_se"]).all()
