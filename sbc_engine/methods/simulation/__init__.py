@@ -43,11 +43,16 @@ MOST_WARM_UP = 1_000_000  # Steps
 
 def check(batch: Batch, request: Request) -> None:
     warm_up = warm_up_intervals(batch).max()
-    if warm_up * request.steps_per_interval > MOST_WARM_UP:
-        need = f"{warm_up:,.0f} intervals" if warm_up < np.inf else "for ever"
+    if warm_up == np.inf:
         raise ScenarioError(
-            f'initial_in_system: "simulation" would need {need} to reach the steady state. '
-            "Give the number present at the start."
+            "initial_in_system: the first interval may have no steady state, since it is overloaded "
+            "and some customers never give up or always redial. Add servers there, or give the "
+            "number present."
+        )
+    if warm_up * request.steps_per_interval > MOST_WARM_UP:
+        raise ScenarioError(
+            f'initial_in_system: "simulation" would need {warm_up:,.0f} intervals to reach the '
+            "steady state. Give the number present at the start."
         )
     for part, _ in _from_their_starts(batch):
         customers = part.initial_in_system + part.arrivals.sum(axis=1)
