@@ -8,7 +8,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from sbc_engine.errors import ScenarioError
+from sbc_engine.errors import ScenarioError, TooLargeError
 from sbc_engine.methods.simulation import cost
 from sbc_engine.methods.simulation.chain import Route, simulate_chain
 from sbc_engine.methods.simulation.customers import simulate_customers
@@ -45,9 +45,9 @@ def check(batch: Batch, request: Request) -> None:
     warm_up = warm_up_intervals(batch).max()
     if warm_up == np.inf:
         raise ScenarioError(
-            "initial_in_system: the first interval may have no steady state, since it is overloaded "
-            "and some customers never give up or always redial. Add servers there, or give the "
-            "number present."
+            "initial_in_system: the first interval may have no steady state, since it is "
+            "overloaded and some customers never give up or always redial. Add servers there, or "
+            "give the number present."
         )
     if warm_up * request.steps_per_interval > MOST_WARM_UP:
         raise ScenarioError(
@@ -57,9 +57,9 @@ def check(batch: Batch, request: Request) -> None:
     for part, _ in _from_their_starts(batch):
         customers = part.initial_in_system + part.arrivals.sum(axis=1)
         if customers.max() > MOST_CUSTOMERS:
-            raise ScenarioError(
+            raise TooLargeError(
                 f'arrivals: a scenario has {customers.max():,.0f} customers, and "simulation" '
-                f'takes at most {MOST_CUSTOMERS:,}. Shorten the horizon, or use the method "sbc".'
+                f"takes at most {MOST_CUSTOMERS:,}."
             )
         if (by_events := kernels_for(part) == EVENTS).any():
             _check_events(part.take(by_events), request)
@@ -74,10 +74,9 @@ def _check_events(batch: Batch, request: Request) -> None:
             f"most {MOST_CUSTOMERS:,}. Lower redial, or lengthen redial_after."
         )
     if kept > MOST_KEPT:
-        raise ScenarioError(
+        raise TooLargeError(
             f"arrivals: about {kept:,.0f} customers would be present or due to redial at once, and "
-            f'with these features "simulation" keeps at most {MOST_KEPT:,}. Check the units of '
-            "arrivals and service_time, or add servers."
+            f'with these features "simulation" keeps at most {MOST_KEPT:,}.'
         )
 
 

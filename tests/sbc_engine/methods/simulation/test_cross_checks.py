@@ -66,6 +66,8 @@ def scenarios(draw, steady_service):
         "end_of_shift": draw(st.sampled_from(["preemptive", "exhaustive"])),
         "when_closed": draw(st.sampled_from(["finish", "wait"])),
         "initial_in_system": draw(st.sampled_from([0, 3, 25])),
+        "waiting_room": draw(st.sampled_from([None, None, 0, 4])),
+        "abandons": draw(st.sampled_from(["missed", "ignored_if_early", "met_if_early"])),
     }
 
 
@@ -77,9 +79,10 @@ def test_generated_scenarios_match_exact(kernel, replications, data, step, sampl
     fields = data.draw(scenarios(steady_service=kernel == "customers"))
     exact = solve(Scenario(**fields), "exact", step=step, sample=sample)
     result = simulated(fields, kernel, replications, step=step, sample=sample)
-    for name in STANDARD_MEASURES:
+    for name in exact.data_vars:
         measure = MEASURES[name]
         size = np.max(fields["service_time"]) if measure.units == "s" else 1
+        size = max(fields["arrivals"]) if measure.is_count else size
         assert_agrees(result, name, exact[name], unseen=10 * size / replications)
 
 

@@ -42,7 +42,7 @@ def stationary(load, servers, most, giving_up=0.0):
 
 
 @pytest.mark.parametrize("kernel", ["ticks", "events"])
-@pytest.mark.parametrize(("load", "room"), [(2.5, 4)])
+@pytest.mark.parametrize(("load", "room"), [(2.5, 4), (3, 20), (6, 5)])
 def test_a_limited_room_is_m_m_c_k(kernel, load, room):
     fields = STEADY | {"arrivals": [10 * load], "servers": 3, "waiting_room": room}
     result = simulated(fields | {"answer_within": 45}, kernel, 4000)

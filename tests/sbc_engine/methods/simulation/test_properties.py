@@ -6,6 +6,7 @@ import xarray as xr
 from hypothesis import given
 from hypothesis import strategies as st
 
+from sbc_engine import CustomerClass
 from sbc_engine.internal import STANDARD_MEASURES
 from sbc_engine.model.measures import MEASURES
 from sbc_engine.solving import estimate_seconds
@@ -89,6 +90,34 @@ def test_measures_stay_in_range(**fields):
     assert (result.queue_length <= result.in_system + 1e-9).all()
 
 
+@given(
+    arrivals=st.lists(st.just(0) | magnitudes(-9, 2.5), min_size=3, max_size=3),
+    servers=st.lists(st.sampled_from([0, 1, 7, 1_000_000]), min_size=3, max_size=3),
+    service_time=magnitudes(-3, 12),
+    patience=st.none() | magnitudes(-6, 15),
+    service_cv=st.sampled_from([1, 0, 5]),
+    end_of_shift=st.sampled_from(["preemptive", "exhaustive"]),
+    initial_in_system=st.sampled_from([0, 200]),
+    waiting_room=st.sampled_from([None, 0, 1, 500]),
+    redial=st.sampled_from([0, 0.5, 1]),
+    redial_after=magnitudes(1, 9),
+    abandons=st.sampled_from(["missed", "ignored", "ignored_if_early", "met_if_early"]),
+    urgent=st.sampled_from([0, 1e-9, 0.5, 1]),
+)
+def test_every_attempt_has_one_fate(urgent, **fields):
+    classes = {"a": CustomerClass(urgent, 60, "inf"), "b": CustomerClass(1 - urgent)}
+    names = ["service_level", "abandonment", "blocking", "attempts", "counted", "class_mean_wait"]
+    fields |= {"interval": 600, "classes": classes}
+    result = simulated(fields, replications=4, step=300, measures=names)
+    assert (result.attempts >= np.repeat(fields["arrivals"], 2) / 2 * (1 - 1e-12)).all()
+    assert (result.counted <= result.attempts * (1 + 1e-12)).all()
+    assert (result.class_mean_wait.notnull() == (result.class_attempts > 0)).all()
+    tried = result.isel(time=result.counted.values > 0)
+    unserved = tried.blocking + tried.abandonment * (fields["abandons"] != "met_if_early")
+    assert (tried.service_level * tried.counted / tried.attempts + unserved <= 1 + 1e-9).all()
+    assert all(np.isfinite(tried[f"{name}_se"]).all() for name in names[:-1])
+
+
 def test_the_estimate_follows_the_work():
     def seconds(replications=64_000, measures=None, **changes):
         day = reference_day(**changes)
@@ -97,6 +126,7 @@ def test_the_estimate_follows_the_work():
     assert (
         seconds(measures=["in_system"]) < seconds() < seconds(patience=200) < seconds(service_cv=2)
     )
+    assert seconds(service_cv=2) < seconds(patience=200, redial=0.1, redial_after=60)
     assert seconds(128_000) == pytest.approx(2 * seconds(), rel=0.01)
     assert seconds(arrivals=np.full((3, 15), 300)) == pytest.approx(
         3 * seconds(arrivals=[300] * 15)
