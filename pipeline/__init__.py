@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 from pipeline.errors import RunError, StudyError
 
 if TYPE_CHECKING:
+    from pipeline.calibration.calibrating import calibrate
     from pipeline.results.opening import open_results
     from pipeline.results.scheduled_runs import open_runs
     from pipeline.run.driver import run_study
@@ -18,6 +19,7 @@ __all__ = [
     "RunError",
     "StudyError",
     "build_study",
+    "calibrate",
     "load_study",
     "open_results",
     "open_runs",
@@ -28,6 +30,7 @@ __all__ = [
 # Imported on first use, so that reading a table costs no Dask or Zarr.
 _HOMES = {
     "build_study": "pipeline.study.building",
+    "calibrate": "pipeline.calibration.calibrating",
     "load_study": "pipeline.study.loading",
     "open_results": "pipeline.results.opening",
     "open_runs": "pipeline.results.scheduled_runs",

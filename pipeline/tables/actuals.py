@@ -32,6 +32,7 @@ class Actuals:
     arrivals: Floats  # Those who joined the queue
     recorded: dict[str, Tally]  # By measure, but for a log's service level
     calls: Calls | None = None  # They give a service level for any threshold.
+    unqueued: float = 0  # How many hung up before they joined the queue
     answered_only: bool = False  # `mean_wait` is a speed of answer.
     threshold: float | None = None  # Of the recorded service level, where the file names it
     counts_in_time: bool = False  # The recorded service level is a count over the arrivals.

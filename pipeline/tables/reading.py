@@ -122,7 +122,7 @@ def _cells(spec: TableSpec, folder: Path | str) -> TextRows:
 def _read(
     cells: TextRows, spec: TableSpec, given: Mapping[str, Any], is_history: bool = False
 ) -> Table:
-    return _table(*_wanted_rows(cells, spec, given, is_history), given, cells.zone)
+    return _table(*_wanted_rows(cells, spec, given, is_history), given, cells.zone, is_history)
 
 
 def _wanted_rows(
@@ -154,6 +154,7 @@ def _table(
     is_log: bool,
     given: Mapping[str, Any],
     own_zone: str | None,
+    is_history: bool = False,
 ) -> Table:
     interval = _interval(spec, given)
     spec = classes.pooling_classes(sheet, spec, is_log)
@@ -206,7 +207,9 @@ def _table(
         load = values["arrivals"] * values["service_time"] / axis.interval
         load = load / values.get("concurrency", 1)
         sheet.notices += filter(None, [proportion_warning(load, values["servers"])])
-    note_leftovers(sheet, spec, given, is_log)
+    if is_log and not is_history:
+        classes.note_priorities(sheet)
+    note_leftovers(sheet, spec, given, is_log, with_hints=not is_history)
     lacking = {"service_time"} if is_log else {"servers", "service_time"}
     read_from = sheet.used | sheet.parts
     return replace(
@@ -215,7 +218,9 @@ def _table(
         notices=tuple(dict.fromkeys(sheet.notices)),
         unused=tuple(h for at, h in enumerate(sheet.header) if h and at not in read_from),
         candidates={
-            field: tuple(map(sheet.reference, columns.likely(sheet, field)))
+            field: tuple(
+                sheet.reference(at) for at in columns.likely(sheet, field) if at not in read_from
+            )
             for field in sorted(lacking - set(values) - set(given))
         },
     )

@@ -151,8 +151,6 @@ def read_calls(
         left = ~everyone if abandoned is None else abandoned
         values |= classes.class_estimates(values, belongs, service, wait, left)
         values |= classes.class_shares(axis, belongs.astype(float))
-    else:
-        classes.note_priorities(sheet)
     sheet.readings[:] = [
         reading for reading in sheet.readings if reading.field not in set(given) - {"arrivals"}
     ]

@@ -27,7 +27,9 @@ _TARGETS = {
 }
 
 
-def note_leftovers(sheet: Sheet, spec: TableSpec, given: Collection[str], is_log: bool) -> None:
+def note_leftovers(
+    sheet: Sheet, spec: TableSpec, given: Collection[str], is_log: bool, with_hints: bool
+) -> None:
     unused = [at for at in range(len(sheet.header)) if at not in sheet.used | sheet.parts]
     numeric = [at for at in unused if sheet.shape(at) in _NUMERIC]
     if numeric:
@@ -47,7 +49,7 @@ def note_leftovers(sheet: Sheet, spec: TableSpec, given: Collection[str], is_log
         for at in sheet.parts - sheet.used
         if sheet.shape(at) in _NUMERIC and record(sheet.header[at]).kind
     ]
-    if numeric and not sheet.is_ours:
+    if with_hints and numeric and not sheet.is_ours:
         # On a copy, so that these columns stay unused and their faults go unreported.
         hints = _Hints(Values(replace(sheet, used=set(), notices=[]), spec.decimal), numeric)
         finders = [hints.durations, hints.targets]

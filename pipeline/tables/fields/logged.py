@@ -52,6 +52,7 @@ def logged_actuals(
         arrivals=axis.add_up(queued.astype(float)),
         recorded=recorded,
         calls=Calls(axis.cell[queued], wait[queued], gone[queued]) if timed else None,
+        unqueued=int(unqueued.sum()),
         answered_only=answered_only,
         notices=tuple(notices),
     )

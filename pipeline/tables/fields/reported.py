@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pipeline.errors import StudyError
 from pipeline.tables.actuals import Actuals, Tally
@@ -16,6 +17,7 @@ from pipeline.tables.spec import RECORDS, TableSpec
 from pipeline.tables.spelling.guessing import guess
 from pipeline.tables.spelling.headers import meaning
 from pipeline.tables.spelling.records import is_planned, record, says_share, without_actual
+from pipeline.tables.spelling.shapes import BLANKS
 from pipeline.tables.table import Reading
 from pipeline.tables.timeline.axis import Axis
 from sbc_engine.internal import FIELDS, Floats, checked, format_duration
@@ -81,7 +83,7 @@ class Report:
         try:
             came = self._came(offered)
             unqueued = self._unqueued(came)
-            actuals = self._actuals(axis, came - unqueued)
+            actuals = replace(self._actuals(axis, came - unqueued), unqueued=float(unqueued.sum()))
         except StudyError as error:
             if named or self.spec.queued_only:
                 raise
@@ -133,8 +135,10 @@ class Report:
     def _actuals(self, axis: Axis, arrivals: Floats) -> Actuals:
         """`arrivals` are those of each row who joined the queue."""
 
+        reported = self._reported_rows()
+
         def tally(total: Floats, among: Floats) -> Tally:
-            known = ~np.isnan(total)
+            known = reported & ~np.isnan(total)
             return Tally(*(axis.add_up(np.where(known, part, 0.0)) for part in (total, among)))
 
         recorded = {}
@@ -157,6 +161,15 @@ class Report:
             counts_in_time=counts_in_time,
             notices=tuple(self.sheet.notices),
         )
+
+    def _reported_rows(self) -> NDArray[np.bool_]:
+        """A row with no outcome at all is still to come, unless the table writes 0 as a blank."""
+        kinds = set(self.found) - {"arrivals"}
+        cells = [self.sheet.texts(at) for kind in kinds for at in self.found[kind].terms]
+        filled = np.any([[text.lower() not in BLANKS for text in each] for each in cells], axis=0)
+        if kinds & {*_ALIKE[0], "answered"} or any("0" in each for each in cells):
+            return np.asarray(filled)
+        return np.maximum.accumulate(filled[::-1])[::-1]
 
     def _columns(self) -> dict[str, Formula]:
         sheet = self.sheet

@@ -62,6 +62,14 @@ def test_a_speed_of_answer_is_weighted_by_the_answered_calls(read, header, first
     assert table.actuals.answered_only
 
 
+def test_rows_that_are_still_to_come_dilute_nothing(read):
+    assert happened(read(report("Abandoned,ASA", "4,11", ","))) == {
+        "abandonment": 0.04,
+        "mean_wait": 11,
+    }
+    assert happened(read(report("Abandoned", "", 36))) == {"abandonment": 0.09}
+
+
 def test_targets_forecasts_and_our_own_results_are_not_what_happened(read):
     assert read(report("service_level", 80, 80)).actuals is None
     assert read(report("Target SL,Forecast ASA", "81,12", "83,14")).actuals is None
