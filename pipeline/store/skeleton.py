@@ -60,7 +60,7 @@ def _coordinates(study: Study) -> xr.Dataset:
     coords |= study.coords
     if study.class_names:
         coords[CLASS_DIM] = np.array(study.class_names, dtype=object)
-    if study.draws:
+    if "draw" in study.swept:
         about = {"long_name": "factor on arrivals", "units": "1"}
         coords["draw_factor"] = ("draw", study.swept["draw"].values, about)
     return xr.Dataset(coords=coords)

@@ -9,6 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from pipeline.errors import StudyError
+from pipeline.study.ensembles import draw_factors
 from pipeline.study.leaves import leaves, nested
 from pipeline.study.loading import Own, checked_study, taken_names, usable_name
 from pipeline.study.model import Study
@@ -67,7 +68,14 @@ def build_study(
         coords = _coordinates(labelling, arrays, file, bool(scenario.classes))
         zone = getattr(scenario.start, "tz", None)
         sizes = {dim: labelling.sizes[dim] for dim in dims}
-        own = Own(arrays, coords, sizes, _extremes(arrays, sizes), _zone_name(zone))
+        batch: dict[str, Any] = {"sizes": sizes, "extremes": _extremes(arrays, sizes)}
+        if "draw" in sizes:  # Then the results take them for forecasts, as they do a sweep's.
+            arrivals = arrays.get("arrivals", xr.Variable((), 1.0))
+            totals = arrivals.sum({*arrivals.dims} - {"draw"}).set_dims({"draw": sizes["draw"]})
+            factors = draw_factors(totals.values)
+            coords["draw_factor"] = xr.Variable("draw", factors)
+            batch["draws"] = {"column": "draw", "count": len(factors), "cv": float(factors.std())}
+        own = Own(arrays, coords, batch if sizes else None, _zone_name(zone))
         return checked_study(file, name, Path(), own)
     except ScenarioError as error:
         raise StudyError(str(error)) from None
@@ -89,6 +97,7 @@ def _coordinates(
 ) -> dict[str, xr.Variable]:
     """A dimension without labels counts from 0, unless it is named after its one field."""
     given = {name: coord for name, coord in labelling.coords.items() if coord.ndim}
+    given.pop("draw_factor", None)
     for dim, size in labelling.sizes.items():
         field = arrays.get(str(dim))
         is_field = field is not None and field.dims == (dim,) and len(np.unique(field)) == size

@@ -49,8 +49,7 @@ def read_ensemble(spec: TableSpec, column: str, folder: Path, given: Mapping[str
         notices=tuple(notices),
         actuals=None,
     )
-    totals = arrivals.reshape(len(members), -1).sum(axis=1)
-    factors = totals / totals.mean() if totals.any() else np.ones(len(members))
+    factors = draw_factors(arrivals.reshape(len(members), -1).sum(axis=1))
     labels: list[Any] = list(members)
     if all(text.isascii() and text.isdigit() and text == str(int(text[:18])) for text in labels):
         labels = list(map(int, labels))
@@ -60,6 +59,10 @@ def read_ensemble(spec: TableSpec, column: str, folder: Path, given: Mapping[str
         {"column": column, "count": len(members), "cv": float(factors.std())}
         | {"labels": labels, "factors": factors.tolist()},
     )
+
+
+def draw_factors(totals: NDArray[Any]) -> NDArray[np.float64]:
+    return totals / totals.mean() if totals.any() else np.ones(len(totals))
 
 
 def _mean(key: str, stack: Any, arrivals: Any) -> Any:

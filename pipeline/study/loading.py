@@ -5,6 +5,7 @@ import hashlib
 import os
 import re
 import tomllib
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -17,14 +18,14 @@ from pipeline.study.carrying import carried_table
 from pipeline.study.checks import check_scenarios, check_size
 from pipeline.study.ensembles import read_ensemble
 from pipeline.study.model import ROW, Study
-from pipeline.study.plans import read_plans
+from pipeline.study.plans import with_plans
 from pipeline.study.schema import StudyFile, parse
 from pipeline.study.staffing import with_quick_staffing
 from pipeline.tables.files.decoding import decode
 from pipeline.tables.spec import Column, TableSpec
 from pipeline.tables.table import Table
 from sbc_engine import ScenarioError
-from sbc_engine.internal import AUTO, CLASS_DIM, FIELDS, JUDGES, MEASURES, method_for
+from sbc_engine.internal import AUTO, CLASS_DIM, FIELDS, JUDGES, MEASURES, METHODS, method_for
 
 MOST_FILE_BYTES = 20_000_000
 
@@ -35,8 +36,7 @@ class Own:
 
     arrays: dict[str, xr.Variable] = dataclasses.field(default_factory=dict)
     coords: dict[str, xr.Variable] = dataclasses.field(default_factory=dict)
-    sizes: dict[str, int] = dataclasses.field(default_factory=dict)
-    extremes: list[int] = dataclasses.field(default_factory=list)
+    settings: dict[str, Any] | None = None  # A batch's `sizes`, its `extremes` and any `draws`
     zone: str | None = None
 
 
@@ -157,15 +157,16 @@ def _with_inputs(file: StudyFile, name: str, folder: Path, own: Own) -> Study:
         "carry_over": bool(table and table.carry_over),
         "classes": class_names,
         "zone": own.zone,
-        "own": {"sizes": own.sizes, "extremes": own.extremes} if own.sizes else None,
+        "own": own.settings,
     }
     settings |= {key: value for key, value in extras.items() if value}
     study = Study(settings, table, arrays=arrays, coords=own.coords)
     if study.plan_sources:
-        study, plans = read_plans(study, folder, with_column)
-        arrays = arrays | plans
-    digest = {"arrays": _digest(arrays, own.coords)} if arrays or own.coords else {}
-    return dataclasses.replace(study, settings=study.settings | digest, arrays=arrays)
+        study = with_plans(study, folder, with_column)
+    if not (study.arrays or study.coords):
+        return study
+    digest = _digest(study.arrays, study.coords)
+    return dataclasses.replace(study, settings=study.settings | {"arrays": digest})
 
 
 def _with_sections(study: Study, file: StudyFile) -> Study:
@@ -173,15 +174,17 @@ def _with_sections(study: Study, file: StudyFile) -> Study:
     features, scenario = sections.features(study), study.settings["scenario"]
     solve = sections.solving(file.solve, features)
     validate = sections.validation(file.validation, solve, features)
-    if study.rule and study.rule.method == AUTO:
-        judge = {"method": method_for(AUTO, features, among=JUDGES)}
-        scenario = scenario | {"servers": scenario["servers"] | judge}
+    if study.rule and (judge := study.rule.method):
+        if "method" not in file.scenario["servers"] and not METHODS[judge].takes(features):
+            judge = AUTO
+        judge = method_for(judge, features, among=JUDGES)
+        scenario = scenario | {"servers": scenario["servers"] | {"method": judge}}
     settled = {"scenario": scenario, "solve": solve.model_dump(), "validate": validate.model_dump()}
     settled["target"] = sections.target(file.target, solve, study.class_names)
     return dataclasses.replace(study, settings=study.settings | settled)
 
 
-def _digest(*groups: dict[str, xr.Variable]) -> str:
+def _digest(*groups: Mapping[str, xr.Variable]) -> str:
     digest = hashlib.sha256()
     for name, array in (pair for group in groups for pair in sorted(group.items())):
         digest.update(repr((name, array.dims, array.shape, array.dtype.kind)).encode())

@@ -337,7 +337,8 @@ class Study(Outline):
             coords[dim] = self.labels[dim][rows]
         flat = {key: _picked(value, index) for key, value in self.leaves.items()}
         for name in self.swept.keys() & ("service_time", "redial_after"):
-            if flat.get(name) is None:  # Only a staffing rule needs their base values.
+            # Only a rule that solves the forecast needs their base values.
+            if flat.get(name) is None and not (self.rule and self.rule.method):
                 flat[name] = self.labels[name][0]
         return self._scenario(flat, coords)
 
@@ -452,7 +453,7 @@ def _describe_scenario(study: Study) -> Iterator[str]:
         text = _span(name, value)
         if name == "arrivals" and np.size(value) > 1:
             text += f" an interval, {value.values.sum():,.1f} in all"
-            text += " on average" * bool(study.draws and study.draws.column)
+            text += " on average" * ("arrivals" in study.arrays and "draw" in study.swept)
         if name == "servers" and study.rule:
             rule = _RULES[study.rule.kind].format(level=study.rule.level, method=study.rule.method)
             text = rule if study.provisional else f"{text}, {rule}"

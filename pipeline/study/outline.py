@@ -48,7 +48,7 @@ class Outline:
 
     @cached_property
     def draws(self) -> Draw | None:
-        draws = self.settings["sweep"].get("draw")
+        draws = self.settings["sweep"].get("draw") or self.settings.get("own", {}).get("draws")
         return sweep.draws_of(draws) if draws else None
 
     @property

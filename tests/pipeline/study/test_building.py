@@ -106,6 +106,13 @@ def test_labels_come_back_as_they_were_given(tmp_path, labels):
     assert study.scenario(**study.labels_of(1)).service_time == 200
 
 
+def test_a_dimension_named_draw_holds_forecasts(tmp_path):
+    batch = dataclasses.replace(PLAIN, arrivals=PLAIN.arrivals * xr.DataArray([1, 3], dims="draw"))
+    run_here(build_study(batch, validate=NONE), tmp_path / "out.zarr")
+    assert open_results(tmp_path / "out.zarr").draw_factor.values.tolist() == [0.5, 1.5]
+    assert read_study(tmp_path / "out.zarr").draws.cv == 0.5
+
+
 def test_a_start_keeps_its_zone(tmp_path):
     start = pd.Timestamp("2024-03-31 00:00", tz="Europe/Berlin")
     night = Scenario(interval="1h", arrivals=[9] * 5, servers=3, service_time=60, start=start)

@@ -110,6 +110,33 @@ def test_capacity_is_swept_and_servers_stay_people(tmp_path):
     np.testing.assert_allclose(waits[[1, 2]], [solve(PLAIN).mean_wait] * 2)
 
 
+@pytest.mark.parametrize(
+    ("fields", "method"),
+    [
+        ("waiting_room = 3\nabandons = 'ignored'\navailability = 0.9", "near_exact"),
+        ("classes.a = { share = 0.3, answer_within = 5 }\nclasses.b.share = 0.7", "near_exact"),
+        ("classes.a = { share = 0.3, service_time = 5 }\nclasses.b.share = 0.7", "simulation"),
+        ("redial_after = 60\n[sweep]\nredial = [0, 0.1]", "simulation"),
+        ("redial_after = 60\n[sweep]\nredial = [0]", "near_exact"),
+    ],
+)
+def test_auto_is_what_every_scenario_can_be_solved_by(tmp_path, fields, method):
+    study = study_of(tmp_path, f"{MORNING}{fields}\n[validate]\nmethod = 'auto'")
+    assert study.methods[-1] == method
+
+
+def test_each_rule_for_abandons_is_weighted_by_its_own_count(tmp_path):
+    rules = ["missed", "ignored", "met_if_early", "ignored_if_early"]
+    sweep = f"patience = 60\n[sweep]\nabandons = {rules}\nwaiting_room = [1, inf]\n"
+    results, summary = stored(study_of(tmp_path, MORNING + sweep + SIMULATED.replace("simulation", "sbc")), tmp_path)
+    assert {found.measure for found in summary.deviations} >= {"blocking", "counted"}
+    for rule in rules:
+        expected = solve(dataclasses.replace(PLAIN, patience=60, waiting_room=1, abandons=rule))
+        counts = expected.get("counted", PLAIN.arrivals)
+        found = results.overall_service_level.sel(solver="sbc", abandons=rule, waiting_room=1)
+        np.testing.assert_allclose(found, expected.service_level.weighted(counts).mean(), 1e-6)
+
+
 def test_measures_methods_and_targets_follow_the_features(tmp_path):
     redials = MORNING + "patience = 60\nredial = 0.3\n"
     rest = "[sweep]\nredial_after = [60]\n[solve]\nmeasures = 'mean_wait'\n[validate]\n"

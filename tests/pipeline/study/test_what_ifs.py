@@ -95,6 +95,21 @@ def test_plans_come_from_columns_rosters_and_lists(tmp_path):
     np.testing.assert_allclose(found, solve(half).in_system, rtol=1e-6)
 
 
+def test_a_break_inside_an_interval_is_not_rounded(tmp_path):
+    (tmp_path / "c.csv").write_text("start,end,people\n8:00,9:30,6\n8:15,9:00,3\n")
+    plans = '{ A = { column = "Roster A" }, C = { roster = "c.csv" }, D = [5, 6, 7] }'
+    rest = f"availability = [1, 0.9, 0.8]\n[sweep]\nplan = {plans}\n[solve]\nmethods = 'exact'\n"
+    study = study_of(tmp_path, PLAIN + THREE_MINUTES + rest, ROSTERS)
+    assert any("intervals of 15min" in notice for notice in study.notices)
+    found = solve_scenarios(study, "exact", np.arange(3)).overall_service_level
+    assert study.scenario(plan="C").servers.values.tolist() == [6, 9, 9, 9, 6, 6]
+    for at, servers in ((0, [4, 8, 5]), (2, [5, 6, 7])):
+        fields = {"arrivals": [20, 45, 30], "servers": servers, "availability": [1, 0.9, 0.8]}
+        levels = solve(Scenario(interval="30min", service_time=180, **fields), "exact")
+        expected = np.average(levels.service_level, weights=fields["arrivals"])
+        assert found[at] == pytest.approx(expected, abs=1e-6)
+
+
 def test_a_changed_roster_is_another_study(tmp_path):
     text = f'{BY_DAY}[sweep]\nplan = {{ C = {{ roster = "c.csv" }} }}\n'
     (tmp_path / "c.csv").write_text("start,end,people,days\n8:00,9:30,7,Mon-Fri\n8:00,9:00,2,Tue\n")
@@ -144,7 +159,7 @@ def what_if(change):
         (BY_DAY + "[sweep]\nplan = { A = { roster = 'c.csv' } }", DAYS, "nobody on duty .*09:00"),
         (BY_DAY + "[sweep]\nplan = { A = { roster = 'none.csv' } }", DAYS, "none.csv"),
         (BY_DAY + "[sweep]\nplan = { A = { sheet = 'x' } }", DAYS, "or a roster file"),
-        (BY_DAY + "[sweep]\nplan = { A = [1, 2], B = { roster = 'c.csv' } }", DAYS, "2 intervals"),
+        (BY_DAY + "[sweep]\nplan = { A = [1, 2], B = { column = 2 } }", DAYS, "2 intervals"),
         (MORNING + "[sweep]\nplan = { A = { column = 'Z' } }", None, r"needs a \[table\]"),
         (MORNING + OWN, None, r"needs a \[table\]"),
         (NINE + OWN, DAYS, 'no column "member" for draw'),
