@@ -128,7 +128,9 @@ def test_auto_is_what_every_scenario_can_be_solved_by(tmp_path, fields, method):
 def test_each_rule_for_abandons_is_weighted_by_its_own_count(tmp_path):
     rules = ["missed", "ignored", "met_if_early", "ignored_if_early"]
     sweep = f"patience = 60\n[sweep]\nabandons = {rules}\nwaiting_room = [1, inf]\n"
-    results, summary = stored(study_of(tmp_path, MORNING + sweep + SIMULATED.replace("simulation", "sbc")), tmp_path)
+    results, summary = stored(
+        study_of(tmp_path, MORNING + sweep + SIMULATED.replace("simulation", "sbc")), tmp_path
+    )
     assert {found.measure for found in summary.deviations} >= {"blocking", "counted"}
     for rule in rules:
         expected = solve(dataclasses.replace(PLAIN, patience=60, waiting_room=1, abandons=rule))
