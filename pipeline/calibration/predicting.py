@@ -54,7 +54,7 @@ class Model:
         ]
 
     def corrections(self, point: Point, pairs: int = 2) -> Corrections:
-        answered = self._answered_share(point, self.history.arrivals)
+        answered = self._answered_share(point, self.history.arrivals[None])
         return Corrections(self._noise(point, answered, pairs), answered)
 
     def _noise(self, point: Point, answered: Floats | float, pairs: int) -> Prediction:
@@ -70,9 +70,8 @@ class Model:
         signs = np.random.default_rng(0).choice([-1.0, 1.0], (pairs, *arrivals.shape))
         signs = np.concatenate([np.zeros_like(signs[:1]), signs, -signs])
         counts = arrivals + signs * np.sqrt(chance * arrivals)
-        if np.average(answered * np.ones_like(arrivals), weights=arrivals) < _ALIKE:
-            others = (self._answered_share(point, each) for each in counts[1:])
-            answered = np.array(np.broadcast_arrays(answered, *others))
+        if (answered * arrivals).sum() < _ALIKE * arrivals.sum():
+            answered = self._answered_share(point, counts)
         plain, *shaken = self._tallies([point] * len(signs), answered, arrivals=counts)
         return {
             name: Tally(*np.subtract(tally, np.mean([each[name] for each in shaken], axis=0)))
@@ -80,7 +79,7 @@ class Model:
         }
 
     def _answered_share(self, point: Point, arrivals: Floats) -> Floats | float:
-        """The speed of answer over the mean wait of all, in each interval.
+        """The speed of answer over the mean wait of all, for `arrivals` as (case, day, interval).
 
         If T(t) is the share who are served after more than t, those served wait ∫T dt in all. The
         trapezoid rule in log t gives that to a part in a thousand from a few thresholds.
@@ -89,11 +88,12 @@ class Model:
         if np.isinf(patience) or not self.history.answered_only:
             return 1.0
         first = self._solve(
-            [point], ["abandonment", "mean_wait", "delay_probability"], arrivals=arrivals
+            [point] * len(arrivals),
+            ["abandonment", "mean_wait", "delay_probability"],
+            arrivals=arrivals,
         )
         left, wait, delayed = (
-            np.nan_to_num(first[name][0])
-            for name in ("abandonment", "mean_wait", "delay_probability")
+            np.nan_to_num(first[name]) for name in ("abandonment", "mean_wait", "delay_probability")
         )
         if not wait.any():
             return 1.0
@@ -101,14 +101,15 @@ class Model:
         longest = min(10 * if_delayed.max(), 6 * patience, _LONGEST_WAIT)
         doublings = np.clip(np.ceil(np.log2(4 * longest / if_delayed.min())), 5, 14)
         times = longest * 2 ** np.arange(-doublings, 1)
+        thresholds = np.repeat([times[0] / 3, *times], len(arrivals))
         levels = self._solve(
-            [point] * (1 + len(times)),
+            [point] * len(thresholds),
             ["service_level"],
-            answer_within=xr.DataArray([times[0] / 3, *times], dims="point"),
+            answer_within=xr.DataArray(thresholds, dims="point"),
             abandons="missed",
-            arrivals=arrivals,
+            arrivals=np.tile(arrivals, (1 + len(times), 1, 1)),
         )["service_level"]
-        tail = 1 - left - np.nan_to_num(levels)
+        tail = 1 - left - np.nan_to_num(levels).reshape(-1, *arrivals.shape)
         tail[tail < 5e-4 * tail[0]] = 0  # The solver's own error, which a long time would magnify
         # The first threshold stands for all the shorter ones, whose weights add up to the next's.
         waited = np.log(2) * np.tensordot([times[0], *times], tail, 1)

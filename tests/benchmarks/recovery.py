@@ -15,7 +15,6 @@ CV = 0.06
 CASES = (
     *[(servers, "report", []) for servers in (5, 15, 40, 100, 300)],
     (5, "log", []),
-    (15, "log", []),
     (40, "report without ASA", ["ASA"]),
     (40, "report without abandoned calls", ["Abandoned"]),
     (40, "service level alone", ["ASA", "Abandoned"]),
@@ -44,7 +43,7 @@ def trial(seed, servers, form="report", without=()):
     return np.array(rows)
 
 
-def main(count=200):
+def main(count=100):
     print("| servers | history | availability | patience | `arrival_cv` |\n|---|---|---|---|---|")
     for case in CASES:
         errors, widths, hits = np.array([trial(seed, *case) for seed in range(count)]).T

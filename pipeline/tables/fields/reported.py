@@ -30,6 +30,8 @@ _ALIKE = (
     ("mean_wait", "speed_of_answer"),
     ("abandoned", "abandonment"),
 )
+_UNDEFINED = BLANKS | {"n/a", "na", "#n/a", "#div/0!", "#nv"}  # A ratio where nobody called
+_ROWS_FOR_A_PATTERN = 8
 _ROWS_FOR_A_TARGET = 4  # Rows for each different value, from which round values are no chance.
 
 
@@ -68,7 +70,7 @@ class Report:
 
     def __init__(self, sheet: Sheet, spec: TableSpec, given: Mapping[str, Any]) -> None:
         self.source, self.sheet = sheet, replace(sheet, used=set(), notices=[], readings=[])
-        self.values, self.spec = Values(self.sheet, spec.decimal), spec
+        self.values, self.spec = Values(self.sheet, spec.decimal, _UNDEFINED), spec
         within = given.get("answer_within")
         self.wanted = checked("answer_within", FIELDS["answer_within"].default)
         if isinstance(within, str | int | float):
@@ -166,7 +168,9 @@ class Report:
         """A row with no outcome at all is still to come, unless the table writes 0 as a blank."""
         kinds = set(self.found) - {"arrivals"}
         cells = [self.sheet.texts(at) for kind in kinds for at in self.found[kind].terms]
-        filled = np.any([[text.lower() not in BLANKS for text in each] for each in cells], axis=0)
+        filled = np.any(
+            [[text.lower() not in _UNDEFINED for text in each] for each in cells], axis=0
+        )
         if kinds & {*_ALIKE[0], "answered"} or any("0" in each for each in cells):
             return np.asarray(filled)
         return np.maximum.accumulate(filled[::-1])[::-1]
@@ -239,10 +243,15 @@ class Report:
         numbers = np.nan_to_num(self.values.counts([column]))
         if numbers.max() > 100:
             return True
-        fits = (numbers > arrivals + 1).mean() < 0.1 and numbers.max() > 1
-        return (
-            bool(kind == "answered_in_time" and fits)
-            or "calls" in self.sheet.header[column].lower()
+        if numbers.max() <= 1 or (numbers % 1).any() or (numbers > arrivals + 1).mean() >= 0.1:
+            return False
+        says_count = kind == "answered_in_time" or "calls" in self.sheet.header[column].lower()
+        if len(numbers) < _ROWS_FOR_A_PATTERN or not (numbers.std() and arrivals.std()):
+            return says_count
+        # A count rises with the arrivals, and per cent don't.
+        together = np.corrcoef(numbers, arrivals)[0, 1]
+        return bool(
+            together > 0.7 or (says_count and (together > 0.3 or np.median(arrivals) <= 100))
         )
 
     def _waited(self, kind: str, among: Floats) -> Floats | None:

@@ -71,6 +71,8 @@ def read_workbook(data: bytes, name: str, wanted: Wanted) -> TextRows:
 
 def _choose(tabs: list[_Tab], name: str, wanted: Wanted) -> _Tab:
     if wanted.name is None:
+        if [tab.title for tab in tabs[:2]] == ["results", "summary"]:  # As this program writes them
+            tabs = [tabs[0], *tabs[2:]]
         tops = {
             tab: [row for _, row in tab.rows(_ROWS_TO_JUDGE_A_SHEET)] for tab in tabs if tab.visible
         }

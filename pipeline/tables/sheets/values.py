@@ -46,8 +46,8 @@ class _Unreadable(ValueError):
 class Values:
     """Reads a sheet's columns, each with the decimal mark that the sheet shows it to use."""
 
-    def __init__(self, sheet: Sheet, decimal: str | None) -> None:
-        self.sheet = sheet
+    def __init__(self, sheet: Sheet, decimal: str | None, blanks: frozenset[str] = BLANKS) -> None:
+        self.sheet, self.blanks = sheet, blanks
         self.decimal = decimal
         self._marks: dict[int, str | None] = {}
 
@@ -104,7 +104,7 @@ class Values:
         problems: dict[str, str] = {}
         for text in dict.fromkeys(texts):
             try:
-                known[text] = math.nan if text.lower() in BLANKS else read(text, column)
+                known[text] = math.nan if text.lower() in self.blanks else read(text, column)
             except _Unreadable as problem:
                 known[text], problems[text] = math.nan, str(problem)
         if problems:

@@ -109,8 +109,11 @@ KEYWORDS = {
         incoming, received, presented, entered, nco, call, contact, email, chat, ticket, visit,
         patient, customer, passenger, visitor, interaction, encounter, case, stay"""
     ),
-    "handled": _names("served, nch"),
-    "abandoned": _names("abandon, abandonment, aban, abn, abnd, abd, lost, missed, lwbs"),
+    "handled": _names("served, nch, calls ans"),
+    "abandoned": _names(
+        """abandon, abandonment, aban, aband, abn, abnd, abd, lost, missed, lwbs, reneged, gave up,
+        hung up, left without being seen, abandono"""
+    ),
     "servers": _names(
         """booths, lanes, tellers, cashiers, clerks, officers, advisors, advisers, reps, employees,
         physicians, providers, beds, tills, checkouts, windows, workers, ftes"""
@@ -123,7 +126,7 @@ KEYWORDS = {
     "wrap": _names("wrapup, after call"),
     "wait": _names(
         """waiting, asa, speed of answer, speed answer, speed ans, answer speed, answer time,
-        time to answer, delay, speed to answer, ans speed"""
+        time to answer, delay, speed to answer, ans speed, answer delay, wait answered, tme"""
     ),
     "direction": _names("direction, richtung, sens, dirección, direção, sentido"),
     "queue": _names("queue, queue name, skill, split, warteschlange, cola, fila"),
@@ -141,7 +144,8 @@ KEYWORDS = {
     ),
     "service_level": _names(
         """service level, sl, sla, svl, servicelevel, niveau de service, nivel de servicio,
-        nível de serviço, svc level, svc lvl, serv lvl, service lvl, tsf, gos, grade of service"""
+        nível de serviço, svc level, svc lvl, serv lvl, service lvl, tsf, gos, grade of service,
+        qualité de service"""
     ),
     "shrinkage": _names("shrinkage"),
     "occupancy": _names("occupancy, utilization, utilisation, auslastung"),
@@ -178,8 +182,8 @@ ANSWERED = _names(
 WITHIN = _names("within, in, under, before, innerhalb, binnen, en, sous, dans, dentro, em, antes")
 LIMITS = _names("sl, sla, svl, service, level, threshold, target, time, goal")
 GONE = _names(
-    """abandoned, abandons, abandon, aban, abn, abnd, abd, lost, hangups, aufgelegt, aufleger,
-    abandonnés, abandonadas"""
+    """abandoned, abandons, abandon, aban, aband, abn, abnd, abd, lost, hangups, aufgelegt,
+    aufleger, abandonnés, abandonadas"""
 )
 BEFORE_THE_QUEUE = _names("ivr, vru, menu, prequeue, ansage, svi, ura")
 

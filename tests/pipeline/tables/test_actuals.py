@@ -70,6 +70,23 @@ def test_rows_that_are_still_to_come_dilute_nothing(read):
     assert happened(read(report("Abandoned", "", 36))) == {"abandonment": 0.09}
 
 
+@pytest.mark.parametrize(
+    ("header", "scale", "cells", "level"),
+    [
+        ("Met SLA", 1, [8, 15, 26, 30, 41, 47, 58, 63], 288 / 360),
+        ("Within 20s", 20, [90, 80, 90, 80, 90, 80, 90, 78], 3024 / 3600),
+    ],
+)
+def test_whole_numbers_are_counts_if_they_rise_with_the_arrivals(read, header, scale, cells, level):
+    rows = "".join(f"{9 + at}:00,{10 * scale * (at + 1)},{cell}\n" for at, cell in enumerate(cells))
+    assert happened(read(f"time,calls,{header}\n{rows}")) == {"service_level": level}
+
+
+@pytest.mark.parametrize("cell", ["n/a", "#DIV/0!", "-"])
+def test_an_undefined_ratio_is_unknown(read, cell):
+    assert happened(read(report("SL", cell, "63%"))) == {"service_level": 0.63}
+
+
 def test_targets_forecasts_and_our_own_results_are_not_what_happened(read):
     assert read(report("service_level", 80, 80)).actuals is None
     assert read(report("Target SL,Forecast ASA", "81,12", "83,14")).actuals is None
