@@ -19,9 +19,11 @@ from sbc_engine.model.scenario import arrays_of, features_of
 from sbc_engine.model.values import checked
 from sbc_engine.solving import check, estimate_seconds, inputs_by_step
 from sbc_engine.staffing.bookings import Booking, Rostered, rostered
-from sbc_engine.staffing.classic import classic_name
+from sbc_engine.staffing.brief import DRAW, STAFFING_METHODS
+from sbc_engine.staffing.classic import classic_name, expected_levels
 from sbc_engine.staffing.goals import described
-from sbc_engine.staffing.plans import Plan, make_plan
+from sbc_engine.staffing.horizon import mapped
+from sbc_engine.staffing.plans import Plan, Side, make_plan
 from sbc_engine.staffing.rules import erlang_c_servers, occupancy_servers
 from sbc_engine.staffing.shifts import parse_shift
 from sbc_engine.staffing.wall_clock import DAY, clock_text, scenario_labels

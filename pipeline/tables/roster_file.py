@@ -67,13 +67,16 @@ def read_roster(
     people = _people_column(sheet, named.pop("people", None), grid)
     ours = "|".join(_OURS) in "|".join(sheet.header)
     own = {name: _claimed(sheet, name) for name in ("shrinkage", "gaps", "wraps")}
-    own["servers"] = _claimed(sheet, "servers") if ours else None
+    own |= {name: _claimed(sheet, name) if ours else None for name in ("servers", "days_off")}
+    if ours and sheet.matches("shift_cost"):  # Of a weekly pattern, whose `cost` is for all days.
+        named["cost"] = "shift_cost"
+        _claimed(sheet, "cost")
     labels = Labelling(scenario)
     splits = _split_columns(sheet, labels, ours)
 
     shifts = shifts_in(sheet, named, decimal, date_order, skip_bad_rows, grid)
     values = Values(sheet, decimal)
-    if own["servers"] is not None:
+    if own["servers"] is not None and "cost" not in named:
         shifts = _as_scheduled(shifts, values.counts([own["servers"]]))
     for row in (row for row, shift in enumerate(shifts) if shift.every is not None):
         raise StudyError(

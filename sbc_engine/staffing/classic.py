@@ -1,100 +1,54 @@
-"""The plan that Erlang C gives for the same request, and the verdict on any plan."""
+"""The plan that Erlang's formulas give for the same request: each interval by itself."""
 
-import contextlib
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import xarray as xr
+from numpy.typing import NDArray
 
 from sbc_engine.errors import ScenarioError
-from sbc_engine.methods.table import METHODS, VALIDATORS
-from sbc_engine.model.batch import Integers
-from sbc_engine.model.scenario import Scenario, Values, features_of
-from sbc_engine.solving import check, inputs_by_step, solve
+from sbc_engine.methods.completing import solve_batch
+from sbc_engine.methods.stepping import WHOLE_INTERVALS
+from sbc_engine.model.batch import MISSED, Batch, Columns, Integers
+from sbc_engine.model.figures import STANDARD_MEASURES
+from sbc_engine.model.labelling import Labelling
+from sbc_engine.model.scenario import Scenario
+from sbc_engine.staffing.brief import Brief
 from sbc_engine.staffing.goals import Goal
 from sbc_engine.staffing.program import Program
-from sbc_engine.staffing.requirements import bounded_request, required
 from sbc_engine.staffing.roster import Roster
-from sbc_engine.staffing.shifts import Shifts, shifts_of
+from sbc_engine.staffing.scheduling import mixes
+from sbc_engine.staffing.walk import as_one_class, capacity_of
+
+_REQUEST = replace(WHOLE_INTERVALS, measures=(*STANDARD_MEASURES, "blocking"))
 
 
 def classic_name(goals: Sequence[Goal]) -> str:
-    """Erlang C knows nothing of abandonment, so a target for that takes Erlang A."""
-    return "Erlang A" if any(goal.name == "abandonment" for goal in goals) else "Erlang C"
+    """Erlang C knows nothing of abandonment or blocking, so a target for those takes A or B."""
+    names = {goal.name for goal in goals}
+    return f"Erlang {'A' if 'abandonment' in names else 'B' if 'blocking' in names else 'C'}"
 
 
-def classic_plan(
-    scenario: Scenario,
-    goals: Sequence[Goal],
-    min_servers: Values[int] | None = 0,
-    max_servers: Values[int] | None = None,
-    shifts: Shifts | None = None,
-    seconds: float = 10.0,
-) -> xr.Dataset:
-    """`servers` for each interval by itself, as far as the bounds allow.
-
-    With shifts, those of their cheapest cover, and its `people` and `cost`.
-    """
-    ignored = {"initial_in_system": 0, "service_cv": 1.0}
-    if scenario.initial_waiting is not None:  # Its dimensions live on in the other field.
-        scenario = replace(
-            scenario, initial_in_system=scenario.initial_waiting, initial_waiting=None
-        )
-    if classic_name(goals) == "Erlang C":
-        ignored["patience"] = np.inf
-    fields = {name: _like(getattr(scenario, name), value) for name, value in ignored.items()}
-    plain = replace(scenario, **fields)
-    labels, low, high = bounded_request(plain, "sipp", goals, min_servers, max_servers)
-    batch, in_each = labels.batch(low), [replace(goal, overall=False) for goal in goals]
-    needs = np.array(
-        [
-            required(batch.take([row]), "sipp", in_each, False, low[row], high[row])[0]
-            for row in range(labels.count)
-        ]
-    )
-    if shifts is None:
+def classic_plan(brief: Brief, roster: Roster | None, seconds: float) -> xr.Dataset:
+    """`servers`, as far as the bounds allow. With a roster, those of their cheapest cover."""
+    labels, needs = brief.labels, _needs(brief)
+    if roster is None:
         return labels.dataset({"servers": (needs, {})})
-    roster = Roster(labels, shifts_of(shifts))
-    bounds = (values.repeat(roster.steps, axis=1) for values in (needs, low, high))
+    bounds = (values.repeat(roster.steps, axis=1) for values in (needs, brief.low, brief.high))
     rows = enumerate(zip(*bounds, strict=True))
-    people = np.array([_cover(roster.for_scenario(row), seconds, *each) for row, each in rows])
-    coverage = np.array([roster.coverage(mix) for mix in people])
-    plan = labels.dataset({"servers": (coverage, {})}, roster.steps)
-    plan["people"] = ((*labels.sizes, "shift"), people.reshape(*labels.sizes.values(), -1))
-    plan["cost"] = (plan["people"] * xr.DataArray(roster.costs, dims="shift")).sum("shift")
-    return plan
+    tours = np.array([_cover(roster.for_scenario(row), seconds, *each) for row, each in rows])
+    costs = (tours @ roster.costs).reshape(tuple(labels.sizes.values()))
+    return mixes(labels, roster, tours).assign(cost=(tuple(labels.sizes), costs))
 
 
-def best_method(scenario: Scenario) -> str:
-    """The most exact that can take the scenario; SBC if it is too large for them."""
-    able = [name for name in VALIDATORS if METHODS[name].takes(features_of(scenario))]
-    for method in able[:2]:  # What is too large for both solvers would take days to simulate.
-        with contextlib.suppress(ScenarioError):
-            check(scenario, method)
-            return method
-    return "sbc"
-
-
-def judged(scenario: Scenario, goals: Sequence[Goal], steps: int = 1) -> xr.Dataset:
-    """A staffed scenario's inputs and measures by the best method that applies, with `missed`.
-
-    `missed` marks each step of an interval that misses a target on average over its `steps`.
-    """
-    method = best_method(scenario)
-    result = xr.merge([solve(scenario, method), inputs_by_step(scenario)], join="exact")
-    shaped = xr.broadcast(result)[0].transpose(..., "time")
-    arriving, staffed = shaped["arrivals"].values > 0, shaped["servers"].values > 0
-    missed = np.zeros(arriving.shape, bool)
-    for goal in goals:
-        with np.errstate(invalid="ignore"):
-            excess = np.vectorize(goal.excess)(shaped[goal.name].values, arriving, staffed)
-        pooled = excess.reshape(*excess.shape[:-1], -1, steps).mean(axis=-1)
-        missed |= (pooled > 0).repeat(steps, axis=-1)
-    result["missed"] = (shaped["servers"].dims, missed)
-    result.attrs = {"method": method}
-    return result
+def expected_levels(scenario: Scenario, goals: Sequence[Goal] = ()) -> xr.DataArray:
+    """The service level that the formula for such goals expects of each interval."""
+    labels = Labelling(scenario)
+    batch = labels.batch()
+    levels = _figures(batch, labels.rows("servers"), goals)["service_level"]
+    levels = np.where(batch.arrivals > 0, np.nan_to_num(levels), np.nan)  # Overload serves nobody.
+    return labels.dataset({"service_level": (levels, {})})["service_level"]
 
 
 def people_for(servers: xr.DataArray, shrinkage: float) -> xr.DataArray:
@@ -103,16 +57,59 @@ def people_for(servers: xr.DataArray, shrinkage: float) -> xr.DataArray:
     return servers.copy(data=people.astype(np.int64))
 
 
-def _cover(roster: Roster, seconds: float, needs: Integers, low: Integers, high: Integers) -> Any:
-    program = Program(roster, high)
-    people = program.solve(needs, seconds, gap=1e-7).people
-    if people is None:
-        people = program.come_closest(needs, low, seconds).people
+def _figures(batch: Batch, people: Integers, goals: Sequence[Goal]) -> Columns:
+    """The formulas serve all classes in turn, and hold each to its own threshold."""
+    names, plain = {goal.name for goal in goals}, as_one_class(batch).with_servers(people)
+    endless = np.full(batch.size, np.inf)
+    plain = plain._replace(
+        patience=plain.patience if "abandonment" in names else endless,
+        waiting_room=plain.waiting_room if "blocking" in names else endless,
+        service_cv=np.ones(batch.size),
+        redial=np.zeros(batch.size),
+        abandons=MISSED,
+        steady=False,
+    )
+    thresholds = batch.class_answer_within.T if batch.class_share.size else [batch.answer_within]
+    each = [
+        solve_batch("sipp", plain._replace(answer_within=t.copy()), _REQUEST) for t in thresholds
+    ]
+    # With nobody on duty, a method would look ahead to the next servers.
+    levels = np.stack([columns["service_level"] * (people > 0) for columns in each], axis=1)
+    shares = batch.class_share if batch.class_share.size else 1.0
+    return each[0] | {"class_service_level": levels, "service_level": (levels * shares).sum(axis=1)}
+
+
+def _needs(brief: Brief) -> Integers:
+    """By halving, for all intervals at once."""
+    batch = brief.labels.batch(brief.low)
+    arriving = batch.arrivals > 0
+
+    def enough(people: Integers) -> NDArray[np.bool_]:
+        columns, meets = _figures(batch, people, brief.goals), (people > 0) | ~arriving
+        for goal in brief.goals:
+            wanted = (
+                arriving if goal.customers is None else arriving * goal.among(batch.class_share)
+            )
+            meets &= goal.excesses(goal.among(columns[goal.name]), wanted > 0, people > 0) <= 0
+        return np.asarray(meets | ~arriving | (people >= brief.high))
+
+    plain = as_one_class(batch)
+    load = plain.arrivals * plain.service_time / plain.interval / capacity_of(plain)
+    too_few, sufficient = brief.low - 1, (load + 1).astype(np.int64).clip(brief.low, brief.high)
+    while not (met := enough(sufficient)).all():
+        too_few = np.where(met, too_few, sufficient)
+        sufficient = np.where(met, sufficient, np.minimum(2 * sufficient, brief.high))
+    while (sufficient - too_few > 1).any():
+        middle = (too_few + sufficient + 1) // 2
+        met = enough(middle)
+        too_few, sufficient = np.where(met, too_few, middle), np.where(met, middle, sufficient)
+    return np.asarray(sufficient)
+
+
+def _cover(
+    roster: Roster, seconds: float, needs: Integers, low: Integers, high: Integers
+) -> Integers:
+    people = Program(roster, high).cover(needs, low, seconds).people
     if people is None:
         raise ScenarioError("time_limit: no cover of Erlang's plan was found in time. Raise it.")
     return people
-
-
-def _like(value: Any, constant: float) -> Any:
-    """A constant that keeps a field's batch dimensions."""
-    return xr.full_like(value, constant) if isinstance(value, xr.DataArray) else constant

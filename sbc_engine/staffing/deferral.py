@@ -3,8 +3,10 @@
 So such work waits for the next opening at closing, and little of it may be left at the end.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -21,12 +23,30 @@ _TRICKLE = 1e-9  # The share who arrive in it: with no event at all, `exact` has
 
 def defers(scenario: Scenario) -> bool:
     """Whether every scenario of a batch has such work."""
-    return bool(np.min(scenario.answer_within) >= scenario.interval)
+    own = [each.answer_within for each in (scenario.classes or {}).values()] or [None]
+    thresholds = (scenario.answer_within if within is None else within for within in own)
+    return bool(np.min(reduce(np.maximum, thresholds)) >= scenario.interval)
+
+
+def longest_threshold(batch: Batch) -> Floats:
+    by_class = batch.class_answer_within
+    return np.asarray(by_class.max(axis=1)) if by_class.size else batch.answer_within
+
+
+def last_arrival(arrivals: Floats, goal: Goal) -> int:
+    """The last step with arrivals before nobody can be on duty any more."""
+    closing = math.ceil(goal.closing * len(arrivals) - 1e-9)
+    return int(max(np.flatnonzero(arrivals[:closing]), default=0))
 
 
 def as_planned(scenario: Scenario) -> Scenario:
     """Under the closing rule by which its plan is judged."""
     return replace(scenario, when_closed="wait") if defers(scenario) else scenario
+
+
+def carries(method: str) -> bool:
+    """Whether an interval leaves a queue to the next."""
+    return method not in JUDGES or JUDGES[method].carries
 
 
 def terms_for(
@@ -36,9 +56,9 @@ def terms_for(
 
     `most` can be on duty in each step. Work that arrives after the last of them is no plan's fault.
     """
-    if batch.answer_within[0] < batch.interval:
+    if longest_threshold(batch)[0] < batch.interval:
         return goals, finishes
-    if JUDGES[method].carries:
+    if carries(method):
         closing = max(np.flatnonzero(most) + 1, default=len(most)) / len(most)
         goals = [*goals, replace(LEFT_WAITING, closing=closing)]
     return goals, False

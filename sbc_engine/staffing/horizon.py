@@ -5,7 +5,7 @@ and is paid once. For shifts that differ by weekday it takes whole weeks.
 """
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -74,17 +74,24 @@ def in_steps(labels: Labelling, steps: int) -> Scenario:
         return scenario
     repeats = np.arange(labels.intervals).repeat(steps)
 
-    def cut(values: Any) -> Any:
-        if isinstance(values, xr.DataArray) and "time" in values.dims:
-            return values.isel(time=repeats).drop_vars("time", errors="ignore")
-        return values
+    def cut(_: str, values: xr.DataArray) -> xr.DataArray:
+        if "time" not in values.dims:
+            return values
+        return values.isel(time=repeats).drop_vars("time", errors="ignore")
 
-    fields = {name: cut(getattr(scenario, name)) for name in FIELDS}
-    fields["arrivals"] = fields["arrivals"] / xr.DataArray([steps] * len(repeats), dims="time")
-    if classes := fields.get("classes"):
-        fields["classes"] = {
-            name: replace(each, **{part: cut(value) for part, value in vars(each).items()})
-            for name, each in classes.items()
-        }
-    fields.update(interval=scenario.interval / steps, servers=None)
+    fine = mapped(replace(scenario, servers=None), cut)
+    arrivals = fine.arrivals / xr.DataArray([steps] * len(repeats), dims="time")
+    return replace(fine, interval=scenario.interval / steps, arrivals=arrivals)
+
+
+def mapped(scenario: Scenario, change: Callable[[str, xr.DataArray], xr.DataArray]) -> Scenario:
+    """With a change to every field, and every part of a class, that is an array."""
+
+    def changed(values: Mapping[str, Any]) -> dict[str, Any]:
+        arrays = {name: x for name, x in values.items() if isinstance(x, xr.DataArray)}
+        return {name: change(name, array) for name, array in arrays.items()}
+
+    fields = changed({name: getattr(scenario, name) for name in FIELDS})
+    if classes := scenario.classes:
+        fields["classes"] = {name: replace(x, **changed(vars(x))) for name, x in classes.items()}
     return replace(scenario, **fields)

@@ -2,17 +2,21 @@
 
 import copy
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import Self
+import time
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Self
 
 import numpy as np
 
 from sbc_engine.errors import ScenarioError
-from sbc_engine.model.batch import Integers
+from sbc_engine.model.batch import Floats, Integers
 from sbc_engine.staffing.highs_output import without_debugging_lines
 from sbc_engine.staffing.roster import Roster
 
+EXACTLY, CLOSELY = 1e-7, 1e-3  # Relative gaps at which the solver may stop.
+_MANY_TOURS = 100  # With more, closing the solver's last gap takes longer than all the rest.
+_DIVE = 12  # One in so many of those who are split is rounded at a time.
 _OPTIMAL, _OUT_OF_TIME = 0, 1
 # SciPy's status 2 also stands for a model that HiGHS refuses, and only its message tells which.
 _INFEASIBLE = "The problem is infeasible"
@@ -26,22 +30,33 @@ class Solution:
 
 
 class Program:
-    """Variables: the servers in each step, then the people on each turn, then any others."""
+    """Variables: the servers in each step, then the people on each tour, then any others."""
 
     def __init__(self, roster: Roster, high: Integers) -> None:
         steps, turns = roster.covers.shape
         self._people = slice(steps, steps + turns)
+        self.is_large = turns > _MANY_TOURS
+        self.gap = CLOSELY if self.is_large else EXACTLY
         # The solver's tolerances are absolute, so costs are brought near 1.
         self._scale = roster.costs.max() or 1.0
         self._cost = [0.0] * steps + (roster.costs / self._scale).tolist()
         self._low, self._high = [0.0] * (steps + turns), high.tolist() + [math.inf] * turns
         self._whole = [False] * steps + [True] * turns
+        self.excess: list[list[int]] = []
         self._rows: list[tuple[Mapping[int, float], float, float]] = []
         for step, covering in enumerate(roster.covers):
             terms = dict.fromkeys((steps + np.flatnonzero(covering)).tolist(), 1.0)
             self.require(terms | {step: -1.0}, 0, 0)
         for team, fewest, most in roster.teams:
             self.require({steps + turn: 1.0 for turn in team}, fewest, most)
+
+    def pool(self, weights: Sequence[Floats], allowed: float) -> None:
+        """Add a variable for the excess of each (step, goal), and bound its mean in each pool."""
+        self.excess = [[self.variable(-1, math.inf) for _ in weights] for _ in weights[0].flat]
+        for goal, pools in enumerate(weights):
+            for pool, row in enumerate(pools.tolist()):
+                terms = {self.excess[pool * len(row) + i][goal]: w for i, w in enumerate(row)}
+                self.require(terms, -math.inf, allowed)
 
     def copy(self) -> Self:
         other = copy.copy(self)
@@ -60,8 +75,51 @@ class Program:
 
     def solve(self, fewest: Integers, seconds: float, gap: float) -> Solution:
         """The cheapest people with at least `fewest` servers in each step."""
+        options = {"time_limit": max(seconds, 0.01), "mip_rel_gap": gap}
+        result = self._optimised(self._matrix(), self._floors(fewest), self._whole, options)
+        if result is None:
+            return Solution(None, math.inf, finished=True)
+        if result.x is None:
+            return Solution(None, 0.0, finished=False)
+        people = np.rint(result.x[self._people]).astype(np.int64)
+        return Solution(people, max(result.mip_dual_bound, 0.0) * self._scale, result.success)
+
+    def split(self, fewest: Integers) -> tuple[Integers, float] | None:
+        """If people could be split, which is far quicker: the servers, rounded, and the cost."""
+        result = self._optimised(self._matrix(), self._floors(fewest), 0, {})
+        if result is None:
+            return None
+        return np.rint(result.x[: self._people.start]).astype(np.int64), result.fun * self._scale
+
+    def dive(self, fewest: Integers, deadline: float) -> Integers | None:
+        """Good people soon: split them, and round up the nearest to whole, a few at a time."""
+        matrix, floors = self._matrix(), self._floors(fewest)
+        while (result := self._optimised(matrix, floors, 0, {})) is not None:
+            people = result.x[self._people]
+            whole = np.ceil(people - 1e-6)
+            split = np.flatnonzero(whole - people > 1e-6)
+            if not split.size:
+                return np.asarray(whole, np.int64)
+            at_once = math.ceil(split.size / (_DIVE if time.monotonic() < deadline else 2))
+            nearest = split[np.argsort((whole - people)[split], kind="stable")[:at_once]]
+            floors[self._people][nearest] = whole[nearest]
+        return None
+
+    def cover(self, wanted: Integers, fewest: Integers, seconds: float) -> Solution:
+        """The cheapest cover of `wanted` that is found in time, or what comes closest to one."""
+        solution = self.solve(wanted, seconds, self.gap)
+        if not solution.finished:
+            found = [x for x in (solution.people, self.dive(wanted, 0)) if x is not None]
+            people = min(found, key=lambda mix: mix @ self._cost[self._people], default=None)
+            solution = replace(solution, people=people)
+        return self._come_closest(wanted, fewest, seconds) if solution.people is None else solution
+
+    def _floors(self, fewest: Integers) -> Floats:
+        return np.array([*fewest, *self._low[len(fewest) :]], np.float64)
+
+    def _matrix(self) -> Any:
         # Here, because it adds a third of a second to the start of every command.
-        from scipy.optimize import Bounds, LinearConstraint, milp
+        from scipy.optimize import LinearConstraint
         from scipy.sparse import csr_array
 
         terms, lows, highs = zip(*self._rows, strict=True)
@@ -73,32 +131,32 @@ class Program:
             ),
             shape=(len(terms), len(self._cost)),
         )
+        return LinearConstraint(matrix, lows, highs)
+
+    def _optimised(self, matrix: Any, floors: Floats, whole: Any, options: dict[str, float]) -> Any:
+        """SciPy's result, or None if there is no solution."""
+        from scipy.optimize import Bounds, milp
+
         # HiGHS's presolve is where it fails numerically, or can't tell infeasible from unbounded.
         for presolve in (True, False):
-            options = {"time_limit": max(seconds, 0.01), "mip_rel_gap": gap, "presolve": presolve}
             with without_debugging_lines():
                 result = milp(
                     self._cost,
-                    integrality=self._whole,
-                    bounds=Bounds([*fewest, *self._low[len(fewest) :]], self._high),
-                    constraints=LinearConstraint(matrix, lows, highs),
-                    options=options,
+                    integrality=whole,
+                    bounds=Bounds(floors, self._high),
+                    constraints=matrix,
+                    options=options | {"presolve": presolve},
                 )
             if result.message.startswith(_INFEASIBLE):
-                return Solution(None, math.inf, finished=True)
+                return None
             if result.status in (_OPTIMAL, _OUT_OF_TIME):
-                break
-        else:
-            raise ScenarioError(
-                f"shifts: the integer solver failed: {result.message.strip()}. Look for costs, "
-                "bounds or arrivals that are far larger than the others."
-            )
-        if result.x is None:
-            return Solution(None, 0.0, finished=False)
-        people = np.rint(result.x[self._people]).astype(np.int64)
-        return Solution(people, max(result.mip_dual_bound, 0.0) * self._scale, result.success)
+                return result
+        raise ScenarioError(
+            f"shifts: the integer solver failed: {result.message.strip()}. Look for costs, "
+            "bounds or arrivals that are far larger than the others."
+        )
 
-    def come_closest(self, wanted: Integers, fewest: Integers, seconds: float) -> Solution:
+    def _come_closest(self, wanted: Integers, fewest: Integers, seconds: float) -> Solution:
         """Leave as little of `wanted` uncovered as the bounds allow."""
         elastic = self.copy()
         for step, count in enumerate(wanted.tolist()):

@@ -1,85 +1,138 @@
 """What every schedule that meets the goals must satisfy, which bounds the cost from below.
 
-A step can do no better than with the shortest queue that it could inherit and the most servers
-that could follow. The shortest queue is normally left by the most servers earlier. Where waiting
-customers give up sooner than a service ends, the fewest servers leave it. Under the exhaustive
-rule or SBC's extension, or where the first servers all start busy, neither is sure, so each step
-is bounded from an empty system.
+A block of steps in which nobody comes or goes can do no better than with the shortest queue that
+it could inherit and the most servers that could follow. The shortest queue is normally left by the
+most servers earlier. Where waiting customers give up sooner than a service ends, the fewest servers
+leave it. Under the exhaustive rule or SBC's extension, with a limited room, or where the first
+servers all start busy, neither is sure, so each block is bounded from an empty system.
+
+Where more servers can't hurt, two blocks in a row are bounded together too: the fewer servers the
+first has, the more the second needs.
 """
 
-from itertools import pairwise
+from collections.abc import Mapping
+from functools import partial
+from itertools import pairwise, product
 
 import numpy as np
 from numpy.typing import NDArray
 
 from sbc_engine.methods.sbc import needs_extension
-from sbc_engine.methods.table import METHODS
-from sbc_engine.model.batch import Floats, Integers
+from sbc_engine.methods.table import JUDGES, METHODS
+from sbc_engine.model.batch import IGNORED, IGNORED_IF_EARLY, Batch, Floats, Integers
+from sbc_engine.model.scenario import arrays_of
+from sbc_engine.staffing.brief import DRAW
+from sbc_engine.staffing.goals import Goal
 from sbc_engine.staffing.judging import Judge
 from sbc_engine.staffing.program import Program
 from sbc_engine.staffing.search import crowd
-from sbc_engine.staffing.walk import UNNOTICED, Walk
+from sbc_engine.staffing.walk import UNNOTICED, Walk, least
 
 _RADII = (0, 1, 2, 4, 8, 16)
 _LARGEST_POOL_TO_EXCLUDE = 16
 _STEEPEST = 1e4  # A larger excess is cut to this, for the solver's sake.
 
 
+def easier_scenario(judge: Judge, guess: Integers) -> Batch | None:
+    """One that a stepper can take, and whose goals every plan for the judge's case meets."""
+    case, draws = judge.case, judge.case.draws
+    if case.method not in JUDGES or draws.scenario.classes or np.any(draws.scenario.redial):
+        return None
+    batch = draws.batch(np.tile(guess, (draws.count, 1)))
+    if draws.count == 1:
+        return batch
+    varying = {name for name, values in arrays_of(draws.scenario).items() if DRAW in values.dims}
+    if varying != {"arrivals"} or any(goal.overall for goal in case.goals):
+        return None
+    # In every interval at least one of these draws passes, and fewer arrivals can't hurt.
+    busiest = np.argsort(-batch.arrivals.sum(axis=1))[: case.may_miss + 1]
+    return batch.take([0])._replace(arrivals=batch.arrivals[busiest].min(axis=0, keepdims=True))
+
+
 class Relaxation:
-    def __init__(self, judge: Judge, program: Program, low: Integers, high: Integers) -> None:
-        self._judge, self._high = judge, high
+    def __init__(
+        self, judge: Judge, batch: Batch, program: Program, low: Integers, high: Integers
+    ) -> None:
+        """`program` has the variables for the excess; `batch` is from `easier_scenario`."""
+        self._judge, self._high, case = judge, high, judge.case
         self.program = program.copy()
         self.fewest = low.copy()
         self.impossible: list[int] = []  # Steps that miss at their best.
-        walk = judge.walk
-        batch, is_exact = walk.batch, METHODS[walk.method].validates
+        is_exact = METHODS[case.method].validates
         self._exhaustive = is_exact and batch.exhaustive
-        self._from_empty = self._exhaustive or batch.starts_busy
-        self._from_empty |= walk.method == "sbc" and bool(needs_extension(batch)[0])
         self._hasty = is_exact & (batch.patience[0] < batch.service_time[0])
+        self._from_empty = self._exhaustive or batch.starts_busy or batch.waiting_room[0] < np.inf
+        self._from_empty |= case.method == "sbc" and bool(needs_extension(batch)[0])
+        self._from_empty |= bool(self._hasty.any() and batch.capacity.size)
         # Whether a coverage that misses shows that every smaller one does.
-        self._monotone = walk.method != "sbc" and not (self._from_empty or self._hasty.any())
-        self._best = Walk(batch._replace(exhaustive=False), walk.method, walk.goals, walk.finishes)
-        self._best.unslowed = [True] * walk.count
-        self._plenty = crowd(walk, high.tolist(), unstaffed=1)
+        self._monotone = case.method != "sbc" and not (self._from_empty or self._hasty.any())
+        self._best = Walk(batch._replace(exhaustive=False), case.method, case.goals, case.finishes)
+        self._best.unslowed = [True] * len(low)
+        self._sound = np.array([_worsens_with_the_queue(g, batch, case.steps) for g in case.goals])
+        self._plenty = crowd(self._best.batch, high, unstaffed=1)
         self._levels: dict[tuple[int, int], int] = {}
-        # The program's variable for the excess of each (step, goal).
-        self.excess = [[self.program.variable(-1, np.inf) for _ in walk.goals] for _ in low]
-        for goal, weights in enumerate(judge.weights):
-            for pool, row in enumerate(weights.tolist()):
-                terms = {self.excess[pool * len(row) + i][goal]: w for i, w in enumerate(row)}
-                self.program.require(terms, -np.inf, UNNOTICED)
+        self._linked: set[range] = set()
 
-    def bound_step(self, step: int, guess: int) -> None:
-        """Find a step's fewest servers, and how its excess can fall from there. Call in order."""
-        best = self._best
-        if step == 0:
+    def bound(self, block: range, guess: int) -> None:
+        """Find a block's fewest servers, and how its excess can fall from there. Call in order."""
+        best, judge = self._best, self._judge
+        if block.start == 0:
             best.start(self._most(self._plenty).tolist())
-        shares = np.array([weights.flat[step] for weights in self._judge.weights])
-        allowed = 1 / shares.clip(min=1e-300) - 1 + UNNOTICED  # If the pool's others are perfect.
-        low, high, mark = int(self.fewest[step]), int(self._high[step]), best.mark()
-        if not (self._at_best(step, low) <= allowed).all():
-            if low < high:
-                low = self.fewest[step] = best.fewest(step, low + 1, high, guess, allowed)
-            if (best.excess[step] > allowed).any():
-                self.impossible.append(step)
-        if (shares < 1).any():
-            self._bound_excess(step, _probes(low, high, guess), np.flatnonzero(shares < 1))
-        best.undo(mark)
-        if self._hasty[step]:
-            best.stepper.servers[step] = low
-        best.advance(step)
+        low, high = int(self.fewest[block].max()), int(self._high[block].min())
+        if not self._passes({block: low}):
+            low = least(lambda count: self._passes({block: count}), min(low + 1, high), high, guess)
+            if low == high:
+                self.impossible += np.flatnonzero(
+                    judge.to_blame(self._at_best({block: low}))
+                ).tolist()
+        self.fewest[block] = np.maximum(self.fewest[block], low)
+        if shared := [goal for goal, weights in enumerate(judge.weights) if weights.shape[1] > 1]:
+            self._bound_excess(block, _probes(low, max(low, high), guess), shared)
+        for step in block:
+            if self._hasty[step] and not self._from_empty:
+                best.stepper.servers[step] = low
+            best.advance(step)
         if self._from_empty:
-            best.states[step + 1] = best.empty()
+            best.states[block.stop] = best.empty()
         best.forget()
+
+    def link(self, first: range, second: range) -> bool:
+        """Bound two blocks in a row together, if that is sound and new; whether it was."""
+        low, floor = int(self.fewest[first.start]), int(self.fewest[second.start])
+        if not (self._monotone and low and floor) or first in self._linked:
+            return False
+        self._linked.add(first)
+        most = min(int(self._high[first].min()), max(self._plenty, low))
+        needed = min(int(self._high[second].min()), max(self._plenty, floor))
+        # Between two probes the second block needs at least what it does at the later one.
+        points: list[tuple[int, float]] = []
+        left = low
+        for count in _ladder(low, most):
+            guess = needed - 1 if points else floor + 1
+            passes = partial(self._pass_together, first, count, second)
+            needed = least(passes, floor, needed, guess)
+            points.append((left, float(needed)))
+            left = count + 1
+            if (needed <= floor + 1 and count - low > np.sqrt(low)) or needed == floor:
+                break
+        hull = _lower_hull([*points, (left, float(floor))])
+        for (left, above), (right, below) in pairwise(hull):
+            if above > below:
+                slope = (above - below) / (right - left)
+                self.program.require({second.start: 1.0, first.start: slope}, above + slope * left)
+        return True
+
+    def _pass_together(self, first: range, count: int, second: range, other: int) -> bool:
+        return self._passes({first: count, second: other})
 
     def exclude(self, coverage: Integers, goal: int, pool: range) -> bool:
         """Rule out a coverage that misses, with all that are no better near the pool, if sound."""
         if not self._monotone or len(pool) > _LARGEST_POOL_TO_EXCLUDE:
             return False
-        if self._best.goals[goal].name == "utilization":  # No number of servers is plenty for it.
+        # No number of servers is plenty for utilization.
+        if self._best.goals[goal].name == "utilization" or not self._sound[goal]:
             return False
-        plenty = crowd(self._best, self._high.tolist(), 2 * _RADII[-1] + len(pool))
+        plenty = crowd(self._best.batch, self._high, 2 * _RADII[-1] + len(pool))
         best, most, unsure = self._best, self._most(plenty), self._unsure()
         if best.plan != most.tolist():
             best.start(most.tolist())
@@ -111,32 +164,45 @@ class Relaxation:
         passes_on = inherits[:-1] | inherits[1:] | np.append(self._high[1:] == 0, False)
         return passes_on & (self.fewest == 0) & (self._high > 0)
 
-    def _at_best(self, step: int, count: int) -> Floats:
-        best = self._best
-        best.put(step, count or self._plenty)
-        working = best.stepper.servers[step]
-        if count == 0:  # But whoever stays on in its place, or after it, may be many.
-            best.plan[step], best.stepper.servers[step] = 0, working * best.inherits[step]
-        best.advance(step)
-        best.plan[step], best.stepper.servers[step] = count or self._plenty, working
-        return np.array(best.excess[step])
+    def _passes(self, counts: Mapping[range, int]) -> bool:
+        pooled = self._judge.pooled(self._at_best(counts))
+        return all(pools.max() <= UNNOTICED for pools in pooled)
 
-    def _bound_excess(self, step: int, probes: list[int], goals: Integers) -> None:
-        """Keep the excess above a convex curve that lies under its best values."""
-        values = np.array([self._at_best(step, count) for count in probes]).clip(max=_STEEPEST)
+    def _at_best(self, counts: Mapping[range, int]) -> Floats:
+        """The excess as (step, goal), with these servers in blocks in a row; elsewhere perfect."""
+        best, mark = self._best, self._best.mark()
+        steps = {step: count for block, count in counts.items() for step in block}
+        last = [*counts][-1]
+        best.unslowed[last.start : last.stop] = [False] * len(last)
+        for step, count in steps.items():  # Whoever stays on in place of nobody may be many.
+            best.put(step, count or self._plenty)
+        for step in (step for step, count in steps.items() if count == 0):
+            best.close(step)
+        excess = np.full((best.count, len(best.goals)), -1.0)
+        for step in steps:
+            best.advance(step)
+            excess[step] = best.excess[step]
+        excess[:, ~self._sound] = -1.0
+        best.unslowed[last.start : last.stop] = [True] * len(last)
+        best.undo(mark)
+        return excess
+
+    def _bound_excess(self, block: range, probes: list[int], goals: list[int]) -> None:
+        """Keep each step's excess above a convex curve that lies under its best values."""
+        values = np.array([self._at_best({block: count})[block] for count in probes])
         # Between two probes the excess is at least that of the later one.
         counts = [probes[0], *(count + 1 for count in probes)]
-        for goal in goals.tolist():
-            falling = np.minimum.accumulate(values[:, goal]).tolist()
-            tail = falling[-1] if probes[-1] == self._high[step] else -1.0
+        for step, goal in product(block, goals):
+            own = values[:, step - block.start, goal].clip(max=_STEEPEST)
+            falling, excess = np.minimum.accumulate(own).tolist(), self.program.excess[step][goal]
+            tail = falling[-1] if probes[-1] >= self._high[step] else -1.0
             hull = _lower_hull(list(zip(counts, [*falling, tail], strict=True)))
             for (left, above), (right, below) in pairwise(hull):
                 slope = (above - below) / (right - left)
-                terms = {self.excess[step][goal]: 1.0, step: slope}
                 if slope < 1e-6:  # The solver would drop so small a term, but not its offset.
-                    self.program.require({self.excess[step][goal]: 1.0}, hull[-1][1])
+                    self.program.require({excess: 1.0}, hull[-1][1])
                 else:
-                    self.program.require(terms, above + slope * left)
+                    self.program.require({excess: 1.0, step: slope}, above + slope * left)
 
     def _misses(self, held: dict[int, int], goal: int, pool: range) -> bool:
         """Whether a pool misses with these servers, and the most in every other step."""
@@ -157,6 +223,21 @@ class Relaxation:
             fewest = int(self.fewest[step])
             self.program.require({step: 1.0, switch: fewest - level}, fewest)
         return self._levels[step, level]
+
+
+def _worsens_with_the_queue(goal: Goal, batch: Batch, steps: int) -> bool:
+    """Not so where those who are turned away wait 0, or those who give up aren't counted."""
+    if goal.name in ("mean_wait", "abandonment"):
+        return bool(batch.waiting_room[0] == np.inf)
+    is_pooled = goal.overall or steps > 1
+    uncounted = batch.abandons == IGNORED or (batch.abandons == IGNORED_IF_EARLY and is_pooled)
+    return not (goal.is_floor and uncounted)
+
+
+def _ladder(low: int, high: int) -> list[int]:
+    """Server counts from `low` up, ever further apart."""
+    offsets = np.rint(1.3 ** np.arange(-3, 60)).astype(int)
+    return np.unique((low + offsets).clip(max=high)).tolist()
 
 
 def _probes(low: int, high: int, centre: int) -> list[int]:

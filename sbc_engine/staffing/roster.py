@@ -10,6 +10,7 @@ import datetime
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any, Self
 
 import numpy as np
@@ -85,6 +86,11 @@ class Roster:
         used = np.flatnonzero(people)
         return self.covers[:, used] @ people[used]
 
+    def blocks(self) -> list[range]:
+        """The runs of steps in which nobody can come or go."""
+        edges = np.flatnonzero((self.covers[1:] != self.covers[:-1]).any(axis=1)) + 1
+        return [range(*ends) for ends in pairwise([0, *edges.tolist(), len(self.covers)])]
+
     def most_on_duty(self) -> Integers:
         most = np.zeros(len(self.covers), np.int64)
         for team, _, high in self.teams:
@@ -140,6 +146,7 @@ class Roster:
             "pattern_length": xr.Variable("pattern", lengths, {"units": "s"}),
             "pattern_breaks": _texts("pattern", [*map(_breaks, firsts)]),
             "pattern_cost": xr.Variable("pattern", self.costs),
+            "pattern_shift_cost": xr.Variable("pattern", [turn.shift.price for turn in firsts]),
         }
 
     def _days_named(self, days: set[int]) -> str:
@@ -203,6 +210,12 @@ class Roster:
                 f"days_a_week: {worked} days need a week's forecast in one piece, and this one "
                 f"spans {-(-self._horizon.span // DAY)}. Give it a week, and don't split it by day."
             )
+        for turn in self.turns:
+            if (named := turn.shift.days) and not named.weekly and self._firsts[0] is not None:
+                raise ScenarioError(
+                    f"days_a_week: shift {turn.team[0] + 1} ({named}) has dates, but a pattern "
+                    'recurs each week. Give it weekdays, such as "Mon-Fri".'
+                )
         starts: dict[tuple[int, int], dict[int, list[int]]] = {}
         for index, turn in enumerate(self.turns):
             by_weekday = starts.setdefault((turn.team[0], turn.begin % DAY), {})

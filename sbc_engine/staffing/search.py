@@ -10,11 +10,13 @@ A slow method lets its scout search, and runs only those last passes itself.
 """
 
 import math
+import time
 from collections.abc import Iterator, Sequence
 from itertools import chain
 
+from sbc_engine.model.batch import Batch, Integers
 from sbc_engine.staffing.goals import LEFT_WAITING
-from sbc_engine.staffing.walk import UNNOTICED, Walk
+from sbc_engine.staffing.walk import UNNOTICED, Walk, capacity_of
 
 _LOOK_AHEAD = 3
 _ROUGHLY = 1e-2  # In a sweep, an effect on an earlier interval is followed until it is this small.
@@ -24,8 +26,11 @@ _MOST_TRADED = 3
 
 
 class Search:
-    def __init__(self, walk: Walk, low: Sequence[int], high: Sequence[int]) -> None:
+    def __init__(
+        self, walk: Walk, low: Sequence[int], high: Sequence[int], deadline: float = math.inf
+    ) -> None:
         self.walk, self.low, self.high = walk, low, high
+        self._deadline = deadline  # After it no more servers are given up.
         self._excused: set[int] = set()  # No staffing within the bounds was found to meet these.
         self._fullest: tuple[list[int], set[int]] | None = None
         self._scout = walk.scout()
@@ -35,7 +40,7 @@ class Search:
         """Leave the plan in the walk; returns the intervals that it misses for the bounds' sake."""
         walk = self.walk
         if self._scout:
-            Search(self._scout, self.low, self.high).run(guess)
+            Search(self._scout, self.low, self.high, self._deadline).run(guess)
             walk.start(self._scout.plan)
         elif LEFT_WAITING in walk.goals:
             self._thin_out(guess)
@@ -112,6 +117,8 @@ class Search:
         walk = self.walk
         if walk.plan[now] + stride > self.high[now] or (walk.inherits[now] and not walk.plan[now]):
             return
+        if time.monotonic() > self._deadline:
+            return
         mark, before = walk.mark(), self._harm(now, until)
         walk.put(now, walk.plan[now] + stride)
         for later in range(now, until + 1):
@@ -159,7 +166,7 @@ class Search:
 
     def _smaller(self, now: int, stride: int) -> list[int]:
         held = self.walk.plan[now]
-        if held == self.low[now] or now in self._excused:
+        if held == self.low[now] or now in self._excused or time.monotonic() > self._deadline:
             return []
         count = max(held - stride, self.low[now])
         # With nobody rostered the last staffing may stay on, which can be better than a few.
@@ -221,21 +228,19 @@ def _effects(walk: Walk, now: int, count: int, faded: float) -> Iterator[int]:
     return chain([next(ahead)], walk.earlier(now), ahead)
 
 
-def crowd(walk: Walk, high: Sequence[int], unstaffed: int = 0) -> int:
+def crowd(batch: Batch, high: Sequence[int] | Integers, unstaffed: int = 0) -> int:
     """People for more than will be in the system at the bounds, even with some intervals empty."""
-    batch = walk.batch
+    capacity = capacity_of(batch)[0]
     load = batch.arrivals[0] * batch.service_time[0] / batch.interval
-    unserved = (
-        (load - walk.capacity * high).clip(min=0) * batch.interval / batch.service_time[0]
-    ).sum()
+    unserved = ((load - capacity * high).clip(min=0) * batch.interval / batch.service_time[0]).sum()
     mean = load.max() + unserved + batch.initial_in_system[0]
-    mean += sum(sorted(walk.arrivals, reverse=True)[:unstaffed])
-    return math.ceil(int(mean + 8 * math.sqrt(mean) + 8) / walk.capacity.min())
+    mean += sum(sorted(batch.arrivals[0], reverse=True)[:unstaffed])
+    return math.ceil(int(mean + 8 * math.sqrt(mean) + 8) / capacity.min())
 
 
 def fullest_plan(walk: Walk, high: Sequence[int]) -> tuple[list[int], set[int]]:
     """The plan with every interval at its bound, and the intervals that even it misses."""
-    plenty = crowd(walk, high)
+    plenty = crowd(walk.batch, high)
     plan, last = [min(bound, plenty) for bound in high], 0
     for now, count in enumerate(plan):
         if walk.inherits[now] and count <= last and not walk.plan[now]:

@@ -1,33 +1,36 @@
 """The search for the cheapest mix of shifts: the program proposes, and the evaluator decides.
 
 1. Cover the servers that `staff` requires, adding to them until the cover is verified.
-2. Solve the relaxation, whose cost no schedule can beat.
+2. Solve the relaxation, whose cost no schedule can beat, and link its blocks where it misses.
 3. Between the two, add a cut from the evaluator's slopes wherever a proposal misses. Such cuts
    find good schedules quickly, but prove nothing.
 4. Where more servers can't hurt, rule out the relaxation's proposals one by one, which raises
    its bound until it meets the best schedule.
 
-Only a mix whose whole horizon the evaluator has passed is ever kept.
+Only a mix whose whole horizon the evaluator has passed is ever kept. Where a quicker judge has
+searched, the method itself checks the best mix, and step 1 mends it if need be.
 """
 
 import math
 import time
+from itertools import pairwise
 
 import numpy as np
 
 from sbc_engine.model.batch import Floats, Integers
 from sbc_engine.staffing.goals import LEFT_WAITING
-from sbc_engine.staffing.judging import Judge
-from sbc_engine.staffing.program import Program, Solution
-from sbc_engine.staffing.relaxation import Relaxation
+from sbc_engine.staffing.judging import Effect, Judge
+from sbc_engine.staffing.program import CLOSELY, EXACTLY, Program, Solution
+from sbc_engine.staffing.relaxation import Relaxation, easier_scenario
 from sbc_engine.staffing.roster import Roster
+from sbc_engine.staffing.walk import UNNOTICED, capacity_of
 
-_COVER_ROUNDS, _CUT_ROUNDS, _PROOF_ROUNDS = 20, 30, 25
+_COVER_ROUNDS, _LINK_ROUNDS, _SPLIT_ROUNDS, _CUT_ROUNDS, _PROOF_ROUNDS = 20, 6, 8, 30, 25
 _LEAST_SECONDS_TO_COVER = 2.0
-_EXACTLY, _CLOSELY = 1e-7, 1e-3  # Relative gaps at which the solver may stop.
+_NEARLY = -0.3  # An excess above this gets a cut too, since the next proposal would miss there.
 _STEEPEST = 1e4
-
-Effects = dict[int, dict[int, Floats]]  # The step with one more server -> `Judge.effect`.
+_DIVES = 5
+_NEAR_ENOUGH = 0.005  # Of the bound, for a large roster.
 
 
 class Tightening:
@@ -36,8 +39,10 @@ class Tightening:
     ) -> None:
         self.roster, self.judge, self.low, self.high = roster, judge, low, high
         self._deadline, self._program = deadline, Program(roster, high)
-        self._limit = deadline - time.monotonic()
+        self._limit, self._blocks = deadline - time.monotonic(), roster.blocks()
+        self._is_large, self._gap = self._program.is_large, self._program.gap
         self.people: Integers | None = None
+        self._thinned: Integers | None = None  # A mix of which nobody can be sent home.
         self.cost, self.cover_cost, self.lower_bound = math.inf, math.nan, 0.0
         self.timed_out = False
         self.unmet: list[int] = []  # The steps that stand in the way, while there is no schedule.
@@ -48,34 +53,58 @@ class Tightening:
         return self.people is not None and math.isclose(self.cost, self.lower_bound, rel_tol=1e-6)
 
     def run(self, required: Integers) -> None:
-        self.cover(required)
-        relaxation = Relaxation(self.judge, self._program, self.low, self.high)
-        for step, guess in enumerate(required.tolist()):
-            if self._out_of_time():
-                return
-            relaxation.bound_step(step, guess)
-        if relaxation.impossible and self.people is None:
-            gaps = [step for step in self.unmet if self.high[step] == 0]
-            self.unmet, self.lower_bound = relaxation.impossible + gaps, math.inf
-            return
-        proposal = self._relax(relaxation)
-        if not self.optimal:
-            self._cut(relaxation, required)
-        self._send_home()
-        self._prove(relaxation, proposal)
-        if self.people is not None and LEFT_WAITING in self.judge.walk.goals:
+        final, deadline = self.judge, self._deadline
+        self.judge = final.for_search(required)
+        if math.isfinite(deadline):  # Leave time to check the best mix, and for its figures.
+            self._deadline -= min(4 * final.seconds(required) + self._limit / 20, self._limit / 2)
+        self._search(required)
+        if self.people is not None and LEFT_WAITING in self.judge.goals:
             self._even_out(self.people)
+        if self.judge is not final and (found := self.people) is not None:
+            self.judge, self._deadline, self.people, self.cost = final, deadline, None, math.inf
+            if (blamed := final.to_blame(self._try(found))).any():
+                cover_cost = self.cover_cost
+                self.cover(self.roster.coverage(found) + blamed)
+                self.cover_cost = max(cover_cost, self.cost)
         if self.optimal:
             self.lower_bound = self.cost
+
+    def _search(self, required: Integers) -> None:
+        self.cover(required)
+        program, fewest, relaxation, proposal = self._program.copy(), self.low, None, None
+        program.pool(self.judge.weights, UNNOTICED)
+        if (batch := easier_scenario(self.judge, required)) is not None:
+            relaxation = Relaxation(self.judge, batch, program, self.low, self.high)
+            for block in self._blocks:
+                if self._out_of_time():
+                    return
+                relaxation.bound(block, int(required[block].max()))
+            if relaxation.impossible and self.people is None:
+                gaps = [step for step in self.unmet if self.high[step] == 0]
+                self.unmet, self.lower_bound = relaxation.impossible + gaps, math.inf
+                return
+            self._link(relaxation)
+            program, fewest = relaxation.program.copy(), relaxation.fewest
+        if self._is_large:
+            self._dive(program, fewest, required)
+            if self.cost <= self.lower_bound * (1 + _NEAR_ENOUGH):
+                return
+        if relaxation:
+            proposal = self._relax(relaxation)
+        if not self.optimal:
+            self._cut(program, fewest.copy(), required)
+        self._send_home()
+        if relaxation:
+            self._prove(relaxation, proposal)
 
     def cover(self, required: Integers) -> None:
         """Whatever the time limit, since there is no answer before it."""
         wanted = required.clip(self.low, self.high)
         for attempt in range(_COVER_ROUNDS):
-            seconds = max(self._seconds(), _LEAST_SECONDS_TO_COVER)
-            people = self._noted(self._program.solve(wanted, seconds, _EXACTLY)).people
+            seconds = max(self._seconds() / 2, _LEAST_SECONDS_TO_COVER)
+            people = self._program.dive(wanted, self._deadline) if self._is_large else None
             if people is None:
-                people = self._noted(self._program.come_closest(wanted, self.low, seconds)).people
+                people = self._noted(self._program.cover(wanted, self.low, seconds)).people
             if people is None:
                 return
             blamed = self.judge.to_blame(self._try(people))
@@ -87,128 +116,171 @@ class Tightening:
             around = np.convolve(blamed, np.ones(2 * attempt + 1))[attempt:][: len(blamed)] > 0
             more = np.maximum(wanted, self.roster.coverage(people) + 1 + attempt**2 // 4)
             wanted, before = np.where(around, more, wanted).clip(max=self.high), wanted
-            if (attempt > 2 and (wanted == before).all()) or self._out_of_time():
+            if attempt > 2 and (wanted == before).all():
+                return
+
+    def _link(self, relaxation: Relaxation) -> None:
+        """It may take a third of the time that is left."""
+        until = time.monotonic() + (self._deadline - time.monotonic()) / 3
+        for _ in range(_LINK_ROUNDS):
+            if (split := relaxation.program.split(relaxation.fewest)) is None:
+                return
+            self._raise_bound(split[1])
+            blamed, linked = self.judge.to_blame(self.judge.excess(split[0])), False
+            for first, second in pairwise(self._blocks):
+                if time.monotonic() > until:
+                    self.timed_out = True
+                    break
+                if blamed[first.stop - 1 : second.stop].any():
+                    linked |= relaxation.link(first, second)
+            if not linked:
                 return
 
     def _relax(self, relaxation: Relaxation) -> Integers | None:
         """Raise the bound; returns the relaxation's proposal."""
-        solution = relaxation.program.solve(relaxation.fewest, self._seconds(), _EXACTLY)
-        self.lower_bound = max(
-            self.lower_bound, _rounded_up(self._noted(solution).bound, self.roster.costs)
-        )
+        solution = relaxation.program.solve(relaxation.fewest, self._seconds(), self._gap)
+        self._raise_bound(self._noted(solution).bound)
         if solution.people is not None:
             self._try(solution.people)
         return solution.people
 
-    def _cut(self, relaxation: Relaxation, required: Integers) -> None:
-        program, fewest, seen = relaxation.program.copy(), relaxation.fewest.copy(), set()
+    def _raise_bound(self, bound: float) -> None:
+        self.lower_bound = max(self.lower_bound, _rounded_up(bound, self.roster.costs))
+
+    def _dive(self, program: Program, fewest: Integers, required: Integers) -> None:
+        """As `_cut`, but with proposals that are rounded, where the best would take too long."""
+        for _ in range(_SPLIT_ROUNDS):
+            if self._out_of_time() or not (split := program.split(self._trusted(fewest, required))):
+                return
+            self._add_cuts(program, split[0], excess := self.judge.excess(split[0]))
+            if max(pools.max() for pools in self.judge.pooled(excess)) < -_NEARLY / 2:
+                break
+        for _ in range(_DIVES):
+            if self._out_of_time() or self.cost <= self.lower_bound * (1 + _NEAR_ENOUGH):
+                return
+            people = program.dive(self._trusted(fewest, required), self._deadline)
+            if people is None:
+                return
+            excess = self._try(people)
+            effects = self._add_cuts(program, self.roster.coverage(people), excess)
+            self._top_up(people, excess, effects)
+            self._send_home()
+
+    def _cut(self, program: Program, fewest: Integers, required: Integers) -> None:
+        seen = set()
         for _ in range(_CUT_ROUNDS):
             if self.optimal or self._out_of_time():
                 return
-            trusted = fewest
-            if self.people is not None:  # Slopes mislead far below a staffing that works.
-                works = np.minimum(self.roster.coverage(self.people), required)
-                trusted = np.maximum(fewest, works - np.ceil(np.sqrt(required) / 2) - 1)
-            people = self._noted(program.solve(trusted, self._seconds(), _CLOSELY)).people
-            if people is None or self.roster.costs @ people >= self.cost * (1 - _EXACTLY):
+            solution = program.solve(self._trusted(fewest, required), self._seconds(), CLOSELY)
+            people, worth_it = self._noted(solution).people, self.cost * (1 - self._gap)
+            if people is None or self.roster.costs @ people >= worth_it:
                 return
             coverage, excess = self.roster.coverage(people), self._try(people)
-            missed = list(self.judge.missed_pools(excess))
             if coverage.tobytes() in seen:  # Its cuts were too weak to move the solver.
                 blamed = self.judge.to_blame(excess)
                 fewest[blamed] = np.minimum(coverage + 1, self.high)[blamed]
             seen.add(coverage.tobytes())
-            effects: Effects = {}
-            for step in self.judge.near(pool for _, pool in missed):
-                if self._out_of_time():
-                    return
-                effects[step] = self.judge.effect(step)
-            for goal, pool in missed:
-                for step in pool:
-                    terms, least = self._tangent(coverage, excess, effects, step, goal)
-                    program.require(terms | {relaxation.excess[step][goal]: 1.0}, least)
-            self._top_up(people, excess, effects)
+            if self.judge.shortfall(excess) and not self._out_of_time():
+                self._top_up(people, excess, self._add_cuts(program, coverage, excess))
 
-    def _tangent(
-        self, coverage: Integers, excess: Floats, effects: Effects, step: int, goal: int
-    ) -> tuple[dict[int, float], float]:
-        """The cut "excess + Σ gain × servers ≥ constant" for one step, as gains and constant."""
-        value = min(excess[step, goal], _STEEPEST)
-        gains = {
-            other: float(np.clip(-effect[step][goal], -_STEEPEST, _STEEPEST))
-            for other, effect in effects.items()
-            if step in effect and abs(effect[step][goal]) > 1e-4
-        }
-        if self.people is not None:
-            # A cut that the best schedule breaks is wrong. Tilt it, or else lower it, to fit.
-            best = self.roster.coverage(self.people)
-            foreseen = sum(gain * (best[other] - coverage[other]) for other, gain in gains.items())
-            actual = value - self._excess[step, goal]
-            if actual > foreseen > actual / 100 > 0:
-                gains = {other: gain * actual / foreseen for other, gain in gains.items()}
-            elif actual > foreseen:
-                value -= actual - foreseen
-        return gains, value + sum(gain * coverage[other] for other, gain in gains.items())
+    def _trusted(self, fewest: Integers, required: Integers) -> Integers:
+        """Slopes mislead far below a staffing that works."""
+        if self.people is None:
+            return fewest
+        works = np.minimum(self.roster.coverage(self.people), required)
+        return np.maximum(fewest, works - np.ceil(np.sqrt(required) / 2).astype(np.int64) - 1)
 
-    def _top_up(self, people: Integers, excess: Floats, effects: Effects) -> None:
+    def _add_cuts(self, program: Program, coverage: Integers, excess: Floats) -> list[Effect]:
+        """Cut where a coverage misses; returns the effects that it took."""
+        effects = self.judge.effects(coverage, excess, self._blocks)
+        changes: list[dict[int, Floats]] = [{} for _ in coverage]
+        for steps, window, change in effects:
+            for step, each in enumerate(change, window.start):
+                changes[step][steps.start] = each
+        best = None if self.people is None else self.roster.coverage(self.people)
+        for goal, pool in self.judge.missed_pools(excess, _NEARLY * self._is_large):
+            for step in pool:
+                gains = {
+                    other: min(max(-change[goal], -_STEEPEST), _STEEPEST)
+                    for other, change in changes[step].items()
+                    if abs(change[goal]) > 1e-4
+                }
+                value = min(excess[step, goal], _STEEPEST)
+                if best is not None:
+                    gains, value = _fitted(gains, value, best - coverage, self._excess[step, goal])
+                least = value + sum(gain * coverage[other] for other, gain in gains.items())
+                program.require(gains | {program.excess[step][goal]: 1.0}, least)
+        return effects
+
+    def _top_up(self, people: Integers, excess: Floats, effects: list[Effect]) -> None:
         """Add to a proposal the people who mend the most for their cost, while that pays."""
         roster, people = self.roster, people.copy()
-        by_turn = np.zeros((len(people), *excess.shape), np.float32)
-        for step, effect in effects.items():
-            for other, change in effect.items():
-                by_turn[roster.covers[step], other] += change.clip(-_STEEPEST, _STEEPEST)
+        by_tour = np.zeros((len(people), *excess.shape), np.float32)
+        for steps, window, change in effects:
+            by_tour[roster.covers[steps.start], window] += change.clip(-_STEEPEST, _STEEPEST)
         while (shortfall := self.judge.shortfall(excess)) and not self._out_of_time():
             room = ~roster.covers[roster.coverage(people) >= self.high].any(axis=0)
-            room &= roster.costs @ people + roster.costs < self.cost * (1 - _EXACTLY)
+            room &= roster.costs @ people + roster.costs < self.cost * (1 - EXACTLY)
             for team, _, most in roster.teams:
                 room[team] &= people[team].sum() < most
-            gains = np.zeros(len(people))
-            for turn in np.flatnonzero(room):
-                gains[turn] = shortfall - self.judge.shortfall(excess + by_turn[turn])
+            gains = (shortfall - self.judge.shortfall(excess + by_tour)) * room
             if gains.max() <= 0:
                 return
-            people[np.argmax(gains / (roster.costs + _EXACTLY))] += 1
+            people[np.argmax(gains / (roster.costs + EXACTLY))] += 1
             excess = self._try(people)
             if self.judge.shortfall(excess) >= shortfall:
                 return
 
     def _prove(self, relaxation: Relaxation, proposal: Integers | None) -> None:
         """It gets a small share of the time, since it seldom finds a better schedule."""
-        timed_out = self.timed_out
+        timed_out, deadline = self.timed_out, self._deadline
         if self.people is not None:
             self._deadline = min(self._deadline, time.monotonic() + self._limit / 6)
         for _ in range(_PROOF_ROUNDS):
-            if proposal is None or self.optimal or self.cost <= self.lower_bound * (1 + _CLOSELY):
+            if proposal is None or self.optimal or self.cost <= self.lower_bound * (1 + CLOSELY):
                 break
             coverage, excluded = self.roster.coverage(proposal), False
             for goal, pool in self.judge.missed_pools(self.judge.excess(coverage)):
                 excluded |= not self._out_of_time() and relaxation.exclude(coverage, goal, pool)
             proposal = self._relax(relaxation) if excluded else None
         if self.people is not None:
-            self.timed_out = timed_out and not self.optimal
+            self.timed_out, self._deadline = timed_out and not self.optimal, deadline
 
     def _send_home(self) -> None:
-        """Try the best schedule with one person fewer on each turn, the dearest first."""
-        roster = self.roster
-        teams = {turn: (team, fewest) for team, fewest, _ in roster.teams for turn in team}
-        for turn in np.argsort(-roster.costs, kind="stable").tolist():
-            team, fewest = teams[turn]
-            while (
-                self.people is not None and self.people[turn] and self.people[team].sum() > fewest
-            ):
-                if self.optimal and roster.costs[turn] > 0:
-                    break
-                people = self.people - (np.arange(len(self.people)) == turn)
-                if (roster.coverage(people) < self.low).any() or self._out_of_time():
-                    break
-                if self.judge.shortfall(self._try(people)):
-                    break
+        """Try the best schedule with one person fewer on each tour, the dearest first."""
+        if self.people is None or self.people is self._thinned:
+            return
+        waiting = np.argsort(-self.roster.costs, kind="stable").tolist()
+        while waiting := [tour for tour in waiting if self._may_spare(tour)]:
+            if self._out_of_time():
+                return
+            tours = waiting[: self.judge.at_once]
+            mixes = [self.people - (np.arange(len(self.people)) == tour) for tour in tours]
+            excesses = self.judge.excesses(np.array([*map(self.roster.coverage, mixes)]))
+            passing = np.flatnonzero(self.judge.shortfall(excesses) == 0).tolist()
+            for first in passing[:1]:
+                self._keep(mixes[first], excesses[first])
+            waiting = [tours[each] for each in passing] + waiting[len(tours) :]
+        self._thinned = self.people
+
+    def _may_spare(self, tour: int) -> bool:
+        roster, people = self.roster, self.people
+        if people is None or not people[tour] or (self.optimal and roster.costs[tour] > 0):
+            return False
+        bound = (
+            team for team, fewest, _ in roster.teams if fewest and people[team].sum() <= fewest
+        )
+        if any(tour in team for team in bound):
+            return False
+        return not self.low.any() or all(
+            roster.coverage(people) - roster.covers[:, tour] >= self.low
+        )
 
     def _even_out(self, people: Integers) -> None:
         """Work that may wait is as cheap late as early, so move people to where it arrives."""
-        roster, batch = self.roster, self.judge.walk.batch
-        load = batch.arrivals[0] * batch.service_time[0] / batch.interval
-        load /= self.judge.walk.capacity
+        roster, batch = self.roster, self.judge.plain
+        load = batch.arrivals[0] * batch.service_time[0] / batch.interval / capacity_of(batch)[0]
+        load = load.repeat(roster.steps)
         turns, moved = np.arange(len(people)), True
         while moved and not self._out_of_time():
             moved = False
@@ -220,7 +292,7 @@ class Tightening:
                 mix = people - (turns == turn) + (turns == gaps.argmin())
                 coverage = roster.coverage(mix)
                 if (
-                    gaps.min() < gaps[turn] - _EXACTLY
+                    gaps.min() < gaps[turn] - EXACTLY
                     and ((self.low <= coverage) & (coverage <= self.high)).all()
                     and all(low <= mix[team].sum() <= high for team, low, high in roster.teams)
                     and not self._out_of_time()
@@ -235,8 +307,12 @@ class Tightening:
         cost = float(self.roster.costs @ people)
         kept = (self.cost, math.inf if self.people is None else self.people.sum())
         if (cost, people.sum()) < kept and not self.judge.shortfall(excess):
-            self.people, self.cost, self._excess = people.copy(), cost, excess
+            self._keep(people, excess)
         return excess
+
+    def _keep(self, people: Integers, excess: Floats) -> None:
+        self.people, self._excess = people.copy(), excess
+        self.cost = float(self.roster.costs @ people)
 
     def _seconds(self) -> float:
         """For one solve, which leaves time for those after it."""
@@ -252,10 +328,20 @@ class Tightening:
         return late
 
 
+def _fitted(
+    gains: dict[int, float], value: float, to_best: Integers, at_best: float
+) -> tuple[dict[int, float], float]:
+    """A cut that the best schedule breaks is wrong. Tilt it, or else lower it, to fit."""
+    foreseen, actual = sum(gain * to_best[step] for step, gain in gains.items()), value - at_best
+    if actual > foreseen > actual / 100 > 0:
+        return {step: gain * actual / foreseen for step, gain in gains.items()}, value
+    return gains, value - max(actual - foreseen, 0)
+
+
 def _rounded_up(bound: float, costs: Floats) -> float:
     """Where all costs are multiples of one amount, so is any total."""
     cents = np.rint(costs * 600)  # Whole for money, and for hours in whole minutes.
     if math.isinf(bound) or not np.allclose(cents, costs * 600, rtol=1e-12, atol=0) or not bound:
         return bound
     unit = math.gcd(*map(int, cents)) / 600
-    return math.ceil(bound / unit * (1 - 10 * _EXACTLY)) * unit
+    return math.ceil(bound / unit * (1 - 10 * EXACTLY)) * unit

@@ -2,7 +2,7 @@
 
 import math
 import operator
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import lru_cache
 from typing import Any
 
@@ -11,14 +11,13 @@ import numpy as np
 from sbc_engine.methods.steady import settles
 from sbc_engine.methods.stepping import Stepper
 from sbc_engine.methods.table import JUDGES, METHODS
-from sbc_engine.model.batch import Batch, Floats
+from sbc_engine.model.batch import IGNORED, Batch, Floats
 from sbc_engine.model.capacity import places
 from sbc_engine.model.figures import Figures
-from sbc_engine.staffing.deferral import WaitingShare
-from sbc_engine.staffing.goals import HOPELESS, LEFT_WAITING, Goal
+from sbc_engine.staffing.deferral import WaitingShare, last_arrival
+from sbc_engine.staffing.goals import HOPELESS, LEFT_WAITING, MOST_DOUBT, Goal
 
 UNNOTICED = 1e-9  # A smaller change in an excess is within the solver's own error.
-_MOST_DOUBT = 0.3  # A target so strict that a scout's excess is less sure gets no scout.
 
 
 class Walk:
@@ -32,6 +31,7 @@ class Walk:
         self.batch = batch = at_usual_speed(batch)
         self.method, self.goals, self.finishes = method, goals, finishes
         self._follows_waits = any(goal.name in ("mean_wait", "abandonment") for goal in goals)
+        self._follows_waits |= batch.abandons == IGNORED
         self.stepper = JUDGES[method](batch, self._follows_waits)
         self.arrivals: list[float] = batch.arrivals[0].tolist()
         self.count = len(self.arrivals)
@@ -51,8 +51,7 @@ class Walk:
         self.excess = [[0.0] * len(goals)] * self.count
         self.in_system = [0.0] * self.count
         self._share = WaitingShare(batch, method) if LEFT_WAITING in goals else None
-        closing = math.ceil(min(goal.closing for goal in goals) * self.count - 1e-9)
-        self._last_arrival = int(max(np.flatnonzero(self.arrivals[:closing]), default=0))
+        self._last_arrival = last_arrival(batch.arrivals[0], min(goals, key=lambda g: g.closing))
         self._left = [math.inf] * (self.count + 1)  # The least share waiting since then.
         self.doubts = [goal.doubt(batch.service_time.max()) for goal in goals]
         self.solved = 0  # Intervals, so far.
@@ -80,7 +79,7 @@ class Walk:
     def scout(self) -> "Walk | None":
         """The same walk by a quicker method, if there is one that is close enough."""
         method = METHODS[self.method].scout
-        if method is None or max(self.doubts) > _MOST_DOUBT:
+        if method is None or max(self.doubts) > MOST_DOUBT:
             return None
         return Walk(self.batch, method, self.goals, self.finishes)
 
@@ -195,26 +194,20 @@ class Walk:
         """No effect fades below the method's noise. With `faded` 0, none fades at all."""
         return faded and max(faded, self.stepper.noise * scale)
 
-    def fewest(self, now: int, low: int, high: int, guess: int, allowed: Any = 0.0) -> int:
-        """Roster the fewest from `low` to `high` with no more excess than allowed, or `high`."""
+    def fewest(self, now: int, low: int, high: int, guess: int) -> None:
+        """Roster the fewest from `low` to `high` who meet the goals, or `high`."""
 
         def enough(count: int) -> bool:
             self.put(now, count)
-            self.advance(now)
-            return bool(np.less_equal(self.excess[now], allowed).all())
+            return self.advance(now) <= 0
 
-        too_few, sufficient, stride = low - 1, high, 1
-        count = min(max(guess, low), high)
-        while sufficient - too_few > 1:
-            if enough(count):
-                sufficient, count = count, count - stride
-            else:
-                too_few, count = count, count + stride
-            stride *= 2
-            if not too_few < count < sufficient:
-                count = (too_few + sufficient) // 2
-        enough(sufficient)
-        return sufficient
+        enough(least(enough, low, high, guess))
+
+    def close(self, now: int) -> None:
+        """Roster nobody, but leave those who would stay on, here and later, as they are."""
+        self._set(self.plan, now, 0)
+        if not self.inherits[now]:
+            self._set(self.stepper.servers, now, 0)
 
     def mark(self) -> int:
         return len(self._journal)
@@ -256,6 +249,37 @@ class _Speeds:
 def _places(people: int, capacity: float) -> tuple[int, float]:
     count, slowdown = places(np.float64(people), capacity)
     return int(count), float(slowdown)
+
+
+def least(enough: Callable[[int], bool], low: int, high: int, guess: int) -> int:
+    """The least count from `low` that is enough, or else `high`: by strides from a guess."""
+    too_few, sufficient, stride = low - 1, high, 1
+    count = min(max(guess, low), high)
+    while sufficient - too_few > 1:
+        if enough(count):
+            sufficient, count = count, count - stride
+        else:
+            too_few, count = count, count + stride
+        stride *= 2
+        if not too_few < count < sufficient:
+            count = (too_few + sufficient) // 2
+    return sufficient
+
+
+def as_one_class(batch: Batch) -> Batch:
+    """With the classes' mean service time, threshold and rate of giving up."""
+    if not batch.class_share.shape[1]:
+        return batch
+    counts = (batch.class_share * (batch.arrivals[:, None] + 1e-300)).sum(axis=2)
+    shares = counts / counts.sum(axis=1, keepdims=True)
+    with np.errstate(divide="ignore"):
+        patience = 1 / (shares / batch.class_patience).sum(axis=1)
+    return batch._replace(
+        service_time=(batch.class_share * batch.class_service_time).sum(axis=1),
+        patience=patience,
+        answer_within=(shares * batch.class_answer_within).sum(axis=1),
+        **{name: getattr(batch, name)[:, :0].copy() for name in batch._fields if "class_" in name},
+    )
 
 
 def at_usual_speed(batch: Batch) -> Batch:

@@ -26,6 +26,13 @@ def clock_text(seconds: float) -> str:
     return f"{minutes // 60:02}:{minutes % 60:02}" + (f":{rest:02}" if rest else "")
 
 
+def day_named(start: pd.Timestamp | float, day: int) -> str:
+    """The day so many after the first."""
+    if isinstance(start, pd.Timestamp):
+        return str(start.date() + pd.Timedelta(days=day))
+    return f"day {day + 1}"
+
+
 def intervals_named(labels: Labelling, intervals: Iterable[int]) -> str:
     """Such as "08:00-09:30, 12:00-12:15", with the day where there are several."""
     chosen = np.array(sorted(set(intervals)))
@@ -37,10 +44,7 @@ def intervals_named(labels: Labelling, intervals: Iterable[int]) -> str:
         edges = [clock_text(begin), clock_text(end)]
         if labels.intervals * length > DAY:
             for side, day in enumerate([begin // DAY, end // DAY][: 1 + (end - begin >= DAY)]):
-                name = f"day {day + 1}"
-                if isinstance(start, pd.Timestamp):
-                    name = str(start.date() + pd.Timedelta(days=day))
-                edges[side] = f"{name} {edges[side]}"
+                edges[side] = f"{day_named(start, day)} {edges[side]}"
         texts.append("-".join(edges))
     more = sum(map(len, runs[_MOST_NAMED:]))
     return ", ".join(texts) + (f" and {more:,} later intervals" if more else "")

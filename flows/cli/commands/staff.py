@@ -6,16 +6,16 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from cyclopts import Group, Parameter
 
-from flows.cli.flags import OUTPUT, SOLVING, Format, TableFlags, TablePath
+from flows.cli.flags import OUTPUT, SOLVING, ChangeFlags, Format, TableFlags, TablePath
 from flows.cli.scenario_flags import ScenarioFlags
 from flows.display.terminal import say
 from pipeline.errors import StudyError
-from sbc_engine.internal import AUTO, JUDGES, make_plan
+from sbc_engine.internal import AUTO, METHODS, STAFFING_METHODS, features_of, make_plan
 
 if TYPE_CHECKING:
     Judge = str
 else:
-    Judge = Literal[*JUDGES, AUTO]
+    Judge = Literal[*STAFFING_METHODS, AUTO]
 
 
 @Parameter(name="*", group=Group("Targets", sort_key=0))
@@ -26,28 +26,39 @@ class TargetFlags:
     Parameters
     ----------
     service_level
-        The least share answered in time, such as 0.8 or 80%; or "none".
+        The least share answered in time, such as 0.8 or 80%; or "none". For classes, as in
+        urgent=95%,routine=80%.
     mean_wait
         The longest mean wait, such as 30s.
     abandonment
         The largest share who give up. It needs a patience.
     utilization
         The largest busy share of the servers.
+    blocking
+        The largest share who find no room. It needs a waiting room.
     min_servers
         The fewest on duty: one number, or one an interval with commas between.
     max_servers
         The most on duty, likewise.
     shrinkage
         The share of rostered people who aren't serving, such as 30%.
+    risk
+        The share of forecasts in which an interval may miss, such as 10%. They come from
+        --forecast-cv, or from the column that --split names.
+    forecast_cv
+        The standard deviation of the whole volume over its forecast, such as 0.1.
     """
 
     service_level: str = "0.8"
     mean_wait: str | None = None
     abandonment: str | None = None
     utilization: str | None = None
+    blocking: str | None = None
     min_servers: str | None = None
     max_servers: str | None = None
     shrinkage: str | None = None
+    risk: str | None = None
+    forecast_cv: str | None = None
 
 
 @Parameter(name="*", group=Group("Shifts", sort_key=0))
@@ -61,6 +72,8 @@ class ShiftFlags:
         A table of shifts, or a rule such as "8 hours, starting every 30 minutes".
     shifts_sheet
         The sheet that holds the shifts, by name or position.
+    days_a_week
+        Each person works one shift on so many days running. It gives a headcount.
     overall
         Meet the targets over all arrivals together, not in each interval.
     floor
@@ -68,11 +81,12 @@ class ShiftFlags:
     time_limit
         For each scenario's search; 30s by default.
     shifts_out
-        Write the people on each shift to this CSV, XLSX or Parquet file.
+        Write the people on each shift to this CSV, XLSX or Parquet file, a roster for `sbc solve`.
     """
 
     shifts: str | None = None
     shifts_sheet: str | None = None
+    days_a_week: int | None = None
     overall: bool = False
     floor: str | None = None
     time_limit: str | None = None
@@ -86,8 +100,12 @@ def staff(
     targets: TargetFlags = TargetFlags(),
     rostering: ShiftFlags = ShiftFlags(),
     fields: ScenarioFlags = ScenarioFlags(),  # noqa: B008
-    method: Annotated[Judge, Parameter(group=SOLVING)] = "exact",
+    what_if: ChangeFlags = ChangeFlags(),  # noqa: B008
+    method: Annotated[Judge | None, Parameter(group=SOLVING)] = None,
+    replications: Annotated[int | None, Parameter(group=SOLVING)] = None,
+    seed: Annotated[int, Parameter(group=SOLVING)] = 0,
     format: Format = "table",
+    detail: Annotated[bool, Parameter(group=OUTPUT)] = False,
     out: Annotated[str | None, Parameter(group=OUTPUT)] = None,
     plot: Annotated[Path | None, Parameter(group=OUTPUT)] = None,
     reading: TableFlags = TableFlags(),  # noqa: B008
@@ -100,17 +118,26 @@ def staff(
     ----------
     method
         The method under which the plan must meet its targets; sipp is the classic answer.
+        By default exact, or auto for what exact doesn't model and with --risk.
+    replications
+        How many simulated runs verify the plan; by default by its size.
+    seed
+        The simulation's seed.
+    detail
+        Show every interval and shift of a long plan, and not only a row a day.
     out
         Write the plan to this CSV, XLSX or Parquet file, which `sbc solve` reads back.
     plot
         Also draw the plan, in this PNG, SVG or PDF file.
     """
     from flows.cli.assumptions import assumption_notes
+    from flows.cli.changes import read_demand_changes, with_changes
+    from flows.cli.plan_inputs import carried, with_draws
     from flows.cli.plan_printing import print_plan
     from flows.cli.printing import headline
-    from flows.cli.table_scenario import read_scenario, read_shift_file, within_days
-    from flows.cli.unrostered import unrostered_hours, unrostered_notes
-    from pipeline.results.export.plan_tables import shifts_frame, steps_frame
+    from flows.cli.table_scenario import read_scenario, read_shift_file
+    from flows.cli.unrostered import unrostered_notes, unrostered_steps
+    from pipeline.results.export.plan_tables import shifts_frame, steps_data, steps_frame
     from pipeline.results.export.writers import write_table
 
     _check_outputs([out, rostering.shifts_out], inputs=[table, rostering.shifts])
@@ -118,23 +145,29 @@ def staff(
         from pipeline.results.plots.picture import check_picture_path, save_day
 
         check_picture_path(plot)
-        if reading.split:
+        if reading.split and not (reading.carry_over or (targets.risk and not targets.forecast_cv)):
             raise StudyError("--plot draws one scenario. Leave out --split, or --plot.")
-    request = _request(targets, rostering)
+    request, changes = _request(targets, rostering), read_demand_changes(what_if)
     if rostering.shifts is not None:
         request["shifts"], reading = read_shift_file(
             rostering.shifts, rostering.shifts_sheet, reading
         )
     scenario, read = read_scenario(table, reading, fields, servers=None)
-    if "min_servers" in request:
-        request["min_servers"] = within_days(request["min_servers"], read)
-    plan = make_plan(scenario, method=method, **request)
-    steps, ours, target = steps_frame(plan), plan.ours, request["service_level"]
-    unrostered = [
-        float(unrostered_hours(side.scenario, side.verdict).sum()) for side in (ours, plan.classic)
-    ]
+    scenario, line = carried(with_changes(scenario, read, changes), read, request)
+    scenario = with_draws(scenario, read, request.get("risk"), request.pop("forecast_cv", None))
+    if method is None:
+        is_exact = METHODS["exact"].takes(features_of(scenario)) and request.get("risk") is None
+        method = "exact" if is_exact else AUTO
+    plan = make_plan(scenario, method=method, replications=replications, seed=seed, **request)
+    ours, target = plan.ours, request["service_level"]
+    hours = [unrostered_steps(side.scenario, side.verdict) for side in plan.sides]
+    data, unrostered = steps_data(plan, hours[0]), [float(each.sum()) for each in hours]
+    # A shift may reach into a night that the table's days leave out.
+    if line and not (data["servers"].values * ~line.rostered.repeat(plan.steps)).any():
+        data = line.cut(data)
+    steps = steps_frame(data)
     try:
-        print_plan(plan, steps, unrostered, format)
+        print_plan(plan, steps, unrostered, format, detail)
         for note in [
             *assumption_notes(ours.scenario, ours.verdict, read, fields, target, planning=True),
             *unrostered_notes(ours.scenario, unrostered[0]),
@@ -158,7 +191,11 @@ def _request(targets: TargetFlags, rostering: ShiftFlags) -> dict[str, Any]:
     def flag(name: str) -> str:
         return f"--{name.replace('_', '-')}"
 
-    given = {name: value for name, value in vars(rostering).items() if value not in (None, False)}
+    given = {
+        name: value
+        for name, value in vars(rostering).items()
+        if value is not None and value is not False
+    }
     if given and rostering.shifts is None:
         raise StudyError(
             f"{flag(next(iter(given)))} is for shifts. Add --shifts FILE, or a rule such as "
@@ -170,11 +207,26 @@ def _request(targets: TargetFlags, rostering: ShiftFlags) -> dict[str, Any]:
             continue
         if name in ("min_servers", "max_servers"):
             request[name] = numbers(text, flag(name))
-        elif name in ("mean_wait", "time_limit", "overall"):
+        elif name in ("mean_wait", "time_limit", "overall", "days_a_week"):
             request[name] = text
+        elif name == "service_level" and "=" in text:
+            request |= _service_levels(text)
         else:
             request[name] = None if text.lower() == "none" else share(text, flag(name))
     return request
+
+
+def _service_levels(text: str) -> dict[str, Any]:
+    """From "urgent=95%,routine=80%", in which a share with no name is for all customers."""
+    from flows.cli.table_scenario import share
+
+    levels: dict[str, float] = {}
+    for part in text.split(","):
+        name, _, level = (word.strip() for word in part.rpartition("="))
+        if name in levels:
+            raise StudyError(f"--service-level has two for {name or 'all customers'}. Give one.")
+        levels[name] = share(level, "--service-level")
+    return {"service_level": levels.pop("", None), "class_service_level": levels}
 
 
 def _check_outputs(outputs: list[str | None], inputs: list[str | None]) -> None:

@@ -5,8 +5,20 @@ import pandas as pd
 import xarray as xr
 
 from pipeline.results.clock import local_times, time_texts
-from sbc_engine import Scenario, solve
-from sbc_engine.internal import DAY, Plan, classic_name, clock_text, inputs_by_step
+from pipeline.results.totals import widened
+from sbc_engine import Scenario
+from sbc_engine.internal import (
+    DAY,
+    METHODS,
+    STANDARD_MEASURES,
+    Floats,
+    Plan,
+    classic_name,
+    clock_text,
+    expected_levels,
+    features_of,
+    inputs_by_step,
+)
 
 
 def classic_prefix(plan: Plan) -> str:
@@ -14,61 +26,79 @@ def classic_prefix(plan: Plan) -> str:
     return classic_name(plan.goals).lower().replace(" ", "_")
 
 
-def erlang_levels(scenario: Scenario, *, impatient: bool = False) -> xr.DataArray:
-    """The service level that Erlang C, or if `impatient` Erlang A, expects of each interval."""
-    known = ["interval", "start", "arrivals", "servers", "service_time", "answer_within"]
-    known += ["availability", "concurrency"]
-    plain = Scenario(**{name: getattr(scenario, name) for name in known + ["patience"] * impatient})
-    levels = solve(plain, "sipp", measures=["service_level"])["service_level"]
-    return levels.fillna(0).where(inputs_by_step(plain)["arrivals"] > 0)  # Overload serves nobody.
+def erlang_levels(scenario: Scenario) -> xr.DataArray:
+    """The service level that Erlang C expects of each interval."""
+    return expected_levels(scenario)
 
 
 def classic_levels(plan: Plan) -> xr.DataArray:
     """What the classic plan's own formula expects of it."""
-    return erlang_levels(plan.classic.scenario, impatient=classic_prefix(plan) == "erlang_a")
+    return expected_levels(plan.classic.scenario, plan.goals)
 
 
 def mean_over_arrivals(scenario: Scenario, values: xr.DataArray) -> float:
     return float(values.weighted(inputs_by_step(scenario)["arrivals"]).mean())
 
 
-def steps_frame(plan: Plan) -> pd.DataFrame:
-    """A row a step, under the headers that `sbc solve` reads back."""
-    ours, classic = plan.ours.verdict, plan.classic.verdict
-    prefix = classic_prefix(plan)
+def steps_data(plan: Plan, unrostered: Floats) -> xr.Dataset:
+    """Under the headers that `sbc solve` reads back. `unrostered` hours are (scenario, step)."""
+    ours, classic, scenario = plan.ours.verdict, plan.classic.verdict, plan.ours.scenario
+    prefix, measures = classic_prefix(plan), plan.ours.measures
     data = ours[["arrivals", "servers"]].assign(people=plan.people(ours["servers"]))
-    data.update(plan.ours.measures)
+    data.update(measures[list(STANDARD_MEASURES)])
     data["missed"] = ours["missed"].astype(np.int64)
-    data["service_time"] = xr.DataArray(plan.ours.scenario.service_time).variable
+    data["service_time"] = xr.DataArray(scenario.service_time).variable
     data[f"{prefix}_servers"] = classic["servers"]
     data[f"{prefix}_people"] = plan.people(classic["servers"])
     for name in dict.fromkeys(["service_level", *(goal.name for goal in plan.goals)]):
         data[f"{prefix}_{name}"] = classic[name]
     data[f"{prefix}_missed"] = classic["missed"].astype(np.int64)
     data[f"{prefix}_expected_service_level"] = classic_levels(plan)
-    return _rows(data.assign_coords(time=time_texts(local_times(ours["time"]))), "time")
+    data.update(measures.drop_vars(STANDARD_MEASURES))
+    for name in ("availability", "concurrency"):
+        if name in features_of(scenario):
+            data[name] = xr.DataArray(getattr(scenario, name)).variable
+    if plan.unguarded:
+        data["missed_share"] = ours["missed_share"]
+        data[f"{prefix}_missed_share"] = classic["missed_share"]
+        data["mean_forecast_servers"] = plan.unguarded.verdict["servers"]
+    if METHODS[plan.method].standard_errors:
+        data.update({name: error for name, error in ours.items() if str(name).endswith("_se")})
+    data["unrostered_hours"] = (ours["missed"].dims, unrostered.reshape(ours["missed"].shape))
+    return widened(data)
+
+
+def steps_frame(data: xr.Dataset) -> pd.DataFrame:
+    """A row a step."""
+    return _rows(data.assign_coords(time=time_texts(local_times(data["time"]))), "time")
 
 
 def shifts_frame(plan: Plan) -> pd.DataFrame:
-    """A row for each shift that somebody works: a roster, which `sbc solve` reads back."""
+    """A row for each shift, or weekly pattern, that somebody works: a roster for `sbc solve`."""
     found = plan.ours.found
-    starts = pd.Index(found["shift_start"].values)
-    ends = starts + pd.to_timedelta(found["shift_length"].values, unit="s")
-    data = xr.Dataset(coords=found["people"].reset_coords(drop=True).coords)
-    data["start"], data["end"] = ("shift", _wall_texts(starts)), ("shift", _wall_texts(ends))
-    data["breaks"] = found["shift_breaks"].variable
-    data["servers"] = found["people"].variable
+    kind = "pattern" if "pattern" in found.dims else "shift"
+    people = found["pattern_people" if kind == "pattern" else "people"].reset_coords(drop=True)
+    starts = pd.Index(found[f"{kind}_start"].values)
+    ends = starts + pd.to_timedelta(found[f"{kind}_length"].values, unit="s")
+    data = xr.Dataset(coords=people.coords)
+    data["start"], data["end"] = (kind, _wall_texts(starts)), (kind, _wall_texts(ends))
+    data["breaks"] = found[f"{kind}_breaks"].variable
+    data["servers"] = people.variable
     data["people"] = plan.people(data["servers"])
-    data["cost"] = data["servers"] * found["shift_cost"].variable
+    data["cost"] = data["servers"] * found[f"{kind}_cost"].variable
     # What `read_roster` needs besides, and only where it does.
+    if kind == "pattern":
+        for name in ("days", "days_off", "shift_cost"):
+            data[name] = found[f"pattern_{name}"].variable
+        data = data.assign_coords(pattern=found["pattern_shift"].values)
     if plan.shrinkage:
         data["shrinkage"] = plan.shrinkage
-    if "shift_wraps" in found.coords:
-        data["wraps"] = ("shift", np.where(found["shift_wraps"], "yes", "no"))
+    if "shift_wraps" in found.coords and not (wraps := found["shift_wraps"].values).all():
+        data["wraps"] = (kind, np.where(wraps, "yes", "no")) if kind == "shift" else "no"
     if ((found["servers"] == 0) & (found["arrivals"] > 0)).any():
         data["gaps"] = "allowed"
-    frame = _rows(data.isel(shift=np.argsort(starts, kind="stable")), "shift")
-    return frame[frame["servers"] > 0].reset_index(drop=True)
+    frame = _rows(data.isel({kind: np.argsort(starts, kind="stable")}), kind)
+    return frame[frame["servers"] > 0].reset_index(drop=True).rename(columns={kind: "shift"})
 
 
 def _rows(data: xr.Dataset, last: str) -> pd.DataFrame:

@@ -88,7 +88,6 @@ NIGHTS = ["06:00-14:00", "14:00-22:00", Shift(start="22:00", end="6:00", cost=9.
 WEEKEND = [*NIGHTS, "Sat-Sun 20:00-04:00", Shift(start="2:00", length="5h", days="Fri", cost=1)]
 
 
-@pytest.mark.parametrize("suffix", ["csv", "xlsx"])
 @pytest.mark.parametrize(
     ("scenario", "request_"),
     [
@@ -99,14 +98,19 @@ WEEKEND = [*NIGHTS, "Sat-Sun 20:00-04:00", Shift(start="2:00", length="5h", days
         (hours(47, start=pd.Timestamp("2025-03-29", tz="Europe/Berlin")), {"shifts": NIGHTS}),
         (hours(72, start="2025-03-07"), {"shifts": WEEKEND}),
         (hours(168), {"shifts": WEEKEND}),
+        (hours(168, start=0), {"shifts": NIGHTS, "days_a_week": 5}),
+        (hours(168, start="2025-03-05 04:00"), {"shifts": NIGHTS, "days_a_week": 4}),
+        (hours(160, start="2025-03-03 03:00"), {"shifts": NIGHTS, "days_a_week": 5}),
+        (hours(160, start="3:00"), {"shifts": NIGHTS, "days_a_week": 5}),
         (in_days(3), {"shifts": WEEKEND}),
         (hours(5, start="8:00"), {"shifts": "08:00-12:00", "overall": True, "service_level": 0.5}),
     ],
 )
-def test_a_schedule_is_read_back_to_the_same_servers_and_cost(tmp_path, suffix, scenario, request_):
+def test_a_schedule_is_read_back_to_the_same_servers_and_cost(tmp_path, scenario, request_):
     plan = make_plan(scenario, method="sipp", **request_)
-    write_table(shifts_frame(plan), tmp_path / f"out.{suffix}")
-    found, notices = read_roster(tmp_path / f"out.{suffix}", replace(scenario, servers=1))
-    assert found.servers.values.tolist() == plan.ours.found.servers.values.tolist()
-    assert found.cost.values == pytest.approx(plan.ours.found.cost.values)
-    assert not [notice for notice in notices if "unused" in notice]
+    for path in (tmp_path / "out.csv", tmp_path / "out.xlsx"):
+        write_table(shifts_frame(plan), path)
+        found, notices = read_roster(path, replace(scenario, servers=1))
+        assert found.servers.values.tolist() == plan.ours.found.servers.values.tolist()
+        assert found.cost.values == pytest.approx(plan.ours.found.cost.values)
+        assert not [notice for notice in notices if "unused" in notice]

@@ -62,6 +62,31 @@ def test_against_every_cheaper_mix(seed, overall):
     assert found.lower_bound <= found.cost <= found.cover_cost
 
 
+@pytest.mark.parametrize("seed", range(14))
+def test_the_bound_holds_with_capacity_lines_and_rules_for_abandons(seed):
+    scenario, shifts, costs, covers, mixes = brute_force_case(seed)
+    changes = [
+        {"availability": 0.83},
+        {"concurrency": 1.4},
+        {"waiting_room": 1},
+        {"waiting_room": 2, "availability": 0.9},
+        *(
+            {"patience": 300, "abandons": r}
+            for r in ("ignored", "ignored_if_early", "met_if_early")
+        ),
+    ]
+    scenario, overall = replace(scenario, **changes[seed % 7]), seed >= 7
+    found = schedule(scenario, shifts, overall=overall, time_limit=None)
+    mixes = np.vstack([found.people.values, mixes[mixes @ costs < float(found.cost)]])
+    meets = ~misses(scenario, mixes @ covers.T).any(axis=1)
+    if overall:
+        result = solve(replace(scenario, servers=mixes @ covers.T), "exact").drop_vars("time")
+        counted = result.get("counted", scenario.arrivals)
+        meets = ((result.service_level * counted).sum("time") / counted.sum("time")).values >= 0.8
+    assert meets[0]
+    assert found.lower_bound <= (mixes @ costs)[meets].min() >= found.cost - costs.min()
+
+
 def test_it_beats_the_cover_of_the_requirements_where_spare_servers_help_their_neighbours():
     day = emergency_day()
     found = schedule(day, "8 hours, starting every 2 hours", time_limit=None)

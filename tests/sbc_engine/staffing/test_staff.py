@@ -85,6 +85,15 @@ def test_plans_count_people_whatever_places_they_offer(seed):
     assert_minimal(scenario, ["exact", "exact", "sbc"][seed % 3])
 
 
+@pytest.mark.parametrize("seed", range(16))
+def test_full_lines_and_the_rules_for_abandons(seed):
+    rule = ["missed", "ignored", "ignored_if_early", "met_if_early"][seed % 4]
+    room = [None, 0, 1, 3][seed // 4]
+    scenario = replace(tiny(seed), patience=200, abandons=rule, waiting_room=room)
+    targets = {} if room is None else {"blocking": 0.03}
+    assert_minimal(scenario, ["exact", "exact", "sbc"][seed % 3], **targets)
+
+
 def test_the_rules_count_people_too():
     day = reference_day(availability=np.linspace(0.3, 1, 15), concurrency=1.5)
     plan = erlang_c_servers(day, 0.8).values
@@ -195,11 +204,18 @@ def test_shrinkage_is_divided_out():
         ({}, {"mean_wait": "soon"}, 'mean_wait: "soon"'),
         ({}, {"mean_wait": 0}, "positive duration"),
         ({}, {"abandonment": 0.05}, "Give a patience"),
-        ({}, {"method": "simulation"}, "Choose from exact, near_exact, sbc, sipp"),
+        ({}, {"method": "fluid"}, "Choose from exact, near_exact, simulation, sbc, sipp"),
         ({}, {"min_servers": 2.5}, "min_servers: 2.5"),
         ({}, {"max_servers": [1, 2]}, "max_servers has 2 intervals"),
         ({}, {"min_servers": 9, "max_servers": 8}, "min_servers is 9 in 08:00-08:40"),
-        ({"service_cv": 2}, {}, "exponential"),
+        ({"service_cv": 2}, {}, 'exponential.* Use the method "simulation"'),
+        ({"redial": 0.5, "redial_after": 60}, {}, 'Use the method "simulation"'),
+        ({}, {"blocking": 0.01}, "Give a waiting_room"),
+        ({}, {"service_level": {"gold": 0.9}}, 'no class "gold"'),
+        ({}, {"risk": 0.1}, 'dimension "draw"'),
+        ({}, {"risk": 10}, "risk: 10 can't be used"),
+        ({}, {"replications": 100}, "simulates nothing"),
+        ({}, {"method": "simulation", "replications": 1}, "replications: 1"),
         ({"initial_in_system": 5}, {"method": "sipp"}, "carries no queue"),
         ({"service_time": "4000d"}, {}, "Check the units"),
     ],
