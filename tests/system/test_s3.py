@@ -12,11 +12,13 @@ from urllib.parse import urlsplit
 
 import pytest
 import s3fs
+import xarray as xr
 
-from pipeline import StudyError, load_study, open_results
+from pipeline import StudyError, build_study, load_study, open_results, run_study
 from pipeline.run import stages
 from pipeline.store.files import files_at
 from pipeline.store.status import read_status
+from sbc_engine import Scenario
 from tests.pipeline.studies import (
     MORNING,
     ONE_MEASURE,
@@ -193,3 +195,17 @@ def test_reading_from_s3_leaves_no_session_open(s3, tmp_path):
     )
     done = finish([sys.executable, "-c", script])
     assert (done.stdout, done.stderr) == ("True\n", "")
+
+
+def test_own_cases_are_read_and_reused_on_s3(s3, tmp_path):
+    def study(count):
+        seconds = xr.DataArray(range(100, 100 + count), dims="case")
+        cases = Scenario(interval="1h", arrivals=[60, 90], servers=5, service_time=seconds)
+        return build_study(cases, validate={"method": "exact"})
+
+    run_here(study(20), "s3://studies/old.zarr")
+    summary = run_study(study(22), "s3://studies/new.zarr", reuse="s3://studies/old.zarr")
+    assert (summary.reused, summary.solved) == (20, 2)
+    run_here(study(22), tmp_path / "fresh.zarr")
+    found, fresh = (open_results(x) for x in ("s3://studies/new.zarr", tmp_path / "fresh.zarr"))
+    xr.testing.assert_equal(found, fresh)
