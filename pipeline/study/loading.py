@@ -25,7 +25,15 @@ from pipeline.tables.files.decoding import decode
 from pipeline.tables.spec import Column, TableSpec
 from pipeline.tables.table import Table
 from sbc_engine import ScenarioError
-from sbc_engine.internal import AUTO, CLASS_DIM, FIELDS, JUDGES, MEASURES, METHODS, method_for
+from sbc_engine.internal import (
+    AUTO,
+    CLASS_DIM,
+    FIELDS,
+    MEASURES,
+    METHODS,
+    STAFFING_METHODS,
+    method_for,
+)
 
 MOST_FILE_BYTES = 20_000_000
 
@@ -177,7 +185,7 @@ def _with_sections(study: Study, file: StudyFile) -> Study:
     if study.rule and (judge := study.rule.method):
         if "method" not in file.scenario["servers"] and not METHODS[judge].takes(features):
             judge = AUTO
-        judge = method_for(judge, features, among=JUDGES)
+        judge = method_for(judge, features, among=STAFFING_METHODS)
         scenario = scenario | {"servers": scenario["servers"] | {"method": judge}}
     settled = {"scenario": scenario, "solve": solve.model_dump(), "validate": validate.model_dump()}
     settled["target"] = sections.target(file.target, solve, study.class_names)

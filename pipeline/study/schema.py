@@ -18,8 +18,8 @@ from pipeline.tables.spec import Column
 from sbc_engine import ScenarioError
 from sbc_engine.internal import (
     AUTO,
-    JUDGES,
     METHODS,
+    STAFFING_METHODS,
     STANDARD_MEASURES,
     VALIDATORS,
     did_you_mean,
@@ -127,7 +127,7 @@ class StaffingRule(Section):
     @field_validator("method")
     @classmethod
     def _a_judge(cls, name: str) -> str:
-        return _one_of(name, [*JUDGES, AUTO])
+        return _one_of(name, [*STAFFING_METHODS, AUTO])
 
     @property
     def kind(self) -> str:

@@ -108,7 +108,10 @@ def load_members(
         own = replace(sheet, notices=[*sheet.notices], readings=[*sheet.readings])
         own.used, own.parts = {*sheet.used}, {*sheet.parts}
         own_times = _keep(own, times, groups == group)
-        members[label] = _table(own, spec, own_times, is_log, given, cells.zone)
+        try:
+            members[label] = _table(own, spec, own_times, is_log, given, cells.zone)
+        except StudyError as error:
+            raise StudyError(f"{sheet.label(at)} = {quoted(label)} in {error}") from None
     return members
 
 

@@ -9,7 +9,7 @@ import flows
 import pipeline
 import sbc_engine
 from pipeline.study.sweep import KEYS
-from sbc_engine.internal import FIELDS, JUDGES, MEASURES, METHODS, VALIDATORS
+from sbc_engine.internal import FIELDS, MEASURES, METHODS, STAFFING_METHODS, VALIDATORS
 
 ROOT = Path(__file__).parents[3]
 COMMANDS = [path.stem for path in (ROOT / "flows/cli/commands").glob("[a-z]*.py")]
@@ -38,7 +38,7 @@ def choice_of(names):
         ("methods", [f"`{name}`" for name in METHODS]),
         ("study-file", [f"`{key}" for key in KEYS]),
         ("study-file", [field_row(field) for field in FIELDS.values()]),
-        ("study-file", [choice_of(JUDGES), choice_of([*VALIDATORS, "none"])]),
+        ("study-file", [choice_of(STAFFING_METHODS), choice_of([*VALIDATORS, "none"])]),
         ("commands", [f"[`sbc {name}" for name in COMMANDS]),
     ],
 )

@@ -175,3 +175,9 @@ def test_measures_methods_and_targets_follow_the_features(tmp_path):
 def test_bad_input_gets_one_message(tmp_path, text, message):
     with pytest.raises(StudyError, match=message):
         study_of(tmp_path, MORNING + text)
+
+
+def test_a_rule_is_judged_by_simulation_where_exact_cannot(tmp_path):
+    text = MORNING.replace("[6, 10, 10, 0, 5]", "{ service_level = 0.8 }")
+    assert study_of(tmp_path, text).rule.method == "exact"
+    assert study_of(tmp_path, text + CLASSES).rule.method == "simulation"

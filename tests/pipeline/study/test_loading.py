@@ -62,7 +62,10 @@ def test_defaults_are_those_documented(tmp_path):
         (UNSTAFFED, "[scenario] servers: none is given"),
         (UNSTAFFED + "servers = { erlang_c = 80 }", "servers erlang_c: 80 can't be used"),
         (UNSTAFFED + "servers = { erlang_c = 0.8, occupancy = 0.8 }", "give one rule"),
-        (UNSTAFFED + "servers = { service_level = 0.8 }\nservice_cv = 2", "needs exponential"),
+        (
+            UNSTAFFED + "servers = { service_level = 0.8, method = 'exact' }\nservice_cv = 2",
+            "needs exponential",
+        ),
         (
             MORNING + "[sweep]\nservice_cv = [1, 2]\n[validate]\nmethod = 'exact'",
             '[validate] service_cv: "exact" needs exponential',
@@ -201,8 +204,7 @@ def test_auto_is_the_same_study_as_the_method_that_takes_every_scenario(tmp_path
     assert study.fingerprint == study_of(tmp_path, MORNING + extra + named).fingerprint
 
 
-def test_auto_in_a_staffing_rule_is_near_exact(tmp_path):
+def test_auto_in_a_staffing_rule_is_settled_on_loading(tmp_path):
     text = MORNING.replace("[6, 10, 10, 0, 5]", '{ service_level = 0.8, method = "auto" }')
     assert study_of(tmp_path, text).rule.method == "near_exact"
-    with pytest.raises(StudyError, match="needs exponential service times"):
-        study_of(tmp_path, text + "service_cv = 0.5\n")
+    assert study_of(tmp_path, text + "service_cv = 0.5\n").rule.method == "simulation"

@@ -7,7 +7,7 @@ from pipeline import StudyError, open_results
 from pipeline.report import write_report
 from pipeline.study.staffing import staff_rows
 from sbc_engine import solve, staff
-from sbc_engine.internal import FIELDS, JUDGES, METHODS, VALIDATORS
+from sbc_engine.internal import FIELDS, METHODS, STAFFING_METHODS, VALIDATORS
 from tests.pipeline.studies import MORNING, UNVALIDATED, run_here, study_of
 
 
@@ -23,7 +23,7 @@ def test_each_validator_checks_a_study(tmp_path, validator):
     assert f"compared with {row.noun or row.title}" in (tmp_path / "out.html").read_text("utf-8")
 
 
-@pytest.mark.parametrize("judge", JUDGES)
+@pytest.mark.parametrize("judge", STAFFING_METHODS)
 def test_each_judge_staffs_a_study(tmp_path, judge):
     rule = f"{{ service_level = 0.8, method = '{judge}' }}"
     study = study_of(tmp_path, MORNING.replace("[6, 10, 10, 0, 5]", rule) + UNVALIDATED)
@@ -35,7 +35,7 @@ def test_each_judge_staffs_a_study(tmp_path, judge):
     ("old", "new", "known"),
     [
         ('"3min"', '"3min"\n[validate]\nmethod = "fluid"', [*VALIDATORS, "auto", "none"]),
-        ("[6, 10, 10, 0, 5]", "{ service_level = 0.8, method = 'fluid' }", JUDGES),
+        ("[6, 10, 10, 0, 5]", "{ service_level = 0.8, method = 'fluid' }", STAFFING_METHODS),
     ],
 )
 def test_a_method_in_the_wrong_role_is_told_the_right_ones(tmp_path, old, new, known):

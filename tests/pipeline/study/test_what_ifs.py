@@ -164,6 +164,7 @@ def what_if(change):
         (MORNING + OWN, None, r"needs a \[table\]"),
         (NINE + OWN, DAYS, 'no column "member" for draw'),
         (NINE + OWN, members(lacking="2024-03-07"), 'member "2" has .* for 2 '),
+        (NINE + OWN, members() + "\n1O,2024-03-04 08:00,1,1", '"member" = "1O" in forecast.csv'),
         (NINE.replace("day", "member") + OWN, members(), "hindsight"),
         (
             PLAIN + THREE_MINUTES + OWN,
