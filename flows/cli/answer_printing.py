@@ -17,6 +17,7 @@ from flows.cli.printing import (
     table_lines,
     threshold,
 )
+from pipeline.results.classes import class_dims
 from pipeline.results.totals import totals
 from sbc_engine import Scenario
 from sbc_engine.internal import CLASS_DIM, MEASURES
@@ -49,7 +50,7 @@ def solved_side(data: xr.Dataset, step: float, *, unchanged: bool = False) -> Si
 
 def table_of(sides: Sequence[Side], hidden: Collection[str]) -> list[str]:
     """A row a step, or in a batch a row a scenario; then the same for the classes."""
-    dims = [str(dim) for dim in sides[0].scenarios.dims if dim != CLASS_DIM]
+    dims = [str(dim) for dim in sides[0].scenarios.dims if dim not in class_dims(sides[0].steps)]
 
     def rows(data: xr.Dataset) -> pd.DataFrame:
         frame = labelled_rows(data, dims) if dims else step_rows(data)
@@ -57,12 +58,12 @@ def table_of(sides: Sequence[Side], hidden: Collection[str]) -> list[str]:
         return frame[[name for name in frame if _measure(name) not in unseen]]
 
     leading, *others = (side.scenarios if dims else side.steps for side in sides)
-    frame, labels = rows(leading.drop_dims(CLASS_DIM, errors="ignore")), dims or ["time"]
+    frame, labels = rows(leading.drop_dims(class_dims(leading))), dims or ["time"]
     inputs = [name for name in frame if name in (*labels, *_INPUTS)]
     figures = frame.drop(columns=inputs)
     blocks = [("", frame[inputs]), (sides[0].title, figures)]
     for side, data in zip(sides[1:], others, strict=True):
-        theirs = rows(data.drop_dims(CLASS_DIM, errors="ignore"))
+        theirs = rows(data.drop_dims(class_dims(data)))
         wanted = {*side.compared} & {*map(_measure, theirs)} or [*map(_measure, figures)][:2]
         blocks.append((side.title, theirs[[name for name in theirs if _measure(name) in wanted]]))
     lines = _joined(blocks) if others else table_lines(frame[[*inputs, *figures]])
@@ -116,7 +117,7 @@ def _class_lines(scenario: Scenario, sides: Sequence[Side], hidden: Collection[s
 
 def _classes(data: xr.Dataset, hidden: Collection[str]) -> dict[str, xr.Dataset]:
     """Each class's own figures, under the names of the plain measures."""
-    plain = {name: str(name).replace("class_", "") for name in data if CLASS_DIM in data[name].dims}
+    plain = {name: str(name).replace("class_", "") for name in data if "class_" in str(name)}
     shown = {
         name: own
         for name, own in plain.items()

@@ -11,9 +11,10 @@ import pandas as pd
 import xarray as xr
 
 from flows.display.terminal import plain, show
+from pipeline.results.classes import widened
 from pipeline.results.clock import local_times, time_texts
 from pipeline.results.export.writers import inert
-from pipeline.results.totals import totals, widened
+from pipeline.results.totals import totals
 from pipeline.text import long_time
 from sbc_engine import Scenario
 from sbc_engine.internal import (

@@ -4,7 +4,6 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
-import numpy as np
 import xarray as xr
 
 from flows.cli.changes import with_changes
@@ -13,6 +12,7 @@ from flows.cli.scenario_flags import ScenarioFlags, given_fields
 from flows.cli.table_scenario import columns_for, missing, numbers, read_scenario, share
 from flows.display.terminal import say
 from pipeline.errors import StudyError
+from pipeline.results.unrostered import within_days
 from pipeline.study.carrying import Timeline
 from pipeline.tables.actuals import Actuals
 from pipeline.tables.roster_file import ROSTER_FIELDS, read_roster
@@ -42,10 +42,8 @@ class Inputs:
         line = self._timeline
         if line is None:
             return data
-        if "unrostered_hours" in data:  # No day has a row for the night, so its last takes that.
-            owned = line.rostered.repeat(data.sizes["time"] // line.intervals)
-            last_owned = np.maximum.accumulate(np.arange(len(owned)) * owned)
-            hours = np.bincount(last_owned, data["unrostered_hours"].values, len(owned))
+        if "unrostered_hours" in data:
+            hours = within_days(line, data["unrostered_hours"].values)
             data = data.assign(unrostered_hours=("time", hours))
         days = line.cut(data.drop_vars("service_time"))
         # An hour that a clock change adds to other days needs a service time to read back.

@@ -13,9 +13,9 @@ from flows.cli.printing import print_frame, step_data, step_of, step_rows
 from flows.cli.solve_inputs import Inputs
 from flows.cli.unrostered import unrostered_steps
 from flows.display.terminal import say, show
-from pipeline.results.totals import widened
+from pipeline.results.classes import widened
 from sbc_engine import Scenario
-from sbc_engine.internal import CLASS_DIM, Floats, Labelling
+from sbc_engine.internal import Floats, Labelling
 
 
 def print_answer(
@@ -43,7 +43,7 @@ def print_answer(
     lines = [*total_lines(scenario, sides, hidden), *filter(None, [answer.caveat])]
     if format == "table":
         show("\n".join([*table_of(sides, hidden), "", *lines]))
-        if set(leading.dims) - {"time", CLASS_DIM}:
+        if len(widened(leading).dims) > 1:
             say("For each step, add --format csv.")
     else:
         print_frame(step_rows(_columns(sides, answer)), format)

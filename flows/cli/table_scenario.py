@@ -27,7 +27,7 @@ def read_scenario(
     `fields` override the table as flags do; `servers=None` leaves its staffing unread.
     """
     given = given_fields(flags) | fields
-    settings = _settings(table_flags)
+    settings = table_settings(table_flags)
     if path is None:
         if settings or not {"arrivals", "interval"} <= set(given):
             raise StudyError("Name a table to read, or else give --arrivals and --interval.")
@@ -42,6 +42,11 @@ def read_scenario(
         fields = table.fields_with(given)
     if "service_time" not in fields:
         raise missing("service_time", "--service-time 3min", table)
+    for name, parts in (fields.get("classes") or {}).items():
+        if isinstance(parts, dict) and "share" not in parts:
+            raise StudyError(
+                f'--class: {quoted(name)} has no share. Give one, as in "{name} share=0.2".'
+            )
     scenario = Scenario(**fields)
     if table and table.outside is not None and scenario.servers is not None:
         scenario = replace(scenario, servers=within_days(scenario.servers, table))
@@ -81,7 +86,7 @@ def read_shift_file(
 
 def columns_for(fields: Collection[str], flags: TableFlags) -> tuple[dict[str, str], TableFlags]:
     """The `--column`s that name these fields of a second file, and the flags without them."""
-    named = _settings(flags).get("columns", {})
+    named = table_settings(flags).get("columns", {})
     others = [f"{field}={header}" for field, header in named.items() if field not in fields]
     own = {field: header for field, header in named.items() if field in fields}
     return own, replace(flags, column=others or None)
@@ -119,7 +124,17 @@ def share(text: str, flag: str) -> float:
         raise StudyError(f"{flag}: {quoted(text)} is not a share. Write 0.8 or 80%.") from None
 
 
-def _settings(flags: TableFlags) -> dict[str, Any]:
+def class_shares(texts: list[str] | None, flag: str) -> float | dict[str, float] | None:
+    """One share for every class, or NAME=SHARE for each of some."""
+    if not texts:
+        return None
+    if len(texts) == 1 and "=" not in texts[0]:
+        return share(texts[0], flag)
+    pairs = (_pair(part, flag, "urgent=90%") for text in texts for part in text.split(","))
+    return {name: share(value, flag) for name, value in pairs}
+
+
+def table_settings(flags: TableFlags) -> dict[str, Any]:
     settings = {name: value for name, value in asdict(flags).items() if value is not None}
     for pair in settings.pop("column", ()):
         field, header = _pair(pair, "--column", "arrivals=Offered")

@@ -5,11 +5,9 @@ import xarray as xr
 
 from flows.cli.checking import solve_aside
 from flows.cli.printing import figure, step_of
-from pipeline.results.unrostered import ENDS, MEANS, mean_service, unrostered_work
+from pipeline.results.unrostered import ENDS, MEANS, NOTABLE, unrostered_work, work_at_start
 from sbc_engine import Scenario
 from sbc_engine.internal import Floats, Labelling
-
-_NOTABLE = 0.1  # Of the rostered hours.
 
 
 def unrostered_steps(scenario: Scenario, result: xr.Dataset) -> Floats:
@@ -33,13 +31,8 @@ def unrostered_notes(scenario: Scenario, hours: float) -> list[str]:
     labels = Labelling(scenario)
     rostered = labels.rows("servers")
     server_hours = float(rostered.sum()) * scenario.interval / 3600
-    # A line that is under way hands on about as much work as it was handed.
     batch = labels.batch()
-    service = mean_service(batch)[:, 0]
-    load = batch.arrivals[:, 0] * service / batch.interval
-    people = 1 / (batch.capacity * batch.slowdown)[:, 0] if batch.capacity.size else 1
-    handed = (load if batch.steady else batch.initial_in_system) @ (service * people) / 3600
-    if not hours - handed > max(_NOTABLE * server_hours, 0.05):
+    if not hours - work_at_start(batch) > max(NOTABLE * server_hours, 0.05):
         return []
     note = (
         f"Beside the {figure('hours', server_hours)} server hours, these figures count on "

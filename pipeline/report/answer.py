@@ -5,28 +5,33 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
+import xarray as xr
 from numpy.typing import NDArray
 
 from pipeline.report.evidence import CHECKED
 from pipeline.report.findings import Findings, Labels
 from pipeline.report.parts import Cell, figure_cell
 from pipeline.report.shift_rule import shift_rule_notices
+from pipeline.report.unrostered import unrostered_cell, unrostered_notices
 from pipeline.results import choices
+from pipeline.results.classes import is_level, parts_of
 from pipeline.results.dataset import UNCHANGED, by_method, overall_figures
 from pipeline.results.targets import chance_of_missing, meets, within
+from pipeline.results.totals import overall_utilization
 from pipeline.results.wording import (
     capital,
     dimension_name,
     duration_text,
     figure_text,
     joined,
+    label_text,
     labels_text,
     measure_name,
     source_name,
     staffing_text,
     units_of,
 )
-from pipeline.text import counted
+from pipeline.text import counted, printable
 from sbc_engine.internal import METHODS, VALIDATORS
 
 RISK = 0.1
@@ -55,8 +60,13 @@ def answer(found: Findings, is_target_assumed: bool) -> Answer:
         dim = str(found.study.split)
         lead = f"For the busiest, {labels_text({dim: special.pop(dim)})}, {finding}."
         finding, met = whole
+    elif whole := _across_forecasts(found):
+        lead = f"For the forecast nearest to their mean, {finding}."
+        finding, met = whole
     target, doubts = _target(found), list(_doubts(found))
-    source, assumptions = _source(found), list(shift_rule_notices(found))
+    source, assumptions = _source(found), [*shift_rule_notices(found), *unrostered_notices(found)]
+    about_draws = list(_about_draws(found))
+    own_draws = about_draws * bool(found.members and _has_own_draws(found))
     facts = [f"target: {target}"] * bool(target) + [labels_text(special)] * bool(special)
     if "service_level" not in found.target and "service_level" in found.study.measures:
         facts += [f"service level within {_threshold(found)}"] * bool(assumptions)
@@ -71,9 +81,21 @@ def answer(found: Findings, is_target_assumed: bool) -> Answer:
         case=capital(_case(found)),
         tiles=_tiles(found),
         warnings=doubts + assumptions + found.study.notices,
-        notes=[*_about_cost(found), *_about_draws(found), *_assurance(found)],
-        sentence=" ".join([sentence, *[lead] * bool(lead and doubts), *doubts, *assumptions]),
+        notes=[*_about_cost(found), *about_draws, *_assurance(found)],
+        sentence=" ".join(
+            [sentence, *[lead] * bool(lead and doubts), *doubts, *assumptions, *own_draws]
+        ),
     )
+
+
+def own_cases(found: Findings, met: int) -> Iterator[str]:
+    """`met` is the number of all scenarios that meet the target."""
+    if found.target and any(found.results.sizes[dim] > 1 for dim in found.study.own_sizes):
+        count, caveat = found.results["done"].size, found.evidence.caveat(found.results[CHECKED])
+        yield (
+            f"That is for the first of the study's own cases. Of all {count:,} scenarios, {met:,} "
+            f"meet{'s' * (met == 1)} the target{caveat}."
+        )
 
 
 def hours_text(hours: float) -> str:
@@ -103,8 +125,14 @@ def _source(found: Findings) -> str:
     return found.evidence.caveat(_claims(found), "{}") or f"by {source_name(found.method)}"
 
 
-def _threshold(found: Findings) -> str:
-    return duration_text(float(found.scenario.answer_within))
+def _threshold(found: Findings, name: str | None = None) -> str:
+    """That of the class of this name, or else everybody's."""
+    scenario = found.scenario
+    own = [
+        each.answer_within for key, each in (scenario.classes or {}).items() if name in (None, key)
+    ]
+    limits = {float(scenario.answer_within if x is None else x) for x in own or [None]}
+    return duration_text(limits.pop()) if len(limits) == 1 else "their class’s time"
 
 
 def _finding(found: Findings) -> str:
@@ -122,6 +150,8 @@ def _finding(found: Findings) -> str:
         return f"the plan {verdict} the target: its {hours} give {_says(found, figures)}"
     if not found.met:
         return f"no option meets the target. The closest is {_priced(found, found.staffing)}"
+    if any(source.get("cost") is not None for source in found.study.plan_sources.values()):
+        return f"the target is met with the fewest hours by {_priced(found, found.staffing)}"
     if found.staffing == found.as_planned:
         return f"the plan as it stands is the cheapest that meets the target, at {hours}"
     return f"the cheapest way to meet the target is {_priced(found, found.staffing)}"
@@ -137,10 +167,13 @@ def _target(found: Findings) -> str:
 
 
 def _limit_text(found: Findings, name: str, limit: float) -> str:
-    if name == "service_level":
-        return f"{limit * 100:.6g}% of customers served within {_threshold(found)}"
-    if name == "abandonment":
-        return f"at most {limit * 100:.6g}% giving up"
+    measure, each = parts_of(name)
+    who = "customers" if each is None else f"“{printable(each)}” customers"
+    if is_level(name):
+        return f"{limit * 100:.6g}% of {who} served within {_threshold(found, each)}"
+    if units_of(name) == "1":
+        fate = "turned away" if measure == "blocking" else "giving up"
+        return f"at most {limit * 100:.6g}% {f'of {who} ' * bool(each)}{fate}"
     amount = duration_text(limit) if units_of(name) == "s" else figure_text(name, limit)
     return f"a {measure_name(name)} of at most {amount}"
 
@@ -151,7 +184,9 @@ def _case(found: Findings) -> str:
         text = labels_text({dim: label})
         if dim == found.study.split and found.target and found.results.sizes[dim] > 1:
             continue
-        if dim == "draw":
+        if dim == "draw" and _has_own_draws(found):
+            text = f"forecast “{label_text(dim, label)}” (the nearest to their mean)"
+        elif dim == "draw":
             factor = float(found.results["draw_factor"].sel(draw=label))
             text = f"forecast error {factor - 1:+.1%} (the smallest drawn)".replace("-", "−")
         parts.append(text)
@@ -170,24 +205,32 @@ def _tiles(found: Findings) -> dict[str, Cell]:
     if not found.day.impatient and "abandonment" not in found.target:
         figures.pop("overall_abandonment", None)
     for name, value in figures.items():
+        measure, each = parts_of(name)
+        if each is not None and name.removeprefix("overall_") not in found.target:
+            continue
         cell = figure_cell(name, value, found.target)
         if not math.isnan(before.get(name, math.nan)):
             note = f"{figure_text(name, before[name])} as planned"
             cell = replace(cell, note=note + caveat * (name != "server_hours"))
-        within_time = f" within {_threshold(found)}" * (name == "overall_service_level")
+        within_time = f" within {_threshold(found, each)}" if is_level(measure) else ""
         tiles[capital(measure_name(name)) + within_time] = cell
-    return tiles
+    day, busy = found.day, found.day.results[found.method].get("utilization")
+    if busy is not None and not day.at_end:
+        steps = (xr.DataArray(values, dims="time") for values in (busy, day.servers))
+        tiles["Utilization"] = Cell(figure_text("utilization", float(overall_utilization(*steps))))
+    return tiles | {"Unrostered hours": unrostered_cell(found)}
 
 
 def _says(found: Findings, figures: dict[str, float]) -> str:
     parts = []
     for name in found.target:
         value = figures[f"overall_{name}"]
-        if name == "mean_wait" and math.isinf(value):
+        if units_of(name) == "s" and math.isinf(value):
             parts.append("an endless wait")
             continue
         text = figure_cell(name, value, found.target).text
-        parts.append(f"{'a ' * (name != 'abandonment')}{measure_name(name)} of {text}")
+        is_counted = is_level(name) or units_of(name) == "s"
+        parts.append(f"{'a ' * is_counted}{measure_name(name)} of {text}")
     return joined(parts)
 
 
@@ -247,6 +290,11 @@ def _about_cost(found: Findings) -> Iterator[str]:
             )
     if hours == found.figures["server_hours"].min():
         yield "It is the leanest option that was tried, so a leaner one might do too."
+    if found.study.carries and found.members and len(set(found.members[1].best)) > 1:
+        yield (
+            "Each day is carried over from a day with the same staffing option. Where the days’ "
+            "best options differ, a day would start a little differently."
+        )
     if "shrinkage" in found.base:
         yield "Server hours count those on duty, after shrinkage."
 
@@ -271,6 +319,22 @@ def _across_split(found: Findings) -> tuple[str, bool] | None:
     return text, met == count
 
 
+def _has_own_draws(found: Findings) -> bool:
+    return bool(found.study.draws and found.study.draws.column)
+
+
+def _across_forecasts(found: Findings) -> tuple[str, bool] | None:
+    """The finding for all of a user's own forecasts, and whether the plan seldom misses."""
+    if not (found.target and _has_own_draws(found)) or found.results.sizes["draw"] == 1:
+        return None
+    drawn = found.evidence.uniform({dim: x for dim, x in found.labels.items() if dim != "draw"})
+    count, met = drawn.sizes["draw"], int(meets(drawn, found.target).sum())
+    plan = f"with {_priced(found, found.staffing)}, " * found.has_choice
+    share = f"all {count:,}" if met == count else f"{met or 'none'} of the {count:,}"
+    text = f"{plan}the {'target is met' if plan else 'plan meets the target'} in {share} forecasts"
+    return text + found.evidence.caveat(drawn[CHECKED]), count - met <= RISK * count
+
+
 def _about_draws(found: Findings) -> Iterator[str]:
     if not (found.target and found.study.draws) or found.results.sizes.get("draw", 1) == 1:
         return
@@ -278,10 +342,15 @@ def _about_draws(found: Findings) -> Iterator[str]:
     drawn = evidence.uniform(case | found.staffing)
     chance = float(chance_of_missing(drawn, found.target))
     count, error = drawn.sizes["draw"], found.study.draws.cv
-    text = (
-        f"If the forecast is typically off by {error * 100:.3g}%, this staffing misses the target "
-        f"in {round(chance * count):,} of {counted(count, 'draw')} "
-        f"({chance:.0%}{evidence.caveat(drawn[CHECKED], '; {}')})."
+    missed = f"{round(chance * count):,} of {counted(count, 'draw')}"
+    text = f"If the forecast is typically off by {error * 100:.3g}%, this staffing"
+    if _has_own_draws(found):
+        missed, text = f"{round(chance * count):,} of the {count:,} forecasts", "This staffing"
+        if found.members:
+            split = str(found.study.split)
+            text = f"For {labels_text({split: found.base[split]})}, this staffing"
+    text += (
+        f" misses the target in {missed} ({chance:.0%}{evidence.caveat(drawn[CHECKED], '; {}')})."
     )
     if chance > RISK and found.has_choice:
         drawn = evidence.view(case)
@@ -346,7 +415,7 @@ def _is_close(found: Findings) -> bool:
     figures, day = found.figures_at(found.staffing), found.day
     busy = day.arrivals > 0
     for name, limit in found.target.items():
-        errors = day.results[found.method][f"{name}_se"][busy]
+        errors = np.nan_to_num(day.results[found.method][f"{name}_se"][busy])
         error = errors @ day.arrivals[busy] / (day.arrivals.sum() or 1)
         value = figures[f"overall_{name}"]
         if within(name, value, limit) and abs(value - limit) < error:

@@ -1,10 +1,13 @@
 """The report's section on how the answer's day runs."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from pipeline.report.charts import chart
 from pipeline.report.findings import Findings
 from pipeline.report.parts import Cell, Section, Table, figure_cell
+from pipeline.results.classes import for_class, is_level
 from pipeline.results.clock import clock_texts
 from pipeline.results.plots.day_plot import draw_day, figure_size
 from pipeline.results.targets import within
@@ -17,7 +20,7 @@ from pipeline.results.wording import (
     source_name,
     staffing_text,
 )
-from pipeline.text import counted
+from pipeline.text import counted, printable
 
 MOST_ROWS = 400
 MOST_PLOTTED = 1500  # Steps; a year of hours would be a blur.
@@ -26,7 +29,8 @@ EXCERPT = 336
 
 def day_section(found: Findings) -> Section:
     day = found.day
-    measures = list(dict.fromkeys([*found.target, *day.measures()]))[:3]
+    targeted, usual = [name.partition("[")[0] for name in found.target], day.measures()
+    measures = list(dict.fromkeys([*targeted, *usual]))[: len(usual)]
     clocks = clock_texts(day.times)
     staffing = f"With {staffing_text(found.staffing)}. " if found.has_choice else ""
     if split := found.study.split:
@@ -51,8 +55,10 @@ def day_section(found: Findings) -> Section:
     section = Section(
         "Through the day" if is_day else "Through time", [_story(found, clocks), plot]
     )
+    section.parts.extend(_by_class(found))
     if len(clocks) <= MOST_ROWS:
         result = day.results[found.method]
+        measures = [name for measure in measures for name in day.variables(measure)]
         rows = [
             [
                 Cell(clock),
@@ -66,6 +72,27 @@ def day_section(found: Findings) -> Section:
         title = f"The figures for each step, by {source_name(found.method)}"
         section.parts.append(Table(title, header, rows, folded=True))
     return section
+
+
+def _by_class(found: Findings) -> Iterator[Table]:
+    figures, classes = found.figures_at(found.staffing), found.scenario.classes or {}
+    names = ["service_level", "mean_wait", *["abandonment"] * found.day.impatient]
+    names = [f"overall_class_{name}" for name in names]
+    names = [name for name in names if any(key.startswith(f"{name}[") for key in figures)]
+    if not names:
+        return
+    rows = []
+    for name, each in classes.items():
+        limit = found.scenario.answer_within if each.answer_within is None else each.answer_within
+        arrivals = found.day.arrivals @ np.repeat(
+            each.share, len(found.day.arrivals) // np.size(each.share)
+        )
+        own = [for_class(variable, name) for variable in names]
+        about = printable(name), figure_text("arrivals", arrivals), duration_text(float(limit))
+        rows.append([*map(Cell, about), *(figure_cell(v, figures[v], found.target) for v in own)])
+    titles = (capital(measure_name(name.replace("class_", ""))) for name in names)
+    caption = f"Each class over the whole period, by {source_name(found.method)}"
+    yield Table(caption, ["Class", "Arrivals", "Time to answer", *titles], rows)
 
 
 def _story(found: Findings, clocks: list[str]) -> str:
@@ -89,7 +116,7 @@ def _story(found: Findings, clocks: list[str]) -> str:
         f"{'misses' if count in ('each', 'none', '1') else 'miss'} it on {measure_name(name)}."
     )
     if not np.isnan(values[busy]).any():
-        worst = np.nanargmin(values) if name == "service_level" else np.nanargmax(values)
+        worst = np.nanargmin(values) if is_level(name) else np.nanargmax(values)
         figure = figure_cell(name, values[worst], found.target).text
         text += f" The worst ({figure}) begins at {clocks[worst]}."
     return text

@@ -14,7 +14,7 @@ from pipeline.results.completing import (
     automatic_method,
     scenario_numbers,
 )
-from pipeline.results.dataset import OVERALL, by_method, methods_of, solved
+from pipeline.results.dataset import by_method, methods_of, overall_names, solved
 from pipeline.results.standing import named_method
 from pipeline.results.targets import Target
 from pipeline.results.wording import source_name
@@ -54,8 +54,7 @@ class Evidence:
         known = solved(own).variable
         figures = {
             name: own[name].variable.where(known, plain[name].variable).compute()
-            for name in OVERALL
-            if name in plain
+            for name in overall_names(plain)
         }
         return plain.assign(figures).assign_coords({CHECKED: known})
 

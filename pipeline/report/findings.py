@@ -9,21 +9,26 @@ import xarray as xr
 
 from pipeline.report.evidence import CHECKED, Evidence
 from pipeline.report.ranking import Ranking
+from pipeline.results.classes import parts_of, widened
 from pipeline.results.completing import PATIENT_SECONDS, scenario_numbers
 from pipeline.results.dataset import STAFFING, UNCHANGED, overall_figures, study_of, sweep_dims
 from pipeline.results.day import Day, day_of, stored_day
 from pipeline.results.targets import Target
+from pipeline.results.unrostered import unrostered_in_study
 from sbc_engine import Scenario
 from sbc_engine.internal import FIELDS, MEASURES, VALIDATORS, Floats, Integers, checked
 
 Labels = dict[str, Any]
+
+_ASIDE_SECONDS = 10.0
 
 
 class Findings:
     """Dimensions are staffing options or conditions. The base case fixes the conditions."""
 
     def __init__(self, everything: xr.Dataset, target: Target, method: str | None) -> None:
-        self.everything, self.target = everything, target
+        self.everything = everything = widened(everything)
+        self.target = target
         self.study = study_of(everything)
         self.evidence = evidence = Evidence(everything, self.study, method)
         self.results = evidence.view({})  # All checked where that is quick, as it often is
@@ -61,7 +66,7 @@ class Findings:
         results = dict(day.results)
         if self.method not in results:
             fresh = self.evidence.through_time(self.labels, np.inf)
-            fresh = fresh[[name for name in fresh if str(name).removesuffix("_se") in MEASURES]]
+            fresh = fresh[[name for name in fresh if parts_of(name)[0] in MEASURES]]
             results |= day_of(self.scenario, {self.method: fresh}, day.step).results
         return dataclasses.replace(day, results={self.method: results[self.method], **results})
 
@@ -90,6 +95,11 @@ class Findings:
         numbers = xr.DataArray(scenario_numbers(self.study, view))
         return ranking.of_best(numbers), ranking.of_best(view["arrivals"].sum("time"))
 
+    @cached_property
+    def unrostered(self) -> Floats:
+        """The hours of each `recommended` scenario; NaN if finding them would take long."""
+        return unrostered_in_study(self.study, self.method, self.recommended()[0], _ASIDE_SECONDS)
+
     @property
     def as_planned(self) -> Labels | None:
         """The option that leaves the study's own staffing as it is, if there is one."""
@@ -104,13 +114,20 @@ class Findings:
         return bool(self.figures.sel(staffing)[CHECKED])
 
     def _usual(self, dim: str) -> Any:
-        """The busiest day, the forecast itself, the study's own setting, or else the middle."""
+        """The busiest day, the forecast itself, the study's own setting, or else the middle.
+
+        Of a user's own cases none is more usual than another, so it is the first.
+        """
         labels = self.results[dim].values
         if dim == self.study.split:
             arrivals = self.study.base["arrivals"]
             totals = arrivals.sum("time").values if dim in getattr(arrivals, "dims", ()) else 0
             known = xr.DataArray(totals, {dim: self.study.labels[dim]}, dim)
             return labels[known.sel({dim: labels.astype(known[dim].dtype)}).values.argmax()]
+        if dim in self.study.own_sizes:
+            return labels[0]
+        if dim == "what_if":
+            return next((name for name in labels if not self.study.what_ifs[name]), labels[0])
         if dim == "draw":
             return labels[abs(self.results["draw_factor"].values - 1).argmin()]
         if dim in UNCHANGED:

@@ -18,6 +18,7 @@ from pipeline.results.wording import (
     method_name,
 )
 from pipeline.text import counted, printable
+from sbc_engine import CustomerClass
 from sbc_engine.internal import FIELDS, METHODS, Field, features_of
 
 _RULES = {
@@ -60,7 +61,11 @@ def _scenario(found: Findings) -> Iterator[tuple[str, str]]:
     )
     features = features_of(scenario)
     for name, field in FIELDS.items():
-        if field.heading and name in features:
+        if field.parts and scenario.classes:
+            yield field.heading, "Served in this order, and none interrupts another’s service"
+            for key, each in scenario.classes.items():
+                yield f"“{printable(key)}”", _class_text(each)
+        elif field.heading and name in features:
             yield field.heading, _sentence(field, getattr(scenario, name))
         elif field.when_default:
             yield field.heading, field.when_default
@@ -77,14 +82,31 @@ def _sentence(field: Field, value: Any) -> str:
         return field.sentence.format(_span(value, duration_text))
     if field.units == "customers":
         return field.sentence.format(counted(int(value), "customer"))
-    return field.sentence.format(_span(value, "{:.4g}".format))
+    return field.sentence.format(_span(value, _percent if field.units == "1" else "{:.4g}".format))
+
+
+def _class_text(each: CustomerClass) -> str:
+    parts = [f"{_span(each.share, _percent)} of arrivals"]
+    for name, value in vars(each).items():
+        if name != "share" and value is not None:
+            field = FIELDS[name]
+            rounded = np.where(np.less(value, 10), value, np.round(value))
+            parts.append(f"{field.plain_name or field.long_name} {_span(rounded, duration_text)}")
+    return "; ".join(parts)
+
+
+def _percent(share: float) -> str:
+    return f"{share * 100:.3g}%"
 
 
 def _sweep(found: Findings) -> Iterator[tuple[str, str]]:
     for dim in sweep_dims(found.everything):
         labels = found.everything[dim].values
-        if dim == "draw":
-            yield "Forecast error", counted(len(labels), "random draw")
+        if dim == "draw" and found.study.draws:
+            if column := found.study.draws.column:
+                yield "Forecasts", f"{len(labels):,}, from the column “{printable(column)}”"
+            else:
+                yield "Forecast error", counted(len(labels), "random draw")
             continue
         if len(labels) <= _MOST_LISTED:
             text = ", ".join(label_text(dim, label) for label in labels)
@@ -96,6 +118,13 @@ def _sweep(found: Findings) -> Iterator[tuple[str, str]]:
         if dim == "extra_servers":
             text += ", in every interval that is staffed"
         yield capital(dimension_name(dim)), text
+        for label in labels[:_MOST_LISTED] if dim == "plan" else ():
+            source = found.study.plan_sources.get(label, {})
+            for kind in source.keys() & {"column", "roster"}:
+                yield (
+                    f"Plan “{printable(label)}”",
+                    f"From the {kind} {printable(str(source[kind]))}",
+                )
 
 
 def _run(found: Findings) -> Iterator[tuple[str, str]]:

@@ -7,19 +7,21 @@ from importlib.resources import files
 import jinja2
 import pandas as pd
 
-from pipeline.report.answer import answer
+from pipeline.report.answer import answer, own_cases
+from pipeline.report.comparison import comparisons
+from pipeline.report.comparison_section import comparison_section, comparison_summary
 from pipeline.report.day_section import day_section
 from pipeline.report.findings import Findings
 from pipeline.report.given_section import given_section
 from pipeline.report.sweep_section import sweep_sections
 from pipeline.report.trust_section import breaches, census, trust_section
+from pipeline.results.classes import widened
 from pipeline.results.narrowing import selected_results
 from pipeline.results.saving import Destination, checked_suffix, replacing
-from pipeline.results.targets import stated_target, study_target, target_from
+from pipeline.results.targets import Limit, stated_target, study_target, target_from
 from pipeline.results.wording import label_text
 from pipeline.store.files import Location
 from pipeline.text import counted, printable
-from sbc_engine.internal import Duration
 
 
 def write_report(
@@ -28,22 +30,26 @@ def write_report(
     *,
     method: str | None = None,
     select: Sequence[str] = (),
-    **limits: Duration | None,
+    **limits: Limit,
 ) -> str:
     """Write the page, and return its answer in a sentence. `limits` replace the study's target."""
     checked_suffix(out, (".html", ".htm"))
-    results = selected_results(store, select)
+    results = widened(selected_results(store, select))
     is_given = any(limit is not None for limit in limits.values())
     can_judge = is_given or all(name in results for name in study_target(results))
     found = Findings(results, target_from(results, **limits) if can_judge else {}, method)
     top, counts = answer(found, not (is_given or stated_target(results))), census(found)
-    finished = label_text("day", pd.Timestamp(results.attrs["finished"]))
+    sides = comparisons(found)
+    summaries = [*map(comparison_summary, sides), *own_cases(found, counts.met)]
+    finished = label_text("day", pd.Timestamp(results.attrs["finished"]).normalize())
     page = _template().render(
         name=printable(found.study.name),
         about=f"{counted(results['done'].size, 'scenario')}, solved on {finished}",
         answer=top,
+        notes=[*summaries, *top.notes],
         warnings=[*top.warnings, *breaches(counts)],
         sections=[
+            *map(comparison_section, sides),
             day_section(found),
             *sweep_sections(found, counts.met),
             trust_section(found, counts),
@@ -52,7 +58,7 @@ def write_report(
     )
     with replacing(out) as draft:
         draft.write_text(page, "utf-8")
-    return top.sentence
+    return " ".join([top.sentence, *summaries])
 
 
 def _template() -> jinja2.Template:

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
+from pipeline.results.classes import is_level
 from pipeline.results.targets import Target, within
 from pipeline.results.wording import NO_FIGURE, figure_text
 
@@ -50,5 +51,5 @@ def figure_cell(variable: str, value: float, target: Target) -> Cell:
     met = bool(within(name, value, target[name]))
     if not met and text == figure_text(variable, target[name]):
         # Rounding must not make a miss look like a hit.
-        text = f"{'<' if name == 'service_level' else '>'} {text}"
+        text = f"{'<' if is_level(name) else '>'} {text}"
     return Cell(text, met)

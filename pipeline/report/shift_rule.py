@@ -8,10 +8,11 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from pipeline.report.findings import Findings
+from pipeline.results.classes import parts_of
 from pipeline.results.completing import Completer, automatic_method
 from pipeline.results.targets import within
 from pipeline.results.wording import figure_text, measure_name, source_name
-from sbc_engine.internal import Floats, Integers
+from sbc_engine.internal import Floats, Integers, weight_of
 
 MOST_POINTS = 0.02
 SECONDS = 10.0  # For each rule
@@ -43,8 +44,7 @@ def shift_rule_notices(found: Findings) -> Iterator[str]:
             )
             return
         figures.append(table[arrivals > 0])
-    weights = arrivals[arrivals > 0]
-    ours, theirs = (_mean(table[f"overall_{name}"].to_numpy(float), weights) for table in figures)
+    ours, theirs = (_mean(table, name, arrivals[arrivals > 0]) for table in figures)
     before, after = (_meeting(found, table) for table in figures)
     is_moved = name == "service_level" and abs(ours - theirs) > MOST_POINTS
     if not is_moved and (before == after).all():
@@ -74,8 +74,10 @@ def _anyone_leaves(found: Findings, numbers: Integers) -> bool:
     return False
 
 
-def _mean(values: Floats, weights: Floats) -> float:
-    return float(np.average(values, weights=weights))
+def _mean(figures: pd.DataFrame, name: str, arrivals: Floats) -> float:
+    weight = weight_of(parts_of(name)[0], figures.columns)
+    weights = figures[weight] if weight else arrivals
+    return float(np.average(figures[f"overall_{name}"].to_numpy(float), weights=weights))
 
 
 def _meeting(found: Findings, figures: pd.DataFrame) -> NDArray[np.bool_]:

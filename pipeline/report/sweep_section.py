@@ -11,17 +11,19 @@ from numpy.typing import NDArray
 
 from pipeline.report.answer import hours_text
 from pipeline.report.charts import chart
+from pipeline.report.comparison import MOST_COMPARED
 from pipeline.report.evidence import CHECKED
 from pipeline.report.findings import Findings
 from pipeline.report.parts import Cell, Chart, Section, Table, figure_cell
 from pipeline.results import choices
-from pipeline.results.dataset import OVERALL, overall_figures
+from pipeline.results.dataset import OVERALL, overall_figures, overall_names
 from pipeline.results.plots import style
 from pipeline.results.plots.sweep_plots import draw_fan, draw_frontier, draw_heatmap
-from pipeline.results.targets import meets
+from pipeline.results.targets import badness, meets
 from pipeline.results.wording import (
     capital,
     dimension_name,
+    figure_text,
     label_text,
     labels_text,
     measure_name,
@@ -34,11 +36,12 @@ MOST_OPTIONS, MOST_LABELS, MOST_DAYS = 9, 9, 31
 def sweep_sections(found: Findings, met: int) -> Iterator[Section]:
     """`met` is the number of all scenarios that meet the target."""
     names = [f"overall_{name}" for name in found.target]
-    names = names or [name for name in OVERALL if name in found.results][:1]
+    names = names or overall_names(found.results)[:1]
     if not names:
         return
-    varied = [dim for dim in found.base if found.results.sizes[dim] > 1]
-    if found.has_choice:
+    varied = [dim for dim in found.base if found.results.sizes[dim] > 1 and dim != "what_if"]
+    is_compared = found.over == ["plan"] and found.results.sizes["plan"] <= MOST_COMPARED
+    if found.has_choice and not (is_compared and "plan" in found.study.swept):
         yield Section("What the options cost", list(_options(found, names)))
     if not varied:
         return
@@ -137,16 +140,39 @@ def _fan(found: Findings, name: str) -> Section:
     drawn = found.evidence.through_time(
         {dim: x for dim, x in found.labels.items() if dim != "draw"}
     )
+    is_own = bool(found.study.draws and found.study.draws.column)
     caption = (
-        f"{capital(measure_name(measure))} with the same staffing, over "
-        f"{drawn.sizes['draw']:,} draws of how far the forecast is off"
+        f"{capital(measure_name(measure))} with the same staffing, over {drawn.sizes['draw']:,} "
+        f"{'forecasts' if is_own else 'draws of how far the forecast is off'}"
         f"{found.evidence.caveat(drawn[CHECKED])}."
     )
     limit = found.target.get(measure)
     plot = chart(
         caption, lambda axes: draw_fan(axes[0], drawn, measure, found.day.step, limit), 3.4
     )
+    if is_own:
+        return Section("The forecasts", [plot, _own_forecasts(found, name)])
     return Section("Forecast error", [plot])
+
+
+def _own_forecasts(found: Findings, name: str) -> Table:
+    """From the one that goes worst to the one that goes best."""
+    view = found.evidence.view({dim: x for dim, x in found.labels.items() if dim != "draw"})
+    figures, count = overall_figures(view), view.sizes["draw"]
+    order = np.argsort(-np.nan_to_num(badness(figures[name]).values, nan=np.inf), kind="stable")
+    ranks = np.unique(np.linspace(0, count - 1, MOST_LABELS).round().astype(int))
+    arrivals = view["arrivals"].sum("time").broadcast_like(view["draw"]).values
+    rows = [
+        [
+            Cell(label_text("draw", view["draw"].values[at])),
+            Cell(f"{rank + 1:,}"),
+            Cell(figure_text("arrivals", arrivals[at])),
+            *_cells(found, figures.isel(draw=at), [name]),
+        ]
+        for rank, at in zip(ranks, order[ranks], strict=True)
+    ]
+    caption = "From worst to best" + f"; {len(rows)} of {count:,} are shown" * (len(rows) < count)
+    return Table(caption, ["Forecast", "Rank", "Arrivals", capital(measure_name(name))], rows)
 
 
 def _condition(found: Findings, dim: str, names: list[str]) -> Section:
@@ -190,7 +216,7 @@ def _condition(found: Findings, dim: str, names: list[str]) -> Section:
 
 def _reach(found: Findings, dim: str, labels: NDArray[Any], here: int) -> Iterator[str]:
     """How far a numeric condition may move before the answer fails."""
-    if not found.met or labels.dtype.kind not in "if":
+    if not found.met or labels.dtype.kind not in "if" or dim in found.study.own_sizes:
         return
     line = found.evidence.view(found.labels | {dim: labels})
     (missed,) = np.nonzero(~meets(line, found.target).values)

@@ -92,9 +92,10 @@ def trust_section(found: Findings, counts: Census) -> Section:
         section.parts.append("None of these scenarios was validated by a second method in the run.")
     for method, gaps in counts.gaps.items() if counts.validated else ():
         section.parts.extend(_comparison(found, method, gaps, counts.validated, total))
+    order = "urgency, and then of arrival," if study.class_names else "arrival"
     section.parts.append(
         "Every method takes the inputs below as true, with customers arriving at random and served "
-        "in order of arrival by servers who are all alike. Figures are averages over many such "
+        f"in order of {order} by servers who are all alike. Figures are averages over many such "
         "days; any single day will be better or worse."
     )
     return section

@@ -1,6 +1,6 @@
 """`Dataset.sbc`: the questions about a study's results that plain xarray makes awkward."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -8,6 +8,7 @@ import xarray as xr
 
 from pipeline.errors import StudyError
 from pipeline.results import choices, targets
+from pipeline.results.classes import regrouped
 from pipeline.results.dataset import (
     chosen_dims,
     fixed_labels,
@@ -15,9 +16,9 @@ from pipeline.results.dataset import (
     narrowed,
     outline_of,
     overall_name,
-    require,
     study_of,
     sweep_dims,
+    variable_for,
 )
 from pipeline.results.day import stored_day
 from pipeline.results.origin import own_study, traced
@@ -28,7 +29,7 @@ from pipeline.results.wording import capital, joined, labels_text
 from pipeline.study.labels import Label
 from pipeline.study.schema import check_keys
 from sbc_engine import Scenario
-from sbc_engine.internal import MEASURES, Duration
+from sbc_engine.internal import Duration
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -39,10 +40,14 @@ Dims = str | Sequence[str] | None
 class Accessor:
     """Works on what `pipeline.open_results` returns, and on any selection from it.
 
-    A target is any of `service_level` (at least), `mean_wait` and `abandonment` (at most), over
-    the whole horizon. With none given it is the study's. `method` defaults to the most faithful
-    one that solved every scenario: exact, near_exact, simulation, or else the first, with a
-    warning. Name one of those three, or "auto", and what the store lacks is solved on the spot.
+    A target is any of `service_level` and `class_service_level` (at least), `mean_wait`,
+    `abandonment` and `blocking` (at most), over the whole horizon. With none given it is the
+    study's. `class_service_level` is one figure for every class, or a dictionary by name; a
+    `measure` names its class as in "class_mean_wait[urgent]".
+
+    `method` defaults to the most faithful one that solved every scenario: exact, near_exact,
+    simulation, or else the first, with a warning. Name one of those three, or "auto", and what
+    the store lacks is solved on the spot.
     `over` defaults to the staffing dimensions: plan, server_scale and extra_servers.
 
     The plots also work on what `solve` returns. That holds no inputs, so give them the
@@ -59,6 +64,8 @@ class Accessor:
         service_level: float | None = None,
         mean_wait: Duration | None = None,
         abandonment: float | None = None,
+        blocking: float | None = None,
+        class_service_level: float | Mapping[str, float] | None = None,
         risk: float | None = None,
         method: str | None = None,
     ) -> xr.Dataset:
@@ -66,16 +73,22 @@ class Accessor:
 
         There is an answer for each label of the other dimensions: the option's labels, its
         overall figures, and `met`, which is false where no option will do and the rest is NaN.
-        Where options that weren't solved leave that open, `met` is NaN too.
+        Where options that weren't solved leave that open, `met` is a NaN that is neither true nor
+        false, and raises an error if it is read so.
         With `risk`, an option may miss in at most that share of the draws.
         """
         results = standing(self._results, method)
         target = targets.target_from(
-            results, service_level=service_level, mean_wait=mean_wait, abandonment=abandonment
+            results,
+            service_level=service_level,
+            mean_wait=mean_wait,
+            abandonment=abandonment,
+            blocking=blocking,
+            class_service_level=class_service_level,
         )
         risk = None if risk is None else targets.share("risk", risk)
         best = choices.cheapest(results, chosen_dims(results, over), target, risk)
-        return traced(best, self._results)
+        return traced(regrouped(best), self._results)
 
     def frontier(
         self, over: Dims = None, *, measure: str = "service_level", method: str | None = None
@@ -86,7 +99,7 @@ class Accessor:
         """
         results = standing(self._results, method)
         over, name = chosen_dims(results, over), overall_name(results, measure)
-        return traced(choices.frontier(results, over, name), self._results)
+        return traced(regrouped(choices.frontier(results, over, name)), self._results)
 
     def chance_of_missing(
         self,
@@ -94,12 +107,19 @@ class Accessor:
         service_level: float | None = None,
         mean_wait: Duration | None = None,
         abandonment: float | None = None,
+        blocking: float | None = None,
+        class_service_level: float | Mapping[str, float] | None = None,
         method: str | None = None,
     ) -> xr.DataArray:
         """The share of the draws in which the target is missed."""
         results = standing(self._results, method)
         target = targets.target_from(
-            results, service_level=service_level, mean_wait=mean_wait, abandonment=abandonment
+            results,
+            service_level=service_level,
+            mean_wait=mean_wait,
+            abandonment=abandonment,
+            blocking=blocking,
+            class_service_level=class_service_level,
         )
         return targets.chance_of_missing(results, target).assign_coords(method=results["method"])
 
@@ -212,8 +232,7 @@ class Accessor:
         from pipeline.results.plots.sweep_plots import draw_fan
 
         results = standing(self._plotted(scenario), method, through_time=True)
-        check_keys([measure], MEASURES, "measure")
-        require(results, measure)
+        measure = variable_for(results, measure)
         targets.require_draws(results)
         results = narrowed(results, ["draw"], "A fan")
         step = outline_of(results).solving.step or study_of(results).step

@@ -12,7 +12,8 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
-from pipeline.results.dataset import OVERALL, by_method, methods_of, relabelled, solved
+from pipeline.results.classes import variables_of, widened
+from pipeline.results.dataset import by_method, methods_of, overall_names, relabelled, solved
 from pipeline.study import Study
 from pipeline.study.checks import extremes
 from pipeline.study.model import ROW
@@ -46,7 +47,10 @@ def scenario_numbers(study: Study, results: xr.Dataset) -> xr.Variable:
 
 
 class Completer:
-    """One method's figures for a study's scenarios, with `changes` to their fields."""
+    """One method's figures for a study's scenarios, with `changes` to their fields.
+
+    It takes and gives results whose classes are `widened`.
+    """
 
     def __init__(self, study: Study, method: str, changes: Mapping[str, Any] | None = None) -> None:
         self.study, self.method, self._changes = study, method, dict(changes or {})
@@ -71,18 +75,20 @@ class Completer:
         frames = [self._figures] if len(self._figures) else []
         for part in in_parts(self.study, new, _STEPS_AT_ONCE):
             if (result := self._solved(part)) is not None:
-                columns = {name: result[name].values for name in OVERALL if name in result}
+                columns = {name: result[name].values for name in overall_names(result)}
+                counts = (name for name in ("attempts", "counted") if name in result)
+                columns |= {name: result[name].sum("time").values for name in counts}
                 frames.append(pd.DataFrame(columns, part))
         self._figures = pd.concat(frames or [self._figures])
         return cost
 
     def figures(self, numbers: Integers) -> tuple[pd.DataFrame, NDArray[np.bool_]]:
-        """The overall figures of these scenarios, and which of them have been solved here."""
+        """These scenarios' overall figures and denominators, and which have been solved here."""
         return self._figures.reindex(numbers), np.isin(numbers, self._figures.index)
 
     def completed(self, results: xr.Dataset, seconds: float) -> xr.Dataset:
         """A selection's overall figures by this method. `solved` says which are there."""
-        own, stored = self._stored(results, OVERALL)
+        own, stored = self._stored(results, overall_names(results))
         numbers = scenario_numbers(self.study, results)
         sizes, flat = numbers.sizes, np.ravel(numbers.values)
         lacking = np.ravel((results["done"].variable & ~stored).set_dims(sizes).values)
@@ -92,7 +98,7 @@ class Completer:
         fresh, is_fresh = self.figures(flat)
         here = numbers.copy(data=(is_fresh & lacking).reshape(numbers.shape))
         figures = {}
-        for name in (name for name in OVERALL if name in own):
+        for name in overall_names(own):
             column = fresh.get(name, pd.Series(np.nan, fresh.index)).to_numpy(np.float32)
             new = numbers.copy(data=column.reshape(numbers.shape))
             values = new.where(here, own[name].variable.compute().where(stored))
@@ -101,7 +107,7 @@ class Completer:
 
     def through_time(self, results: xr.Dataset, seconds: float) -> xr.Dataset | None:
         """A selection's measures by this method, or None if that would take too long."""
-        own, stored = self._stored(results, self.study.measures)
+        own, stored = self._stored(results, variables_of(results, self.study.measures))
         if stored.all():
             return own
         numbers = scenario_numbers(self.study, results)
@@ -136,6 +142,7 @@ class Completer:
 
     def _solved(self, numbers: Integers) -> xr.Dataset | None:
         try:
-            return solve_scenarios(self.study, self.method, numbers, **self._changes)
+            result = solve_scenarios(self.study, self.method, numbers, **self._changes)
+            return widened(result, self.study.class_names)
         except ScenarioError:  # One that the sample didn't show to be beyond the method
             return None

@@ -9,13 +9,14 @@ import numpy as np
 import xarray as xr
 
 from pipeline.errors import StudyError
+from pipeline.results.classes import parts_of, variables_of
 from pipeline.store import read_study
 from pipeline.store.aids import AIDS
 from pipeline.study import Study
 from pipeline.study.labels import Label, plain
 from pipeline.study.schema import check_keys
 from pipeline.study.sweep import UNBATCHED
-from sbc_engine.internal import MEASURES, VALIDATORS
+from sbc_engine.internal import CLASS_DIM, MEASURES, VALIDATORS
 
 # What a planner chooses. The other dimensions are conditions that the plan has to live with.
 STAFFING = ("plan", "server_scale", "extra_servers")
@@ -65,8 +66,10 @@ def study_of(results: xr.Dataset) -> Study:
 
 def sweep_dims(results: xr.Dataset) -> list[str]:
     """The dimensions that tell scenarios apart, in the store's order."""
-    swept = outline_of(results).sweep_keys
-    dims = [str(dim) for dim in results.dims if dim not in ("method", "time", "measure")]
+    outline = outline_of(results)
+    swept, others = outline.sweep_keys, ["method", "time", "measure"]
+    others += [CLASS_DIM] * bool(outline.class_names)
+    dims = [str(dim) for dim in results.dims if dim not in others]
     return sorted(dims, key=lambda dim: swept.index(dim) if dim in swept else -1)
 
 
@@ -146,29 +149,58 @@ def solved(results: xr.Dataset) -> xr.DataArray:
     return (done & _covered(results, methods_of(results)[0])).reset_coords(drop=True).compute()
 
 
+def overall_names(results: xr.Dataset) -> list[str]:
+    """The figures for the whole horizon that these results have, those of classes last."""
+    names = [str(name) for name in results if str(name).partition("[")[0] in OVERALL]
+    return sorted(names, key=lambda name: ("[" in name, OVERALL.index(name.partition("[")[0])))
+
+
 def overall_figures(results: xr.Dataset) -> xr.Dataset:
     """One method's figures for the whole horizon, in memory: some 20 bytes a scenario."""
-    return results[[name for name in ("server_hours", *OVERALL) if name in results]].compute()
+    hours = ["server_hours"] * ("server_hours" in results)
+    return results[[*hours, *overall_names(results)]].compute()
 
 
 def require(results: xr.Dataset, variable: str) -> None:
-    if variable not in results:
-        measure = variable.removeprefix("overall_").removeprefix("peak_")
-        present = ", ".join(name for name in MEASURES if name in results) or "no measures"
+    if variable in results:
+        return
+    measure, name = parts_of(variable)
+    if others := [each for own, each in map(parts_of, results) if own == measure and each]:
         raise StudyError(
-            f'These results have no "{variable}"; they have {present}. '
-            f'A study has it when "{measure}" is among its [solve] measures.'
+            f'These results have no class "{name}". They have {", ".join(dict.fromkeys(others))}.'
         )
+    present = ", ".join(name for name in MEASURES if variables_of(results, [name])) or "no measures"
+    needs = " and ".join(MEASURES[measure].needs) if measure in MEASURES else ""
+    raise StudyError(
+        f'These results have no "{variable}"; they have {present}. A study has it when '
+        + f"its scenario has {needs} and " * bool(needs)
+        + f'"{measure}" is among its [solve] measures.'
+    )
+
+
+def variable_for(results: xr.Dataset, measure: str, kind: str = "") -> str:
+    """A measure's variable, after any prefix. One by class needs a class, unless there is one."""
+    check_keys([str(measure).partition("[")[0]], MEASURES, "measure")
+    classes = [str(name) for name in results if str(name).startswith(f"{kind}{measure}[")]
+    classes = [name for name in classes if not name.endswith("_se")]
+    if len(classes) > 1:
+        raise StudyError(
+            f"measure: {measure} has a figure for each class. Name one, as in "
+            f'"{classes[0].removeprefix(kind)}", or select one along {CLASS_DIM}.'
+        )
+    variable = classes[0] if classes else f"{kind}{measure}"
+    require(results, variable)
+    return variable
 
 
 def overall_name(results: xr.Dataset, measure: str) -> str:
     """The variable that sums a measure up over the horizon."""
-    short = {name.partition("_")[2]: name for name in OVERALL}
-    if measure not in (*OVERALL, "server_hours"):
-        check_keys([measure], short, "measure")
-    name = short.get(measure, measure)
-    require(results, name)
-    return name
+    if measure == "server_hours":
+        require(results, measure)
+        return measure
+    measure = str(measure).removeprefix("overall_").removeprefix("peak_")
+    check_keys([parts_of(measure)[0]], [parts_of(name)[0] for name in OVERALL], "measure")
+    return variable_for(results, measure, "peak_" if measure == "queue_length" else "overall_")
 
 
 def slabs(sizes: Mapping[str, int], most: int) -> Iterator[dict[str, slice]]:

@@ -8,6 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from pipeline.errors import StudyError
+from pipeline.results.classes import variables_of, widened
 from pipeline.results.clock import local_times
 from pipeline.results.dataset import (
     by_method,
@@ -17,8 +18,9 @@ from pipeline.results.dataset import (
     solved,
 )
 from pipeline.results.origin import own_study
+from pipeline.results.unrostered import mean_service, people_per_place
 from sbc_engine import Scenario
-from sbc_engine.internal import MEASURES, Floats, inputs_by_step
+from sbc_engine.internal import MEASURES, Floats, Labelling, inputs_by_step
 
 Z_95 = 1.96
 
@@ -30,7 +32,7 @@ class Day:
     times: pd.Index
     step: float
     arrivals: Floats
-    load: Floats  # Erlangs: the servers that the arrivals would keep busy.
+    load: Floats  # The servers that the arrivals would keep busy.
     servers: Floats
     results: Mapping[str, Mapping[str, Floats]]  # By method, then by variable.
     at_end: bool
@@ -42,17 +44,26 @@ class Day:
         return not np.isnan(self.servers).all()
 
     def measures(self, wanted: str | Sequence[str] | None = None) -> list[str]:
-        """Those asked for, or else the few that say most."""
-        present = [name for name in MEASURES if any(name in r for r in self.results.values())]
+        """Those asked for, or else the few that say most. One by class stands for all classes."""
+        present = [name for name in MEASURES if self.variables(name)]
         if wanted is None:
-            last = "abandonment" if self.impatient else "queue_length"
-            usual = [name for name in ("service_level", "mean_wait", last) if name in present]
-            return present if len(present) <= 3 else usual or present[:3]
+            usual = ["service_level", "class_service_level"]
+            usual += ["class_mean_wait" if "class_mean_wait" in present else "mean_wait"]
+            usual += ["abandonment" if self.impatient else "queue_length", "blocking"]
+            usual = [name for name in usual if name in present]
+            shares = [name for name in present if not MEASURES[name].is_count] or present
+            return shares if len(shares) <= 3 else usual or shares[:3]
         names = [wanted] if isinstance(wanted, str) else list(wanted)
         for name in names:
-            if name not in present:
+            if not self.variables(name):
                 raise StudyError(f'These results have no "{name}". They have {", ".join(present)}.')
         return names
+
+    def variables(self, measure: str) -> list[str]:
+        """Itself, or each class's own."""
+        known = dict.fromkeys(name for result in self.results.values() for name in result)
+        own = (name for name in known if measure in (name, name.partition("[")[0]))
+        return [name for name in own if not name.endswith("_se")]
 
     def around_peak(self, steps: int) -> "Day":
         """At most so many steps, with the greatest load among them."""
@@ -74,8 +85,11 @@ class Day:
 def day_of(scenario: Scenario, results: Mapping[str, xr.Dataset], step: float) -> Day:
     """From one scenario and its results by method, which may cover a part of its time."""
     inputs = inputs_by_step(scenario, step)
-    service_time = np.asarray(scenario.service_time, float).reshape(-1)
+    batch = Labelling(scenario).batch()
+    service_time = (mean_service(batch) * people_per_place(batch)).reshape(-1)
     service_time = service_time.repeat(inputs.sizes["time"] // len(service_time))
+    patience = batch.class_patience if scenario.classes else batch.patience
+    results = {method: widened(result) for method, result in results.items()}
     first = next(iter(results.values()))
     inputs = inputs.assign(load=inputs["arrivals"] * service_time / step)
     times = first["time"].values.reshape(-1)
@@ -94,20 +108,21 @@ def day_of(scenario: Scenario, results: Mapping[str, xr.Dataset], step: float) -
             for method, result in results.items()
         },
         at_end=first.attrs.get("sample") == "end",
-        impatient=scenario.patience is not None and bool(np.isfinite(scenario.patience)),
+        impatient=bool(np.isfinite(patience).any()),
     )
 
 
 def stored_day(results: xr.Dataset) -> Day:
     """From a selection of one scenario, with each method that has solved it."""
-    results = narrowed(results, (), "The plot of a day")
-    names = [f"{name}{end}" for name in MEASURES for end in ("", "_se")]
+    results = narrowed(widened(results), (), "The plot of a day")
+    measures = variables_of(results, MEASURES)
+    names = [f"{name}{end}" for name in measures for end in ("", "_se")]
     results = results[[name for name in (*names, "done", "validated") if name in results]].compute()
     study, found = own_study(results), {}
     for method in methods_of(results):
         result = by_method(results, method)
         if solved(result):
-            own = [n for n in (names if method == study.sampler else MEASURES) if n in result]
+            own = [n for n in (names if method == study.sampler else measures) if n in result]
             found[method] = result[own].assign_attrs(sample=study.solving.sample)
     if not found:
         raise StudyError(

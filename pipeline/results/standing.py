@@ -5,6 +5,7 @@ import warnings
 import xarray as xr
 
 from pipeline.errors import StudyError
+from pipeline.results.classes import widened
 from pipeline.results.completing import PATIENT_SECONDS, Completer, automatic_method
 from pipeline.results.dataset import by_method, methods_of, outline_of, solved
 from pipeline.results.origin import own_study
@@ -29,7 +30,8 @@ def named_method(results: xr.Dataset, method: str) -> str:
 
 
 def standing(results: xr.Dataset, method: str | None, through_time: bool = False) -> xr.Dataset:
-    """One method's results. A method that is named is solved on the spot where it is lacking."""
+    """One method's results, `widened`. One that is named is solved on the spot where it lacks."""
+    results = widened(results)
     if method is None:
         one = by_method(results, None)
         if (name := methods_of(one)[0]) not in VALIDATORS and _has_no_better(results):

@@ -6,14 +6,15 @@ import numpy as np
 import xarray as xr
 
 from pipeline.errors import StudyError
+from pipeline.results.classes import parts_of, widened
 from pipeline.results.dataset import (
     aids_of,
     by_method,
     methods_of,
-    require,
     sampler_of,
     sweep_dims,
     validator_of,
+    variable_for,
 )
 from pipeline.study.schema import check_keys
 from sbc_engine.internal import MEASURES
@@ -23,8 +24,8 @@ NOISE_ERRORS = 3
 
 
 def strays(results: xr.Dataset, measure: str, method: str | None, count: int) -> xr.Dataset:
-    check_keys([measure], MEASURES, "measure")
-    require(results, measure)
+    results = widened(results)
+    measure = variable_for(results, measure)
     if not isinstance(count, numbers.Integral) or count < 1:
         raise StudyError(f"count: {count!r} can't be used. Give a whole number of 1 or more.")
     validator = validator_of(results)
@@ -49,7 +50,7 @@ def strays(results: xr.Dataset, measure: str, method: str | None, count: int) ->
         {dim: xr.Variable("rank", at) for dim, at in zip(dims, places, strict=True)}
     )
     found = found if dims else found.expand_dims("rank").isel(rank=worst)
-    units = {"units": MEASURES[measure].units}
+    units = {"units": MEASURES[parts_of(measure)[0]].units}
     found["deviation"].attrs = units | {"long_name": "mean absolute deviation"}
     found["beyond_noise"].attrs = units | {"long_name": "mean deviation beyond sampling noise"}
     found["unanswered_steps"].attrs = {"long_name": "steps that only the validator answers"}

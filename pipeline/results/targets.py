@@ -1,6 +1,7 @@
 """What counts as good enough, and which scenarios are."""
 
 import numbers
+from collections.abc import Mapping
 from typing import overload
 
 import numpy as np
@@ -8,20 +9,26 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from pipeline.errors import StudyError
+from pipeline.results.classes import for_class, is_level, parts_of
 from pipeline.results.dataset import outline_of, require, solved
 from sbc_engine.internal import MEASURES, Duration, Floats, shown, to_seconds
 
 USUAL_SERVICE_LEVEL = 0.8
 
 # A limit by measure, over the whole horizon: at least for service_level, at most for the others.
+# A class's own is under a name such as `class_service_level[urgent]`.
 Target = dict[str, float]
+Limit = Duration | Mapping[str, Duration] | None
 
 
 def stated_target(results: xr.Dataset) -> Target:
     """The study's `[target]`, else the service level that its rule staffs for, else nothing."""
     study = outline_of(results)
-    if given := study.target:
-        return {name: given[name] for name in MEASURES if name in given}
+    given = {name: study.target[name] for name in MEASURES if name in study.target}
+    for measure, limits in study.class_target.items():
+        given |= {for_class(measure, name): limit for name, limit in limits.items()}
+    if given:
+        return given
     level = study.rule and (study.rule.erlang_c or study.rule.service_level)
     return {"service_level": level} if level else {}
 
@@ -30,9 +37,18 @@ def study_target(results: xr.Dataset) -> Target:
     return stated_target(results) or {"service_level": USUAL_SERVICE_LEVEL}
 
 
-def target_from(results: xr.Dataset, **limits: Duration | None) -> Target:
+def target_from(results: xr.Dataset, **limits: Limit) -> Target:
     """The limits that are given, checked; the study's if none is."""
-    given = {name: _limit(name, value) for name, value in limits.items() if value is not None}
+    given: Target = {}
+    for measure, value in limits.items():
+        if value is not None and MEASURES[measure].by_class:
+            classes = [name for own, name in map(parts_of, results) if own == measure and name]
+            each = value if isinstance(value, Mapping) else dict.fromkeys(classes, value)
+            if not classes:
+                require(results, f"overall_{measure}")
+            given |= {for_class(measure, name): _limit(measure, x) for name, x in each.items()}
+        elif value is not None:
+            given[measure] = _limit(measure, value)
     target = given or study_target(results)
     for name in target:
         require(results, f"overall_{name}")
@@ -41,7 +57,7 @@ def target_from(results: xr.Dataset, **limits: Duration | None) -> Target:
 
 def badness(figure: xr.DataArray) -> xr.DataArray:
     """Lower is better."""
-    return -figure if str(figure.name).endswith("service_level") else figure
+    return -figure if is_level(figure.name) else figure
 
 
 @overload
@@ -51,7 +67,7 @@ def within(name: str, value: xr.DataArray, limit: float) -> xr.DataArray: ...
 @overload
 def within(name: str, value: Floats, limit: float) -> NDArray[np.bool_]: ...
 def within(name: str, value: float | xr.DataArray | Floats, limit: float) -> object:
-    return value >= limit if name == "service_level" else value <= limit
+    return value >= limit if is_level(name) else value <= limit
 
 
 def meets(results: xr.Dataset, target: Target) -> xr.DataArray:
@@ -60,7 +76,9 @@ def meets(results: xr.Dataset, target: Target) -> xr.DataArray:
     for name, limit in target.items():
         figure = results[f"overall_{name}"].reset_coords(drop=True).compute()
         good = within(name, figure, limit)
-        if "arrivals" in results and (figure.isnull() & known).any():
+        if parts_of(name)[1] is not None:  # A method that models classes always has an answer.
+            good |= figure.isnull()
+        elif "arrivals" in results and (figure.isnull() & known).any():
             good |= results["arrivals"].sum("time").reset_coords(drop=True).compute() == 0
         met = good & met
     return met.rename("met").drop_attrs(deep=False)

@@ -2,7 +2,8 @@
 
 import xarray as xr
 
-from sbc_engine.internal import CLASS_DIM, MEASURES, overall
+from pipeline.results.classes import class_dims
+from sbc_engine.internal import MEASURES, overall
 
 _STEP = "_step"
 
@@ -39,20 +40,7 @@ def overall_utilization(utilization: xr.DataArray, servers: xr.DataArray) -> xr.
     return busy / on_duty.where(on_duty > 0)
 
 
-def widened(data: xr.Dataset) -> xr.Dataset:
-    """For a flat table: a variable for each class, such as `class_mean_wait[urgent]`, last."""
-    if CLASS_DIM not in data.dims:
-        return data.drop_vars(CLASS_DIM, errors="ignore")
-    columns = {
-        f"{name}[{label}]": values.isel({CLASS_DIM: at}, drop=True)
-        for name, values in data.items()
-        if CLASS_DIM in values.dims
-        for at, label in enumerate(data[CLASS_DIM].values)
-    }
-    return data.drop_dims(CLASS_DIM).assign(columns)
-
-
 def _as_one_horizon(data: xr.Dataset) -> xr.Dataset:
-    dims = [dim for dim in data.dims if dim != CLASS_DIM]
-    bare = data.drop_vars([name for name in data.coords if name != CLASS_DIM])
+    dims = [dim for dim in data.dims if dim not in class_dims(data)]
+    bare = data.drop_vars([name for name in data.coords if name not in class_dims(data)])
     return bare.stack({_STEP: dims}, create_index=False).rename({_STEP: "time"})

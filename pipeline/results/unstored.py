@@ -1,16 +1,18 @@
 """What `solve` returns, in the form of a store's results, so that the same plots draw it."""
 
 import json
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from pipeline.errors import StudyError
+from pipeline.results.classes import class_dims, widened
 from pipeline.results.clock import local_times
 from pipeline.results.dataset import narrowed
 from pipeline.results.day import Day, day_of
 from sbc_engine import Scenario
-from sbc_engine.internal import FIELDS, Labelling, inputs_by_step, overall
+from sbc_engine.internal import CLASS_DIM, FIELDS, Labelling, inputs_by_step, overall
 
 
 def is_unstored(results: xr.Dataset) -> bool:
@@ -28,6 +30,7 @@ def as_stored(result: xr.Dataset, scenario: Scenario | None) -> xr.Dataset:
         "solve": {"methods": [method], "step": step},
         "validate": {"method": "none"},
         "target": {},
+        "classes": class_dims(result) and np.ravel(result[CLASS_DIM].values).tolist(),
     }
     results = result.assign_coords(method=method).assign_attrs(study=json.dumps(settings))
     if scenario is None:
@@ -43,13 +46,13 @@ def as_stored(result: xr.Dataset, scenario: Scenario | None) -> xr.Dataset:
 def unstored_day(result: xr.Dataset, scenario: Scenario | None) -> Day:
     one = narrowed(as_stored(result, scenario), (), "The plot of a day")
     method, step = result.attrs["method"], _step(result, scenario)
-    measures = one[list(result.data_vars)]
+    measures = widened(one[list(result.data_vars)])
     if scenario is not None:
-        fields = {name: getattr(scenario, name) for name in FIELDS}
-        for name, value in fields.items():
-            if isinstance(value, xr.DataArray):
-                value = _selected(value.to_dataset(name="_value"), one)["_value"]
-                fields[name] = value.squeeze([dim for dim in value.dims if dim != "time"])
+        fields = {name: _single(getattr(scenario, name), one) for name in FIELDS}
+        fields["classes"] = scenario.classes and {
+            name: {part: _single(value, one) for part, value in vars(each).items()}
+            for name, each in scenario.classes.items()
+        }
         return day_of(Scenario(**fields), {method: measures}, step)
     unknown = np.full(one.sizes["time"], np.nan)
     return Day(
@@ -62,6 +65,14 @@ def unstored_day(result: xr.Dataset, scenario: Scenario | None) -> Day:
         at_end=result.attrs.get("sample") == "end",
         impatient="abandonment" in one and bool((one["abandonment"] > 0).any()),
     )
+
+
+def _single(value: Any, one: xr.Dataset) -> Any:
+    """A field of a batch, for the one scenario that is selected."""
+    if not isinstance(value, xr.DataArray):
+        return value
+    value = _selected(value.to_dataset(name="_value"), one)["_value"]
+    return value.squeeze([dim for dim in value.dims if dim != "time"])
 
 
 def _step(result: xr.Dataset, scenario: Scenario | None) -> float:

@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pipeline.results.classes import parts_of
 from pipeline.results.dataset import STAFFING, UNCHANGED
 from pipeline.study.sweep import KEYS, UNBATCHED
-from pipeline.text import counted, printable
-from sbc_engine.internal import MEASURES, METHODS
+from pipeline.text import counted, long_time, printable
+from sbc_engine.internal import MEASURES, METHODS, Change
 
 NO_FIGURE = "–"
 DURATIONS = tuple(name for name, key in KEYS.items() if key.units == "s")
@@ -41,12 +42,15 @@ def source_name(method: str) -> str:
 
 def measure_name(variable: str) -> str:
     """For a measure, or a figure for the whole horizon."""
-    measure = MEASURES.get(variable.removeprefix("overall_"))
-    return measure.long_name if measure else variable.replace("_", " ")
+    measure, name = parts_of(variable)
+    if name is not None:
+        return f"“{printable(name)}” {MEASURES[measure.removeprefix('class_')].long_name}"
+    is_known = measure in MEASURES and not variable.startswith("peak_")
+    return MEASURES[measure].long_name if is_known else variable.replace("_", " ")
 
 
 def units_of(variable: str) -> str:
-    measure = MEASURES.get(variable.removeprefix("overall_").removeprefix("peak_"))
+    measure = MEASURES.get(parts_of(variable)[0])
     return measure.units if measure else ""
 
 
@@ -54,16 +58,18 @@ def label_text(dim: str, label: Any) -> str:
     """A label without its dimension: "+10%", "4 min", "Mon 6 Mar 2023"."""
     if isinstance(label, np.datetime64 | pd.Timestamp):
         day = pd.Timestamp(label)
-        return f"{day:%a} {day.day} {day:%b %Y}"
-    if isinstance(label, str):
-        return printable(label)
+        return f"{day:%a} {day.day} {day:%b %Y}" + f" {day:%H:%M}" * (day != day.normalize())
+    if isinstance(label, np.timedelta64):
+        return duration_text(label / np.timedelta64(1, "s"))
+    if isinstance(label, str | bool | np.bool_):
+        return printable(str(label))
     if dim in _SCALES:
         return f"{_signed(round((label - 1) * 100, 8))}%"
     if dim == "extra_servers":
         return _signed(label)
-    if dim == "shrinkage":
+    if dim in ("shrinkage", "availability", "redial"):
         return f"{label * 100:.8g}%"
-    return duration_text(label) if dim in DURATIONS else f"{label:.10g}"
+    return duration_text(label) if dim in DURATIONS or math.isinf(label) else f"{label:.10g}"
 
 
 def labels_text(labels: Mapping[str, Any]) -> str:
@@ -75,6 +81,20 @@ def staffing_text(labels: Mapping[str, Any]) -> str:
     """Only what differs from the plan, in the order in which it is applied."""
     changed = [dim for dim in STAFFING if labels.get(dim, UNCHANGED.get(dim)) != UNCHANGED.get(dim)]
     return joined([_phrase(dim, labels[dim]) for dim in changed]) or "the plan as it stands"
+
+
+def change_text(change: Change) -> str:
+    """Such as "3 fewer servers from 10:00 to 14:00"."""
+    parts = []
+    for effect, value in change.effects.items():
+        amount = float(value)
+        if effect == "extra_arrivals":
+            parts.append(f"{abs(amount):,.10g} {'fewer' if amount < 0 else 'extra'} arrivals")
+        elif effect == "servers":
+            parts.append(f"{counted(int(amount), 'server')} on duty")
+        else:
+            parts.append(_phrase(effect, amount))
+    return f"{joined(parts)} {str(change.window) or 'throughout'}"
 
 
 def duration_text(seconds: float) -> str:
@@ -98,6 +118,8 @@ def figure_text(variable: str, value: float) -> str:
     units = units_of(variable)
     if units == "1":
         return f"{value:.1%}"
+    if units == "s" and value >= 3600:
+        return long_time(value)
     if units == "s":
         unit, size = time_unit(value)
         return f"{value / size:,.{0 if unit == 's' and value >= 9.95 else 1}f} {unit}"

@@ -66,14 +66,14 @@ def calibrate(
     """
     import pipeline
     from flows.cli.calibration_printing import calibration_lines
-    from flows.cli.table_scenario import _settings, numbers, share
+    from flows.cli.table_scenario import numbers, share, table_settings
 
     if plot:
         from pipeline.calibration.plot import save_plot
         from pipeline.results.plots.picture import check_picture_path
 
         check_picture_path(plot)
-    settings = _settings(reading) | given_fields(fields)
+    settings = table_settings(reading) | given_fields(fields)
     if servers is not None:
         settings["servers"] = numbers(servers, "--servers")
     found = pipeline.calibrate(history, fit=fit, hold_out=share(hold_out, "--hold-out"), **settings)

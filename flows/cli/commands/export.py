@@ -42,5 +42,7 @@ def export(
     names = ",".join(measures).replace(" ", "").split(",") if measures else []
     others = ["method"] if overall else ["method", "time"]
     results = selected_results(store, select or [], others, partial)
-    count = rows.export(results, out, overall=overall, measures=names)
+    count = rows.export(
+        results, out, overall=overall, measures=names, notify=lambda text: say(f"Note: {text}")
+    )
     say(f"Wrote {counted(count, 'row')} to {out}")

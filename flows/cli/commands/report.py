@@ -11,12 +11,14 @@ def report(
     service_level: str | None = None,
     mean_wait: str | None = None,
     abandonment: str | None = None,
+    blocking: str | None = None,
+    class_service_level: list[str] | None = None,
     method: str | None = None,
     select: list[str] | None = None,
 ) -> None:
     """Write a self-contained HTML report: what meets the target, and at what cost.
 
-    The target is the study's, unless --service-level, --mean-wait or --abandonment gives another.
+    The target is the study's, unless flags such as --service-level give another.
 
     Parameters
     ----------
@@ -30,12 +32,16 @@ def report(
         The longest mean wait, such as 30s.
     abandonment
         The greatest share of customers who may give up, such as 0.05 or 5%.
+    blocking
+        The greatest share of attempts that may find no room.
+    class_service_level
+        The least service level of every class, or of one as in urgent=90%. Repeat it for more.
     method
         The method whose figures decide; by default the best, solved here if the store lacks it.
     select
         DIM=LABEL, DIM=A,B or DIM=FROM..TO reports on those labels alone. Repeat it for more.
     """
-    from flows.cli.table_scenario import share
+    from flows.cli.table_scenario import class_shares, share
     from pipeline.report import write_report
 
     answer = write_report(
@@ -44,6 +50,8 @@ def report(
         service_level=None if service_level is None else share(service_level, "--service-level"),
         mean_wait=mean_wait,
         abandonment=None if abandonment is None else share(abandonment, "--abandonment"),
+        blocking=None if blocking is None else share(blocking, "--blocking"),
+        class_service_level=class_shares(class_service_level, "--class-service-level"),
         method=method,
         select=select or [],
     )

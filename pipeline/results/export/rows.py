@@ -1,7 +1,8 @@
 """A store as tidy rows, by method, labels and time, a bounded slab at a time."""
 
 import math
-from collections.abc import Iterator, Sequence
+import warnings
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,9 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from pipeline.errors import StudyError
+from pipeline.results.classes import variables_of, widened
 from pipeline.results.clock import local_times
+from pipeline.results.completing import scenario_numbers
 from pipeline.results.dataset import (
     OVERALL,
     by_method,
@@ -19,23 +22,32 @@ from pipeline.results.dataset import (
     sampler_of,
     slabs,
     solved,
+    study_of,
     sweep_dims,
 )
 from pipeline.results.export.writers import check_table_path, write_table
 from pipeline.results.saving import Destination
+from pipeline.results.unrostered import unrostered_in_study
 from pipeline.study.schema import check_keys
-from sbc_engine.internal import MEASURES
+from sbc_engine.internal import MEASURES, STANDARD_MEASURES
 
 # A slab is read from the store at once; the larger it is, the fewer chunks are read twice.
 # It goes to the writer in smaller frames.
 SLAB_ROWS = 2**20
 FRAME_ROWS = 2**17
+UNROSTERED_SECONDS = 10.0  # For each method
 
 
 def export(
-    results: xr.Dataset, out: Destination, *, overall: bool = False, measures: Sequence[str] = ()
+    results: xr.Dataset,
+    out: Destination,
+    *,
+    overall: bool = False,
+    measures: Sequence[str] = (),
+    notify: Callable[[str], object] = warnings.warn,
 ) -> int:
     """Write the scenarios that each method has solved, and return the number of rows."""
+    results = widened(results)
     names = _variables(results, overall, measures)
     steps = 1 if overall else results.sizes["time"]
     sizes = {dim: results.sizes[dim] for dim in sweep_dims(results)}
@@ -48,6 +60,15 @@ def export(
             "there is nothing to write. Select others, or another method."
         )
     check_table_path(out, rows, f", or take fewer with --select{' or --overall' * (not overall)}")
+    if overall and not measures:
+        methods = [_with_unrostered(*each, sizes) for each in zip(methods, masks, strict=True)]
+        names.append("unrostered_hours")
+        for one, mask in zip(methods, masks, strict=True):
+            if mask.any() and one["unrostered_hours"].isnull().all():
+                notify(
+                    f"unrostered_hours is empty for {methods_of(one)[0]}: it has no answer, or "
+                    "solving for them would take long. Take fewer scenarios with --select."
+                )
     frames = (
         frame
         for one, mask in zip(methods, masks, strict=True)
@@ -58,14 +79,25 @@ def export(
     return write_table(frames, out)
 
 
+def _with_unrostered(one: xr.Dataset, kept: NDArray[np.bool_], sizes: dict[str, int]) -> xr.Dataset:
+    study, (method,) = study_of(one), methods_of(one)
+    hours = np.full(kept.shape, np.nan)
+    numbers = scenario_numbers(study, one).set_dims(sizes).values[kept]
+    hours[kept] = unrostered_in_study(study, method, numbers, UNROSTERED_SECONDS)
+    return one.assign(unrostered_hours=(list(sizes), hours))
+
+
 def _variables(results: xr.Dataset, overall: bool, measures: Sequence[str]) -> list[str]:
     check_keys(measures, MEASURES, "--measures")
     for measure in measures:
-        require(results, measure)
-    wanted = list(dict.fromkeys(measures)) or [name for name in MEASURES if name in results]
+        require(results, next(iter(variables_of(results, [measure])), measure))
+    wanted = variables_of(results, dict.fromkeys(measures) or MEASURES)
+    standard = [name for name in wanted if name in STANDARD_MEASURES]
+    groups = standard, [name for name in wanted if name not in standard]
     if not overall:
-        errors = [f"{name}_se" for name in wanted if sampler_of(results) in methods_of(results)]
-        return ["arrivals", "servers", *wanted, *errors]
+        ends = ["", "_se"] if sampler_of(results) in methods_of(results) else [""]
+        columns = (name + end for group in groups for end in ends for name in group)
+        return ["arrivals", "servers", *columns]
     summed = {name.partition("_")[2]: name for name in OVERALL}
     for measure in measures:
         if measure not in summed:
@@ -73,7 +105,8 @@ def _variables(results: xr.Dataset, overall: bool, measures: Sequence[str]) -> l
                 f"--measures: {measure} has no overall figure. Choose from {', '.join(summed)}, "
                 "or leave --overall out."
             )
-    return ["arrivals", "server_hours", *(summed[name] for name in wanted if name in summed)]
+    names = (f"{kind}_{name}" for group in groups for name in group for kind in ("overall", "peak"))
+    return ["arrivals", "server_hours", *(name for name in names if name in results)]
 
 
 def _frames(
@@ -94,7 +127,10 @@ def _frames(
         places = np.unravel_index(part, kept.shape) if dims else ()
         columns = {"method": _coded(np.array([method]), np.zeros(len(part) * steps, np.int8))}
         for dim, place in zip(dims, places, strict=True):
-            for name in (dim, "draw_factor") if dim == "draw" else (dim,):
+            beside = [
+                str(n) for n, coord in slab.coords.items() if coord.dims == (dim,) and n != dim
+            ]
+            for name in (dim, *beside):
                 columns[name] = _coded(slab[name].values, place.repeat(steps))
         if time:
             codes = np.tile(np.arange(steps), len(part))
@@ -105,7 +141,11 @@ def _frames(
 
 def _coded(labels: NDArray[Any], codes: NDArray[Any]) -> Any:
     """Text and dates stay as codes, so that each label is formatted once."""
-    if labels.dtype.kind in "if":
+    if labels.dtype.kind in "biuf":
         return labels[codes]
-    labels = labels.astype("datetime64[D]") if labels.dtype.kind == "M" else labels
-    return pd.Categorical.from_codes(codes, labels.tolist())
+    if labels.dtype.kind == "M" and (labels == labels.astype("datetime64[D]")).all():
+        labels = labels.astype("datetime64[D]")
+    elif labels.dtype.kind in "mM":
+        labels = pd.Index(labels).astype(str).to_numpy()
+    own, known = pd.factorize(labels.astype(object))
+    return pd.Categorical.from_codes(own[codes], known.tolist())

@@ -6,10 +6,12 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
+from pipeline.results.classes import parts_of
 from pipeline.results.day import Z_95, Day
 from pipeline.results.plots import style
 from pipeline.results.wording import capital, method_name
-from sbc_engine.internal import MEASURES, Floats
+from pipeline.text import printable
+from sbc_engine.internal import MEASURES, VALIDATORS, Floats
 
 
 def figure_size(measures: Sequence[str], width: float = 8.5) -> tuple[float, float]:
@@ -25,7 +27,7 @@ def draw_day(
         _draw_staffing(axes[0], day, edges)
     named: set[str] = set()
     for ax, measure in zip(axes[int(day.has_inputs) :], measures, strict=True):
-        _draw_measure(ax, day, measure, edges, limits.get(measure))
+        _draw_measure(ax, day, measure, edges, limits)
         for artist, label in zip(*ax.get_legend_handles_labels(), strict=True):
             if label in named:
                 artist.set_label(f"_{label}")
@@ -53,15 +55,33 @@ def _draw_staffing(ax: Axes, day: Day, edges: Floats) -> None:
     style.from_zero(ax, "servers")
 
 
-def _draw_measure(ax: Axes, day: Day, name: str, edges: Floats, limit: float | None) -> None:
-    measure = MEASURES[name]
-    at_end = day.at_end and not measure.per_customer
+def _curves(day: Day, name: str) -> list[tuple[str, str, Mapping[str, Floats], int]]:
+    """Each with its title, its variable, that variable's results, and its place among the styles.
+
+    A measure has one for each method; a measure by class, one for each class by the best method.
+    """
+    if not MEASURES[parts_of(name)[0]].by_class:
+        titled = [(capital(method_name(method)), one) for method, one in day.results.items()]
+        return [(title, name, one, at) for at, (title, one) in enumerate(titled)]
+    best = next((day.results[m] for m in (*VALIDATORS, *day.results) if m in day.results), {})
+    classes = day.variables(parts_of(name)[0])
+    return [
+        (style.shortened(f"“{printable(str(parts_of(own)[1]))}”"), own, best, len(day.results) + at)
+        for at, own in enumerate(classes)
+        if own in day.variables(name)
+    ]
+
+
+def _draw_measure(
+    ax: Axes, day: Day, name: str, edges: Floats, limits: Mapping[str, float]
+) -> None:
+    measure, curves = MEASURES[parts_of(name)[0]], _curves(day, name)
+    at_end = day.at_end and not (measure.per_customer or measure.is_count)
     x = edges[1:] if at_end else (edges[:-1] + edges[1:]) / 2
-    size = style.measure_axis(ax.yaxis, name, np.array([r[name] for r in day.results.values()]))
+    size = style.measure_axis(ax.yaxis, name, np.array([one[own] for _, own, one, _ in curves]))
     has_meaning = day.arrivals > 0 if measure.per_customer else day.servers > 0
-    for number, (method, result) in enumerate(day.results.items()):
-        values, title = result[name] / size, capital(method_name(method))
-        colour = style.COLOURS[number % len(style.COLOURS)]
+    for title, own, result, number in curves:
+        values, colour = result[own] / size, style.COLOURS[number % len(style.COLOURS)]
         finite = np.isfinite(values)
         shown = np.where(finite, values, np.nan)
         neighbours = np.pad(finite, 1)
@@ -77,7 +97,7 @@ def _draw_measure(ax: Axes, day: Day, name: str, edges: Floats, limit: float | N
             markevery=alone.tolist(),
             label=title,
         )
-        if (error := result.get(f"{name}_se")) is not None:
+        if (error := result.get(f"{own}_se")) is not None:
             margin = Z_95 * np.where(finite, error, np.nan) / size
             top = np.minimum(shown + margin, 1 if measure.units == "1" else np.inf)
             ax.fill_between(
@@ -90,9 +110,11 @@ def _draw_measure(ax: Axes, day: Day, name: str, edges: Floats, limit: float | N
                 label="95% confidence",
                 rasterized=len(x) > style.MOST_VECTOR_POINTS,
             )
-        unstable = np.isnan(values) & has_meaning
+        unstable = np.isnan(values) & has_meaning & (not measure.by_class)
         style.mark_steps(ax, x[np.isinf(values)], "^", colour, "Waits for ever")
         style.mark_steps(ax, x[unstable], "x", colour, f"{title}: no answer")
-    if limit is not None:
-        style.target_line(ax, limit / size)
+        if measure.by_class and own in limits:
+            style.target_line(ax, limits[own] / size, colour)
+    if name in limits and not measure.by_class:
+        style.target_line(ax, limits[name] / size)
     style.from_zero(ax, name)

@@ -6,6 +6,7 @@ from matplotlib import dates, ticker
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 
+from pipeline.results.classes import is_level
 from pipeline.results.wording import capital, measure_name, time_unit, units_of
 from sbc_engine.internal import Floats
 
@@ -77,21 +78,23 @@ def measure_axis(axis: Axis, variable: str, values: Floats) -> float:
         title = f"{title} ({unit})"
     elif units and units not in title.lower():
         title = f"{title}\n({units})"
-    axis.set_label_text(title.replace(" in the ", " in\nthe "))
+    axis.set_label_text(
+        literal(title.replace(" in the ", " in\nthe ").replace(" by class", "\nby class"))
+    )
     return size
 
 
 def from_zero(ax: Axes, variable: str) -> None:
     """Start the vertical axis at nothing, and end a share's at 100% or below."""
     top = max(ax.get_ylim()[1], 0.01)
-    if units_of(variable) == "1" and (top > 0.6 or "service_level" in variable):
+    if units_of(variable) == "1" and (top > 0.6 or is_level(variable)):
         ax.set_ylim(0, 1.04)
     else:
         ax.set_ylim(0, top * 1.02)
 
 
-def target_line(ax: Axes, level: float) -> None:
-    ax.axhline(level, color=INK, linewidth=1, linestyle=(0, (1, 2)), label="Target")
+def target_line(ax: Axes, level: float, colour: str = INK) -> None:
+    ax.axhline(level, color=colour, linewidth=1, linestyle=(0, (1, 2)), label="Target")
 
 
 def mark_steps(ax: Axes, x: Floats, marker: str, colour: str, label: str) -> None:

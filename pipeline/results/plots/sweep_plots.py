@@ -1,9 +1,10 @@
 """Drawing many scenarios at once: a heat map, the frontier, and a fan over draws."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from matplotlib import colormaps
 from matplotlib.axes import Axes
@@ -13,6 +14,7 @@ from numpy.typing import NDArray
 
 from pipeline.errors import StudyError
 from pipeline.results.choices import frontier
+from pipeline.results.classes import is_level, parts_of
 from pipeline.results.clock import local_times
 from pipeline.results.dataset import solved, sweep_dims
 from pipeline.results.plots import style
@@ -38,7 +40,7 @@ def draw_heatmap(ax: Axes, results: xr.Dataset, x: str, y: str, name: str, targe
     results = results.isel({dim: _cell_order(results[dim].values) for dim in (x, y)})
     sizes = {dim: results.sizes[dim] for dim in (y, x)}
     values = results[name].variable.set_dims(sizes).values
-    colours = colormaps["cividis" if "service_level" in name else "cividis_r"]
+    colours = colormaps["cividis" if is_level(name) else "cividis_r"]
     colours = colours.with_extremes(bad=style.PALE)
     finite = values[np.isfinite(values)]
     low, high = (finite.min(), finite.max()) if finite.size else (0, 1)
@@ -140,20 +142,57 @@ def draw_fan(ax: Axes, results: xr.Dataset, name: str, step: float, limit: float
     style.legend_above(ax)
 
 
+def draw_side_by_side(
+    axes: Sequence[Axes],
+    times: pd.Index,
+    step: float,
+    curves: Mapping[str, tuple[Floats, Floats]],
+    name: str,
+    limit: float | None,
+) -> None:
+    """For each title, the servers on the first axes and a measure on the second."""
+    staffing, below = axes
+    edges = style.step_edges(times, step)
+    size = style.measure_axis(below.yaxis, name, np.array([pair[1] for pair in curves.values()]))
+    for number, (title, (servers, values)) in enumerate(curves.items()):
+        line: Any = {
+            "color": style.COLOURS[number],
+            "linestyle": style.DASHES[number % len(style.DASHES)],
+            "linewidth": 1.7 if len(times) < 200 else 1,
+        }
+        label = style.shortened(f"“{title}”")
+        staffing.step(edges, np.append(servers, servers[-1]), where="post", label=label, **line)
+        middles, shown = (edges[:-1] + edges[1:]) / 2, np.where(np.isinf(values), np.nan, values)
+        below.plot(middles, shown / size, marker="o" * (len(times) < 25), markersize=3, **line)
+        style.mark_steps(below, middles[np.isinf(values)], "^", line["color"], "Waits for ever")
+    if limit is not None:
+        style.target_line(below, limit / size)
+    staffing.set_ylabel("Servers")
+    staffing.locator_params(axis="y", integer=True)
+    for ax, variable in ((staffing, "servers"), (below, name)):
+        style.from_zero(ax, variable)
+        style.tidy(ax)
+        style.clock_axis(ax, times, edges)
+        style.legend_above(ax)
+    staffing.set_xlabel("")
+    staffing.figure.align_ylabels(list(axes))
+
+
 def _quantiles(results: xr.Dataset, name: str) -> Floats:
     (draws,) = np.nonzero(solved(results).variable.set_dims({"draw": results.sizes["draw"]}).values)
     if not len(draws):
         raise StudyError("This method has solved none of these draws. Choose another method.")
     # Draws are independent, so the first of them are a fair sample.
     results = results.isel(draw=draws[: max(100, _MOST_FAN_VALUES // results.sizes["time"])])
-    measure = MEASURES[name]
+    measure = MEASURES[parts_of(name)[0]]
     values = results[name].transpose("draw", "time").values
     # No answer means overload, so such a draw counts as the worst and is not left out.
-    worst = 0 if name == "service_level" else 1 if measure.units == "1" else np.inf
+    worst = 0 if is_level(name) else 1 if measure.units == "1" else np.inf
     values = np.where(np.isnan(values), worst, values)
     levels = np.quantile(values, (0.05, 0.25, 0.5, 0.75, 0.95), axis=0, method="inverted_cdf")
     if measure.per_customer or name == "utilization":
         given = results.get("arrivals" if measure.per_customer else "servers")
+        given = None if measure.by_class else given
         present = results[name].notnull() if given is None else given > 0
         levels[:, ~present.any([dim for dim in present.dims if dim != "time"]).values] = np.nan
     return levels

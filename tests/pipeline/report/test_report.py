@@ -55,7 +55,8 @@ def test_one_scenario(tmp_path):
     verdict = (
         f"The plan misses the target: its 7.8 server hours give a service level of {level:.1%}"
     )
-    assert sentence == f"{verdict} (target: 80% of customers served within 20 s; by simulation)."
+    facts = "(target: 80% of customers served within 20 s; by simulation)"
+    assert sentence.startswith(f"{verdict} {facts}. Beside the 7.8 server hours")
     assert page.headings == [
         f"{verdict}.",
         "Through the day",

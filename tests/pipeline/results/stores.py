@@ -45,6 +45,32 @@ _NIGHTS = "time,arrivals\n" + "".join(
 )
 
 STUDIES = {
+    "classes": (
+        f"""
+        [scenario]
+        interval = "1h"
+        arrivals = [60, 120, 90]
+        service_time = "3min"
+        servers = [3, 5, 4]
+        patience = "4min"
+        availability = 0.9
+        waiting_room = 3
+        redial = 0.4
+        redial_after = "5min"
+        abandons = "ignored"
+        [scenario.classes]
+        urgent = {{ share = 0.2, service_time = "5min", answer_within = "10s" }}
+        "{MARKUP}" = {{ share = 0.8 }}
+        [sweep]
+        extra_servers = [0, 1, 2, 3, 4, 6, 8]
+        [validate]
+        replications = 100
+        [target]
+        blocking = 0.02
+        class_service_level = {{ urgent = 0.6 }}
+        """,
+        None,
+    ),
     "carried": (
         """
         [table]

@@ -175,7 +175,7 @@ def test_wording():
         *("0.5 s", "1 min", "90 s", "3 min 5 s", "1 h", "90 min", "2 h 30 min", "unlimited")
     ]
     waits = [figure_text("mean_wait", x) for x in (1.24, 45.6, 150, 18000)]
-    assert waits == ["1.2 s", "46 s", "2.5 min", "5.0 h"]
+    assert waits == ["1.2 s", "46 s", "2.5 min", "5 h 0 min"]
     assert labels_text({"arrival_scale": 1.07, "shrinkage": 0.3}) == "demand +7%, shrinkage 30%"
     assert staffing_text({"extra_servers": -1, "server_scale": 1.1}) == (
         "staffing +10% and 1 fewer server"
