@@ -1,6 +1,6 @@
 """Rewrites the tables of docs/accuracy.md: python -m tests.benchmarks.accuracy [STUDY ...].
 
-The studies are those of the example "accuracy". With "near_exact" they take about five minutes.
+The studies are those of the example "accuracy". With "near_exact" they take about ten minutes.
 """
 
 import itertools
@@ -21,6 +21,7 @@ from tests.sbc_engine.rough_days import errors_against_exact, rough_day
 ROOT = Path(__file__).parents[2]
 PAGE = ROOT / "docs" / "accuracy.md"
 MEASURES = ["in_system", "service_level"]
+RULES = ["missed", "ignored", "ignored_if_early", "met_if_early"]
 UNITS = {"in_system": "%", "service_level": "", "share": "", "wait": "%"}
 
 
@@ -28,14 +29,14 @@ def load(name):
     return pipeline.load_study(ROOT / "pipeline" / "examples" / "accuracy" / f"{name}.toml")
 
 
-def solved(study, method, **changes):
+def solved(study, method, measures=MEASURES, **changes):
     arguments = study.solve_arguments(method) if method in study.methods else {}
     scenario = replace(study.scenario(), **changes)
-    return solve(scenario, method, **arguments | {"measures": MEASURES})
+    return solve(scenario, method, **arguments | {"measures": measures})
 
 
 def errors(result, reference):
-    """A row a scenario: per cent for `in_system`, points for the others; NaN with no answer."""
+    """A row a scenario: per cent for counts, points for shares; NaN with no answer."""
     gaps = deviation(result, reference)
     level_gap = result["service_level"] - reference["service_level"]
     figures = {
@@ -43,15 +44,19 @@ def errors(result, reference):
         "service_level": gaps["deviation"].sel(measure="service_level", drop=True),
         "bias": level_gap.mean("time", skipna=False),
     }
+    for name, kind in (("blocking", "deviation"), ("attempts", "relative_deviation")):
+        if name in gaps["measure"]:
+            figures[name] = gaps[kind].sel(measure=name, drop=True)
     frame = pd.DataFrame({name: 100 * figure.to_series() for name, figure in figures.items()})
     frame = frame.reset_index()
     frame[["size", "minutes"]] = frame["case"].str.extract(r"(\d+) servers (\d+)min").astype(int)
     return frame
 
 
-def errors_by_method(study, methods=None):
-    reference = solved(study, study.validator)
-    return {name: errors(solved(study, name), reference) for name in methods or study.methods[:-1]}
+def errors_by_method(study, methods=None, **how):
+    reference = solved(study, study.validator, **how)
+    methods = methods or study.methods[:-1]
+    return {name: errors(solved(study, name, **how), reference) for name in methods}
 
 
 def means(frame):
@@ -114,6 +119,61 @@ def patience_tables():
     }
 
 
+def abandons_tables():
+    study, rows = load("patience"), {}
+    methods = [name for name in study.methods[:-1] if not name.startswith("sbc_")]
+    for rule in RULES:
+        frames = errors_by_method(study, methods, abandons=rule)
+        for method, frame in frames.items():
+            level = frame["service_level"]
+            short, digits = level[frame["minutes"] == 3], 3 if level.mean() < 0.05 else 1
+            cell = f"{level.mean(skipna=False):.{digits}f} ({short.mean():.{digits}f})"
+            rows.setdefault(method, [f"`{method}`"]).append(cell)
+    return {"abandons": markdown(["method", *(f"`{rule}`" for rule in RULES)], rows.values())}
+
+
+def room_tables():
+    def cells(frame, column):
+        groups = [group for _, group in frame.groupby(column)]
+        digits = 3 if frame["in_system"].mean() < 0.05 else 1
+        return [f"{means(g)} / {g['blocking'].mean(skipna=False):.{digits}f}" for g in groups]
+
+    study, measures = load("rooms"), [*MEASURES, "blocking"]
+    patient = errors_by_method(study, measures=measures)
+    impatient = errors_by_method(study, ["sbc", "sipp", "mol"], measures=measures, patience="3min")
+    frames = {f"`{name}`": frame for name, frame in patient.items()}
+    frames |= {f"`{name}`, patience of 3 min": frame for name, frame in impatient.items()}
+    sbc = patient["sbc"]
+    by_room = [
+        [f"{room:g}", *cells(group, "minutes")] for room, group in sbc.groupby("waiting_room")
+    ]
+    return {
+        "rooms": markdown(
+            ["method", *service_times(sbc)],
+            [[name, *cells(frame, "minutes")] for name, frame in frames.items()],
+        ),
+        "sbc by room": markdown(["room", *service_times(sbc)], by_room),
+    }
+
+
+def redial_tables():
+    study, measures = load("redials"), [*MEASURES, "attempts"]
+    truth = solved(study, "simulation", measures)
+    frame = errors(solved(study, "sbc", measures), truth)
+    once = solved(study, "sbc", measures, redial=0 * study.scenario().redial)
+    rows = [
+        [f"{chance:g} after {format_duration(delay)}", *with_attempts(group)]
+        for (chance, delay), group in frame.groupby(["redial", "redial_after"])
+    ]
+    rows.append(["all, solved as if nobody redialled", *with_attempts(errors(once, truth))])
+    return {"redials": markdown(["redials", *service_times(frame)], rows)}
+
+
+def with_attempts(frame):
+    groups = [group for _, group in frame.groupby("minutes")]
+    return [f"{means(group)} / {group['attempts'].mean(skipna=False):.1f}%" for group in groups]
+
+
 def general_service_tables():
     study = load("general-service")
     results = [
@@ -142,6 +202,7 @@ def near_exact_tables():
     groups = {
         "the grid": [(load("study").scenario(), {})],
         "the grid with patience": [(load("patience").scenario(), {})],
+        "the grid with waiting rooms": [(load("rooms").scenario(), {})],
         "a large centre's month, in one piece": [(forecast.days(), {})],
     }
     for servers in (1, 10, 100, 1000, 10_000):
@@ -150,6 +211,11 @@ def near_exact_tables():
             itertools.islice(filter(is_affordable, days), {1000: 30, 10_000: 6}.get(servers, 200))
         )
         groups[f"{len(days)} rough days of about {counted(servers, 'server')}"] = days
+    for feature, words, count in (("lines", "rooms and abandons", 200), ("classes", "classes", 60)):
+        for servers in (10, 100):
+            days = (rough_day(seed, servers, **{feature: True}) for seed in itertools.count())
+            name = f"{count} rough days of about {servers} servers, with {words}"
+            groups[name] = list(itertools.islice(filter(is_affordable, days), count))
     rows = []
     for name, days in groups.items():
         worst = 100 * pd.DataFrame(errors_against_exact(day, **how) for day, how in days).max()
@@ -168,6 +234,8 @@ def is_affordable(day):
 STUDIES = {
     "study": patient_tables,
     "patience": patience_tables,
+    "rooms": room_tables,
+    "redials": redial_tables,
     "general-service": general_service_tables,
 }
 
@@ -183,7 +251,7 @@ def with_tables(page, tables):
 
 
 if __name__ == "__main__":
-    makers = STUDIES | {"near_exact": near_exact_tables}
+    makers = STUDIES | {"abandons": abandons_tables, "near_exact": near_exact_tables}
     for name in sys.argv[1:] or makers:
         tables = makers[name]()
         PAGE.write_text(with_tables(PAGE.read_text("utf-8"), tables), "utf-8")

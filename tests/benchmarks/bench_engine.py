@@ -51,6 +51,15 @@ def sbc_rows():
     assert_allclose(ours, theirs, rtol=1e-6)
     yield row("NumPy over scenarios", seconds / len(arrivals), 5)
     yield pyworkforce_row(batch, arrivals, servers)
+    yield redial_row()
+
+
+def redial_row():
+    batch = replace(sweep(400, 5)[0], patience="3min")
+    losses = replace(batch, waiting_room=10, redial=0.5, redial_after="10min")
+    plain, ours = (best_time(partial(solve, each), 3)[0] / 2000 for each in (batch, losses))
+    detail = f"{ours * 1e6:.0f} µs against {plain * 1e6:.0f} µs a scenario"
+    return Row("`sbc`, cost with a room and redials", "with patience alone", ours / plain, detail)
 
 
 def pyworkforce_row(batch, arrivals, servers):

@@ -7,10 +7,16 @@ from pipeline.examples import write_example
 from tests.benchmarks import accuracy
 
 
-def test_the_example_holds_three_studies_on_one_grid(tmp_path):
+def test_the_example_holds_five_studies_on_one_grid(tmp_path):
     folder = write_example("accuracy", tmp_path).parent
     counts = {name: pipeline.load_study(folder / f"{name}.toml").count for name in accuracy.STUDIES}
-    assert counts == {"study": 100, "patience": 400, "general-service": 320}
+    assert counts == {
+        "study": 100,
+        "patience": 400,
+        "rooms": 400,
+        "redials": 480,
+        "general-service": 320,
+    }
 
 
 def test_the_arrival_scale_is_the_load_of_every_hour():

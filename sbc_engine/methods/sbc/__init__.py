@@ -17,7 +17,6 @@ from numpy.typing import NDArray
 from sbc_engine.compiling import kernel, subroutine
 from sbc_engine.erlang import places_to_expect, terms_to_expect
 from sbc_engine.errors import ScenarioError
-from sbc_engine.methods import steady
 from sbc_engine.methods.sbc.extension import extended_piece, per_attempt
 from sbc_engine.methods.sbc.period import (
     LANE_RECORD,
@@ -53,7 +52,7 @@ _PIECE_IN_LANES, _TERM_IN_LANES = 9e-9, 0.22e-9  # A piece, and each term of its
 _PIECE_ALONE, _TERM_ALONE = 40e-9, 1.5e-9  # The same under the extension, which has no lanes.
 _ERLANG_A = 200e-9  # What patience adds to a piece.
 _PLACE = 8e-9  # What each place of a waiting room adds.
-_GUESSES = 4  # How often a piece is solved to find its redials.
+_GUESSES = 6  # How many times as dear a piece is when it must search for its redials.
 _REPORTED_STEP = 30e-9
 
 
@@ -121,10 +120,6 @@ def check(batch: Batch, request: Request) -> None:
             f"interval into more than {MOST_PIECES:,} periods. Check the unit, or give a longer "
             "`period`."
         )
-    if batch.steady:  # Where all who fail try again, no room and no patience sheds any load.
-        endless = batch.take(batch.redial == 1)
-        never = np.full(endless.size, np.inf)
-        steady.check(endless._replace(patience=never, waiting_room=never))
 
 
 def estimate_seconds(batch: Batch, request: Request) -> float:
