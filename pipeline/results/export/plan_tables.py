@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from pipeline.results.classes import widened
 from pipeline.results.clock import local_times, time_texts
-from pipeline.results.totals import widened
 from sbc_engine import Scenario
 from sbc_engine.internal import (
     DAY,
