@@ -10,6 +10,7 @@ from typing import Any, TypeVar, cast
 import numba
 
 from sbc_engine.kernel_cache import KernelCache
+from sbc_engine.linking import Callee, Kernel
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -18,7 +19,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 # doesn't depend on the lane that it lands in.
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
 _AS_WRITTEN: dict[str, Any] = _OPTIONS | {"fastmath": False}
-_BARE: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False}
+_BARE: dict[str, Any] = {"_nrt": False}
 
 
 def kernel(function: Function) -> Function:
@@ -39,9 +40,9 @@ def inlined(function: Function) -> Function:
 def subroutine(function: Function) -> Function:
     """A part of a kernel that Python never calls and that allocates nothing.
 
-    It needs no wrapper, which shortens its compilation, and no atomic counts of its arrays' users.
+    It needs no atomic counts of its arrays' users.
     """
-    return cast(Function, numba.njit(**_BARE, **_OPTIONS)(function))
+    return cast(Function, Callee(function, _BARE | _OPTIONS))
 
 
 def lane_kernel(function: Function) -> Function:
@@ -51,16 +52,16 @@ def lane_kernel(function: Function) -> Function:
 
 def lane_routine(function: Function) -> Function:
     """A subroutine on explicit vectors."""
-    return cast(Function, numba.njit(**_BARE, **_AS_WRITTEN)(function))
+    return cast(Function, Callee(function, _BARE | _AS_WRITTEN))
 
 
 def lane_inlined(function: Function) -> Function:
     """One that LLVM pastes into its callers, which is quicker to compile than numba's pasting."""
-    return cast(Function, numba.njit(forceinline=True, **_BARE, **_AS_WRITTEN)(function))
+    return cast(Function, Callee(function, _BARE | _AS_WRITTEN | {"forceinline": True}))
 
 
 def _compile(function: Function, options: dict[str, Any]) -> Function:
-    compiled: Any = numba.njit(**options)(function)
+    compiled: Any = Kernel(function, options)
     with contextlib.suppress(RuntimeError):  # A read-only install with no writable cache folder.
         compiled._cache = KernelCache(function)
     return cast(Function, compiled)

@@ -27,4 +27,5 @@ from sbc_engine.staffing.plans import Plan, Side, make_plan
 from sbc_engine.staffing.rules import erlang_c_servers, occupancy_servers
 from sbc_engine.staffing.shifts import parse_shift
 from sbc_engine.staffing.wall_clock import DAY, clock_text, scenario_labels
+from sbc_engine.warming import compile_together
 from sbc_engine.wording import check_choice, did_you_mean, nearest, shown

@@ -39,7 +39,7 @@ def engine(tmp_path):
     """The real compiling and caching, around two kernels in separate files."""
     folder = tmp_path / "sbc_engine"
     folder.mkdir()
-    for name in ("compiling.py", "kernel_cache.py"):
+    for name in ("compiling.py", "linking.py", "kernel_cache.py"):
         shutil.copy(Path(sbc_engine.__file__).with_name(name), folder)
     (folder / "__init__.py").touch()
     (folder / "callee.py").write_text(CALLEE.format(2))
@@ -58,7 +58,7 @@ def test_an_upgrade_of_a_callee_alone_gives_the_new_figure(engine):
     assert run(engine) == "20 loaded"
     (engine / "callee.py").write_text(CALLEE.format(3))
     assert run(engine) == "30 compiled"
-    assert len(list(engine.rglob("*.kernel"))) == 2  # The old ones are gone.
+    assert len(list(engine.rglob("*.kernel"))) == 1  # The old one is gone.
 
 
 def test_another_processor_or_numba_compiles_its_own(engine):

@@ -95,6 +95,7 @@ def solve(
     from flows.cli.assumptions import assumption_notes
     from flows.cli.changes import read_changes
     from flows.cli.checking import checked_answer, usual_method
+    from flows.cli.first_run import prepare_solvers
     from flows.cli.printing import headline
     from flows.cli.solve_inputs import read_inputs
     from flows.cli.solve_output import print_answer
@@ -112,6 +113,7 @@ def solve(
     arguments: dict[str, Any] = vars(solving) | {"method": solving.method or usual_method(scenario)}
     if solving.measures is not None:
         arguments["measures"] = ",".join(solving.measures).replace(" ", "").split(",")
+    prepare_solvers(scenario, arguments["method"], *[validate] * (validate != "none"))
     answer = checked_answer(scenario, validate, arguments)
     best, *others = answer.results
     unrostered = unrostered_steps(scenario, best)

@@ -22,7 +22,7 @@ def solve(batch: Batch, request: Request) -> Columns:
     for row, events in enumerate(demands(batch, steps)[2]):
         # An event widens the window by two states at most, so it drops two at most.
         day = day_of(batch, row, negligible=MOST_DROPPED / (20 * events + 1e4))
-        dropped = _run_day(day, starting(batch, row), wanted, cells)
+        dropped = run_intervals(day, 0, starting(batch, row), wanted, cells).dropped
         if not dropped < MOST_DROPPED:
             raise ScenarioError(
                 f'method: "exact" lost a probability mass of {dropped:.1e} on this scenario, and '
@@ -51,7 +51,8 @@ def starting(batch: Batch, row: int) -> Carried:
 
 
 @kernel
-def _run_day(day: Day, carried: Carried, wanted: Wanted, cells: Floats) -> float:
-    for now in range(len(cells)):
-        carried = run_interval(day, now, carried, wanted, cells[now])
-    return carried.dropped
+def run_intervals(day: Day, first: int, carried: Carried, wanted: Wanted, cells: Floats) -> Carried:
+    """Fill `cells`, as (interval from the first, figure, step). Staffing shares this kernel."""
+    for later in range(len(cells)):
+        carried = run_interval(day, first + later, carried, wanted, cells[later])
+    return carried

@@ -3,9 +3,9 @@
 import numpy as np
 
 from sbc_engine.errors import ScenarioError
-from sbc_engine.methods.exact import MOST_DROPPED, day_of, starting
+from sbc_engine.methods.exact import MOST_DROPPED, day_of, run_intervals, starting
 from sbc_engine.methods.exact.cost import demands
-from sbc_engine.methods.exact.steps import Carried, run_interval
+from sbc_engine.methods.exact.steps import Carried
 from sbc_engine.methods.stepping import Wanted
 from sbc_engine.model.abandons import counting
 from sbc_engine.model.batch import IGNORED, Batch
@@ -21,7 +21,7 @@ class ExactStepper:
         self.servers = self._day.servers
         self._abandons, waits = batch.abandons, with_waits or batch.abandons == IGNORED
         self._wanted = Wanted(steps=1, averages=True, service_level=True, waits=waits)
-        self._out = np.empty((FIGURE_COUNT, 1))
+        self._out = np.empty((1, FIGURE_COUNT, 1))
 
     def starting(self, batch: Batch) -> Carried:
         return starting(batch, 0)
@@ -30,10 +30,10 @@ class ExactStepper:
         self._day.service_rate[now] = 1 / seconds
 
     def step(self, now: int, state: Carried) -> tuple[Carried, Figures]:
-        after = run_interval(self._day, now, state, self._wanted, self._out)
+        after = run_intervals(self._day, now, state, self._wanted, self._out)
         if not after.dropped < MOST_DROPPED:
             raise ScenarioError(
                 f'method: "exact" lost a probability mass of {after.dropped:.1e} on this '
                 'scenario. Staff it with the method "near_exact".'
             )
-        return after, counting(self._abandons, Figures(*self._out[:, 0].tolist()))
+        return after, counting(self._abandons, Figures(*self._out.ravel().tolist()))

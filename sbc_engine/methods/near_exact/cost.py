@@ -42,7 +42,9 @@ def demands(batch: Batch, steps: int) -> Floats:
     for row in range(len(batch.arrivals)):
         before = Outlook(float(batch.initial_in_system[row]), 0.0, 0.0, 0.0)
         patience = batch.patience[row]
-        usual = (batch.servers[row] / batch.service_time[row]).mean() * interval + 1
+        usual = 1.0  # Services in an interval. NumPy's mean would double the compilation.
+        for now in range(intervals):
+            usual += batch.servers[row, now] / batch.service_time[row, now] * interval / intervals
         for now in range(intervals):
             arrivals, crew = batch.arrivals[row, now], float(batch.servers[row, now])
             flow = (arrivals / interval, crew, batch.service_time[row, now], patience)
