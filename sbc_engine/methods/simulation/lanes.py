@@ -73,13 +73,13 @@ def random_bits(lanes: Lanes, lane: int) -> int32:
     return int32(bits >> uint32(1))
 
 
-@lane_inlined
+@subroutine
 def lane_uniform(lanes: Lanes, lane: int) -> float32:
     """Strictly between 0 and 1."""
     return float32(int32((random_bits(lanes, lane) >> 7) | 1)) * float32(2.0**-24)
 
 
-@lane_inlined
+@subroutine
 def lane_log(value: float32) -> float32:
     """The logarithm to about 1e-6, relative; the library's would be a call in each lane."""
     bits = float32(value).view(int32)
