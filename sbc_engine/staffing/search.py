@@ -11,6 +11,7 @@ A slow method lets its scout search, and runs only those last passes itself.
 
 import math
 import time
+from collections import deque
 from collections.abc import Iterator, Sequence
 from itertools import chain
 
@@ -22,7 +23,8 @@ _LOOK_AHEAD = 3
 _ROUGHLY = 1e-2  # In a sweep, an effect on an earlier interval is followed until it is this small.
 _TRADING_SWEEPS, _MOST_SWEEPS = 3, 30  # At each stride.
 _TRADING_BUDGET = 40  # No sweep trades once each interval has been solved so often, on average.
-_MOST_TRADED = 3
+_MOST_TRADED, _SUSPECTS = 3, 6
+_SPARSEST = 32  # Intervals between those that are thinned together.
 
 
 class Search:
@@ -33,7 +35,8 @@ class Search:
         self._deadline = deadline  # After it no more servers are given up.
         self._excused: set[int] = set()  # No staffing within the bounds was found to meet these.
         self._fullest: tuple[list[int], set[int]] | None = None
-        self._scout = walk.scout()
+        self._scout, self._carrier = walk.scout(), walk.carrier()
+        self._suspects: deque[int] = deque(maxlen=_SUSPECTS)
         self._stale = False  # Whether a pass has changed what it had solved already.
 
     def run(self, guess: Sequence[int]) -> list[int]:
@@ -68,15 +71,35 @@ class Search:
             stride //= 2
 
     def _thin_out(self, guess: Sequence[int]) -> None:
-        """A server an interval at a time. A sweep can't see the end, and would pile work there."""
-        walk, thinned = self.walk, True
+        """Evenly, since a sweep can't see the end and would pile work there.
+
+        A change may be felt to the horizon's end, so many intervals give up a server in one trial,
+        and then ever fewer.
+        """
+        walk, spacing = self.walk, 1
         walk.start(guess)
         self._mend()
-        while thinned:
-            thinned = False
-            for now in range(walk.count):
-                thinned |= any(self._spares(now, c, _ROUGHLY) for c in self._smaller(now, 1))
-                walk.forget()
+        while spacing <= min(walk.count, _SPARSEST):
+            firsts = range(spacing)
+            if not sum(self._thin(range(first, walk.count, spacing)) for first in firsts):
+                spacing *= 2
+
+    def _thin(self, intervals: Sequence[int]) -> bool:
+        """Take a server from each, or from those beyond the last miss; whether from any."""
+        walk = self.walk
+        counts = {now: self._smaller(now, 1)[-1:] for now in intervals}
+        group = [now for now in intervals if counts[now]]
+        while group:
+            change = {now: counts[now][0] for now in group}
+            if (missed := self._foreseen_miss(change)) is None:
+                changed = [later for now in group for later in walk.put(now, change[now])]
+                felt = chain(walk.earlier(group[0]), walk.later(group[0], changed, _ROUGHLY))
+                if (missed := self._first_miss(felt)) is None:
+                    walk.forget()
+                    return True
+                walk.undo(0)
+            group = [now for now in group[1:] if now > missed + walk.reach]
+        return False
 
     def _settle(self) -> None:
         faded = 100 * UNNOTICED
@@ -152,6 +175,8 @@ class Search:
         return pruned
 
     def _spares(self, now: int, count: int, faded: float) -> bool:
+        if self._foreseen_miss({now: count}) is not None:
+            return False
         if scout := self._scout:
             felt = _effects(scout, now, count, faded or UNNOTICED)
             needed = any(scout.surely_misses(other) for other in felt if other not in self._excused)
@@ -159,10 +184,39 @@ class Search:
             if needed:
                 return False
         mark = self.walk.mark()
-        if any(map(self._misses, _effects(self.walk, now, count, faded))):
+        if self._first_miss(_effects(self.walk, now, count, faded)) is not None:
             self.walk.undo(mark)
             return False
         return True
+
+    def _foreseen_miss(self, counts: dict[int, int]) -> int | None:
+        """Where a change surely misses, of the end and the places where the last ones did.
+
+        Long waits are dear to follow, so the queue alone is carried that far.
+        """
+        walk, carrier, first = self.walk, self._carrier, min(counts)
+        if carrier is None or self._excused:
+            return None
+        if carrier.plan != walk.plan or not carrier.solved:
+            carrier.start(walk.plan)
+            carrier.solve()
+        mark, missed = walk.mark(), None
+        for now, count in counts.items():
+            carrier.put(now, count)
+            walk.put(now, count)
+        for now in range(first, walk.count):
+            is_suspect = now in self._suspects and walk.misses_from(now, carrier.states[now])
+            if is_suspect or carrier.advance(now) > 10 * carrier.stepper.noise + UNNOTICED:
+                missed = now
+                break
+        carrier.undo(0)
+        walk.undo(mark)
+        return missed
+
+    def _first_miss(self, felt: Iterator[int]) -> int | None:
+        if (missed := next(filter(self._misses, felt), None)) is not None:
+            self._suspects.append(missed)
+        return missed
 
     def _smaller(self, now: int, stride: int) -> list[int]:
         held = self.walk.plan[now]

@@ -87,7 +87,7 @@ class Tightening:
             program, fewest = relaxation.program.copy(), relaxation.fewest
         if self._is_large:
             self._dive(program, fewest, required)
-            if self.cost <= self.lower_bound * (1 + _NEAR_ENOUGH):
+            if self.cost <= self.lower_bound * (1 + 2 * _NEAR_ENOUGH):
                 return
         if relaxation:
             proposal = self._relax(relaxation)

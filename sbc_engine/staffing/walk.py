@@ -11,7 +11,7 @@ import numpy as np
 from sbc_engine.methods.steady import settles
 from sbc_engine.methods.stepping import Stepper
 from sbc_engine.methods.table import JUDGES, METHODS
-from sbc_engine.model.batch import IGNORED, Batch, Floats
+from sbc_engine.model.batch import IGNORED, MISSED, Batch, Floats
 from sbc_engine.model.capacity import places
 from sbc_engine.model.figures import Figures
 from sbc_engine.staffing.deferral import WaitingShare, last_arrival
@@ -83,6 +83,14 @@ class Walk:
             return None
         return Walk(self.batch, method, self.goals, self.finishes)
 
+    def carrier(self) -> "Walk | None":
+        """For work that may wait: a walk with the same states, whose one goal is at the end."""
+        goals = [goal for goal in self.goals if goal == LEFT_WAITING]
+        if not (goals and METHODS[self.method].validates):
+            return None
+        batch = self.batch._replace(answer_within=np.zeros(1), abandons=MISSED)
+        return Walk(batch, self.method, goals, self.finishes)
+
     def put(self, now: int, count: int) -> list[int]:
         """Roster so many; returns the intervals whose working servers changed."""
         self._set(self.plan, now, count)
@@ -128,6 +136,18 @@ class Walk:
         self._set(self.excess, now, excess)
         self._set(self.in_system, now, figures.in_system)
         return max(excess)
+
+    def misses_from(self, now: int, state: Any) -> bool:
+        """Whether an interval would miss from a carrier's state, by more than noise."""
+        mark = self.mark()
+        self._set(self.states, now, state)
+        self.advance(now)
+        excess, noise = self.excess[now], self.stepper.noise
+        self.undo(mark)
+        return any(
+            goal != LEFT_WAITING and each > noise / goal.harm_allowed + UNNOTICED
+            for goal, each in zip(self.goals, excess, strict=True)
+        )
 
     def _left_over(self, now: int, figures: Figures, state: Any) -> float:
         """Those whom closing time interrupts were answered, so the shortest queue counts."""
