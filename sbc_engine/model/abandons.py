@@ -8,7 +8,7 @@ from sbc_engine.model.batch import IGNORED, IGNORED_IF_EARLY, MET_IF_EARLY
 from sbc_engine.model.figures import Figures
 
 # With a smaller share of the attempts counted, the service level is a ratio of two errors.
-_NOBODY = 1e-3
+_NOBODY = 0.01
 
 
 def by_rule(rule: int, level: Any, abandonment: Any, early: Any) -> tuple[Any, Any]:

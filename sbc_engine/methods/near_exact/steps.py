@@ -94,7 +94,12 @@ def run_interval(
         busy, queue = lesser(greater(state.busy, 0), rates.servers), greater(state.queue, 0)
         finishing = greater(off_duty, 0) * (mean_remaining if wanted.averages else remaining)
         off_duty *= remaining
-        wait = greater(passage.wait, 0)
+        # Where all are turned away, a trace who never get served would make the wait infinite.
+        wait = where(
+            (passage.mean.blocked > 1 - 1e-5) & (passage.wait == math.inf),
+            0,
+            greater(passage.wait, 0),
+        )
         figures = Figures(
             utilization=busy / greater(rates.servers, 1),
             queue_length=queue,

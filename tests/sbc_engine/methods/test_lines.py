@@ -145,6 +145,14 @@ def test_near_exact_keeps_its_distance_on_rough_days(servers, days):
         assert all(errors[name] <= limit for name, limit in LIMITS.items()), (seed, errors)
 
 
+@pytest.mark.parametrize(("seed", "servers"), [(133, 100), (109, 10)])
+def test_steps_in_which_hardly_anybody_counts(seed, servers):
+    """All are turned away from a line that nobody staffs; nearly all give up early."""
+    scenario, arguments = rough_day(seed, servers, lines=True)
+    errors = errors_against_exact(scenario, **arguments)
+    assert all(errors[name] <= limit for name, limit in LIMITS.items()), errors
+
+
 @BOTH
 @pytest.mark.parametrize("rule", RULES)
 def test_the_judge_of_staffing_gives_the_same_figures(method, rule):
