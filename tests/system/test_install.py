@@ -52,3 +52,5 @@ def test_init_and_run(tmp_path, source):
     results = xr.open_zarr(work / "results.zarr")
     assert results.done.sum() >= 2000 and (source is repository or results.validated.all())
     assert "reference-day" in Path(work / "results.html").read_text()
+    check(bin / "sbc", "explore", "results.zarr", "--out", "explorer.html", **here)
+    assert "var uPlot=" in Path(work / "explorer.html").read_text("utf-8")

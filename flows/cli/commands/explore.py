@@ -1,0 +1,71 @@
+"""`sbc explore`: a store as one page with a control for each dimension."""
+
+import math
+
+from flows.display.terminal import say
+from pipeline.errors import StudyError
+
+
+def explore(
+    store: str,
+    /,
+    *,
+    out: str,
+    service_level: str | None = None,
+    mean_wait: str | None = None,
+    abandonment: str | None = None,
+    blocking: str | None = None,
+    class_service_level: list[str] | None = None,
+    method: str | None = None,
+    select: list[str] | None = None,
+    check_for: str = "1min",
+) -> None:
+    """Write one HTML file in which to move through a store's scenarios, with no server or network.
+
+    The target is the study's, unless flags such as --service-level give another.
+
+    Parameters
+    ----------
+    store
+        The folder or s3:// URL that `sbc run` wrote.
+    out
+        The .html file to write or replace. It stays under 10 MB: a larger store is thinned.
+    service_level
+        The least service level over the whole horizon, such as 0.8 or 80%.
+    mean_wait
+        The longest mean wait, such as 30s.
+    abandonment
+        The greatest share of customers who may give up, such as 0.05 or 5%.
+    blocking
+        The greatest share of attempts that may find no room.
+    class_service_level
+        The least service level of every class, or of one as in urgent=90%. Repeat it for more.
+    method
+        The method whose figures are shown; by default the best, solved here if the store lacks it.
+    select
+        DIM=LABEL, DIM=A,B or DIM=FROM..TO keeps those labels alone. Repeat it for more.
+    check_for
+        About how long to spend on solving what the store lacks. The rest is marked as unchecked.
+    """
+    from flows.cli.table_scenario import class_shares, share
+    from pipeline.explorer import write_explorer
+    from sbc_engine.internal import to_seconds
+
+    seconds = to_seconds(check_for, "--check-for")
+    if math.isnan(seconds) or seconds < 0:
+        raise StudyError(f'--check-for: "{check_for}" is no length of time. Give one such as 5min.')
+    scope, *cautions = write_explorer(
+        store,
+        out,
+        service_level=None if service_level is None else share(service_level, "--service-level"),
+        mean_wait=mean_wait,
+        abandonment=None if abandonment is None else share(abandonment, "--abandonment"),
+        blocking=None if blocking is None else share(blocking, "--blocking"),
+        class_service_level=class_shares(class_service_level, "--class-service-level"),
+        method=method,
+        select=select or [],
+        seconds=seconds,
+    )
+    for caution in cautions:
+        say(f"Note: {caution}")
+    say(f"Wrote {out}: {scope}")
