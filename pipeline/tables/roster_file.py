@@ -11,8 +11,9 @@ from pipeline.errors import StudyError
 from pipeline.tables.messages import listed, quoted, rows_named
 from pipeline.tables.sheets.sheet import Sheet
 from pipeline.tables.sheets.values import Values
-from pipeline.tables.shift_days import Grid, find_grid
+from pipeline.tables.shift_days import Grid, dates_by_row, find_grid
 from pipeline.tables.shift_file import SHIFT_FIELDS, find_shifts, shifts_in
+from pipeline.tables.spelling.clocks import split_date
 from pipeline.tables.spelling.headers import key
 from sbc_engine import Scenario, ScenarioError, Shift
 from sbc_engine.internal import (
@@ -83,7 +84,7 @@ def read_roster(
             f"{sheet.name}, row {sheet.numbers[row]}: `every` leaves open when these people "
             "start. Give each start a row of its own."
         )
-    bookings = []
+    bookings, labelled = [], {dim: _labels(sheet, at, date_order) for dim, at in splits.items()}
     for column in grid.days if grid and people is None else [people]:
         assert column is not None
         counts = _servers(sheet, column, own, values, may_be_empty=people is None)
@@ -91,7 +92,7 @@ def read_roster(
             if grid:
                 days = grid.days[column] if people is None else grid.marked(sheet, row)
                 shift = shift.on(days)
-            only = {dim: texts[at] for dim, at in splits.items()}
+            only = {dim: own_labels[row] for dim, own_labels in labelled.items()}
             wraps = ours and (own["wraps"] is None or key(texts[own["wraps"]]) != "no")
             bookings.append(Booking(shift, counts[row], only, wraps and _is_one_day(shift)))
     try:
@@ -147,12 +148,25 @@ def _split_columns(sheet: Sheet, labels: Labelling, ours: bool) -> dict[Hashable
                     "rows were left out."
                 )
     for column in range(sheet.header.index("shift") if ours else 0):
-        if column not in sheet.used and sheet.shape(column) != "date":
+        # Days are read as one roster, unless each has its own shifts from the night before.
+        is_day = sheet.shape(column) in ("date", "moment") and not any(
+            name.startswith("day ") for name in sheet.texts(sheet.header.index("shift"))
+        )
+        if column not in sheet.used and not is_day:
             raise StudyError(
                 f"{sheet.name} has a roster for each {sheet.label(column)}. Split the table by "
                 "that column too, or keep one's rows and remove the column."
             )
     return splits
+
+
+def _labels(sheet: Sheet, column: int, date_order: str | None) -> list[str]:
+    """As a batch has them, however a spreadsheet has saved its dates."""
+    texts = sheet.texts(column)
+    if sheet.shape(column) not in ("date", "moment"):
+        return texts
+    dated = {row: split_date(text)[0] or text for row, text in enumerate(texts)}
+    return [*map(str, dates_by_row(sheet, column, dated, date_order).values())]
 
 
 def _servers(

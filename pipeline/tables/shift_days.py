@@ -76,7 +76,7 @@ def days_by_row(sheet: Sheet, columns: dict[str, int], date_order: str | None) -
                 if days[row] is None:
                     problem = 'is no choice of days. Write "Mon-Fri", "Sat, Sun" or 2025-03-03.'
                     raise sheet.error(row, column, problem)
-        for row, date in _dates(sheet, column, dated, date_order).items():
+        for row, date in dates_by_row(sheet, column, dated, date_order).items():
             given = parse_days(days[row] or "")
             if given and not given.numbers and not given.includes(date, 0):
                 problem = f"is not on {days[row]}, as the row's days say. Correct one of them."
@@ -85,7 +85,7 @@ def days_by_row(sheet: Sheet, columns: dict[str, int], date_order: str | None) -
     return days
 
 
-def _dates(
+def dates_by_row(
     sheet: Sheet, column: int, texts: dict[int, str], order: str | None
 ) -> dict[int, datetime.date]:
     if not texts:

@@ -132,6 +132,7 @@ def staff(
     """
     from flows.cli.assumptions import assumption_notes
     from flows.cli.changes import read_demand_changes, with_changes
+    from flows.cli.first_run import prepare_solvers
     from flows.cli.plan_inputs import carried, with_draws
     from flows.cli.plan_printing import print_plan
     from flows.cli.printing import headline
@@ -158,6 +159,7 @@ def staff(
     if method is None:
         is_exact = METHODS["exact"].takes(features_of(scenario)) and request.get("risk") is None
         method = "exact" if is_exact else AUTO
+    prepare_solvers(scenario, method, "sipp")
     plan = make_plan(scenario, method=method, replications=replications, seed=seed, **request)
     ours, target = plan.ours, request["service_level"]
     hours = [unrostered_steps(side.scenario, side.verdict) for side in plan.sides]

@@ -114,3 +114,13 @@ def test_a_schedule_is_read_back_to_the_same_servers_and_cost(tmp_path, scenario
         assert found.servers.values.tolist() == plan.ours.found.servers.values.tolist()
         assert found.cost.values == pytest.approx(plan.ours.found.cost.values)
         assert not [notice for notice in notices if "unused" in notice]
+
+
+def test_a_schedule_by_day_survives_a_spreadsheets_dates(read):
+    rows = [f"{day}/03/2025,all,00:00,00:00,,{day},{day},1" for day in (7, 8)]
+    text = "\n".join(["day,shift,start,end,breaks,servers,people,cost", *rows])
+    assert read(text, in_days(2), date_order="dmy").servers.values[:, 0].tolist() == [7, 8]
+    whole = hours(48, start="2025-03-07")
+    assert read(text, whole, date_order="dmy").servers.values[[0, 24]].tolist() == [7, 8]
+    with pytest.raises(StudyError, match='a roster for each "day"'):
+        read(text.replace("all", "day 0 all"), whole, date_order="dmy")
