@@ -65,6 +65,7 @@ class Judge:
         self._margin = np.zeros(len(self.goals))
 
         names = [goal.name for goal in self.goals if goal != LEFT_WAITING]
+        names += ["class_attempts" for goal in self.goals if goal.customers is not None]
         measures = measures_for(features_of(labels.scenario), names)
         self._request = Request(1, False, measures, None, case.replications, case.seed)
         if searching and METHODS[case.method].standard_errors:

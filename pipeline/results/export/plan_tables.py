@@ -51,7 +51,7 @@ def steps_data(plan: Plan, unrostered: Floats) -> xr.Dataset:
     data[f"{prefix}_servers"] = classic["servers"]
     data[f"{prefix}_people"] = plan.people(classic["servers"])
     for name in dict.fromkeys(["service_level", *(goal.name for goal in plan.goals)]):
-        data[f"{prefix}_{name}"] = classic[name]
+        data.update({f"{prefix}_{each}": x for each, x in widened(classic[[name]]).items()})
     data[f"{prefix}_missed"] = classic["missed"].astype(np.int64)
     data[f"{prefix}_expected_service_level"] = classic_levels(plan)
     data.update(measures.drop_vars(STANDARD_MEASURES))

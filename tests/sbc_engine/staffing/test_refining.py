@@ -125,7 +125,8 @@ def test_an_emergency_department_whose_service_is_not_exponential():
 
 def test_each_class_meets_its_own_target():
     classes = {"gold": CustomerClass(0.3, "8min", answer_within=10), "rest": CustomerClass(0.7)}
-    day, wanted = replace(MORNING, classes=classes), xr.DataArray([0.9, 0.6], dims="customer_class")
+    day = replace(MORNING, classes=classes, patience="10min", abandons="ignored")
+    wanted = xr.DataArray([0.9, 0.6], dims="customer_class")
     plan = staff(day, {"rest": 0.6, "gold": 0.9}, "auto", replications=4000).values
     levels = simulated(day, [plan, *with_one_fewer(plan)]).class_service_level
     margins = (levels - wanted).min(["customer_class", "time"]).values
