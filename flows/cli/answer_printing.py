@@ -24,6 +24,7 @@ from sbc_engine.internal import CLASS_DIM, MEASURES
 
 _COMPARED = ("service_level", "mean_wait")  # All measures twice would not fit a terminal.
 _BY_CLASS = (*_COMPARED, "abandonment")
+_BOUND = " (± is the most that the standard error can be)"
 _INPUTS = ("arrivals", "servers", "server_hours", "unrostered_hours")
 
 
@@ -87,7 +88,7 @@ def total_lines(scenario: Scenario, sides: Sequence[Side], hidden: Collection[st
     besides = [aligned((_beside(side, name) for name in names), str.ljust) for side in others]
     rows = zip(labels, values, aligned(tails, str.ljust), *besides, strict=True)
     return [
-        f"Overall, by {leading.name}",
+        f"Overall, by {leading.name}" + _BOUND * any(name.endswith("_se") for name in figures),
         *(f"  {label}  {''.join(rest)}".rstrip() for label, *rest in rows),
         *_class_lines(scenario, sides, hidden),
     ]

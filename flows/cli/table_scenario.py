@@ -124,14 +124,17 @@ def share(text: str, flag: str) -> float:
         raise StudyError(f"{flag}: {quoted(text)} is not a share. Write 0.8 or 80%.") from None
 
 
-def class_shares(texts: list[str] | None, flag: str) -> float | dict[str, float] | None:
-    """One share for every class, or NAME=SHARE for each of some."""
-    if not texts:
-        return None
-    if len(texts) == 1 and "=" not in texts[0]:
-        return share(texts[0], flag)
-    pairs = (_pair(part, flag, "urgent=90%") for text in texts for part in text.split(","))
-    return {name: share(value, flag) for name, value in pairs}
+def service_levels(text: str) -> dict[str, Any]:
+    """Targets from "80%" or "urgent=95%,routine=80%", in which a bare share is for everybody."""
+    if "=" not in text:
+        return {"service_level": share(text, "--service-level")}
+    levels: dict[str, float] = {}
+    for part in text.split(","):
+        name, _, level = (word.strip() for word in part.rpartition("="))
+        if name in levels:
+            raise StudyError(f"--service-level has two for {name or 'all customers'}. Give one.")
+        levels[name] = share(level, "--service-level")
+    return {"service_level": levels.pop("", None), "class_service_level": levels}
 
 
 def table_settings(flags: TableFlags) -> dict[str, Any]:

@@ -60,13 +60,17 @@ def answer(found: Findings, is_target_assumed: bool) -> Answer:
         dim = str(found.study.split)
         lead = f"For the busiest, {labels_text({dim: special.pop(dim)})}, {finding}."
         finding, met = whole
+    elif whole := _across_cases(found):
+        first = {dim: special.pop(dim) for dim in _own_dims(found) if dim in special}
+        lead = f"For the first, {labels_text(first)}, {finding}."
+        finding, met = whole
     elif whole := _across_forecasts(found):
         lead = f"For the forecast nearest to their mean, {finding}."
         finding, met = whole
     target, doubts = _target(found), list(_doubts(found))
     source, assumptions = _source(found), [*shift_rule_notices(found), *unrostered_notices(found)]
     about_draws = list(_about_draws(found))
-    own_draws = about_draws * bool(found.members and _has_own_draws(found))
+    own_draws = about_draws * bool((found.members or _own_dims(found)) and _has_own_draws(found))
     facts = [f"target: {target}"] * bool(target) + [labels_text(special)] * bool(special)
     if "service_level" not in found.target and "service_level" in found.study.measures:
         facts += [f"service level within {_threshold(found)}"] * bool(assumptions)
@@ -86,16 +90,6 @@ def answer(found: Findings, is_target_assumed: bool) -> Answer:
             [sentence, *[lead] * bool(lead and doubts), *doubts, *assumptions, *own_draws]
         ),
     )
-
-
-def own_cases(found: Findings, met: int) -> Iterator[str]:
-    """`met` is the number of all scenarios that meet the target."""
-    if found.target and any(found.results.sizes[dim] > 1 for dim in found.study.own_sizes):
-        count, caveat = found.results["done"].size, found.evidence.caveat(found.results[CHECKED])
-        yield (
-            f"That is for the first of the study's own cases. Of all {count:,} scenarios, {met:,} "
-            f"meet{'s' * (met == 1)} the target{caveat}."
-        )
 
 
 def hours_text(hours: float) -> str:
@@ -182,7 +176,8 @@ def _case(found: Findings) -> str:
     parts = []
     for dim, label in found.base.items():
         text = labels_text({dim: label})
-        if dim == found.study.split and found.target and found.results.sizes[dim] > 1:
+        is_counted = dim in (found.study.split, *_own_dims(found)) and found.results.sizes[dim] > 1
+        if is_counted and found.target:
             continue
         if dim == "draw" and _has_own_draws(found):
             text = f"forecast “{label_text(dim, label)}” (the nearest to their mean)"
@@ -317,6 +312,25 @@ def _across_split(found: Findings) -> tuple[str, bool] | None:
             is_same = math.isclose(hours, total)
             text += ", as planned" if is_same else f" against {_number(hours)} as planned"
     return text, met == count
+
+
+def _own_dims(found: Findings) -> list[str]:
+    own = (dim for dim in found.study.own_sizes if dim in found.base and dim != "draw")
+    return [dim for dim in own if found.results.sizes[dim] > 1]
+
+
+def _across_cases(found: Findings) -> tuple[str, bool] | None:
+    """The finding for all the cases of a user's own batch, of which none speaks for the rest."""
+    if not (found.target and (dims := _own_dims(found))):
+        return None
+    others = {dim: label for dim, label in found.base.items() if dim not in dims}
+    view, ranking = found.evidence.ranked(others, found.over, found.target, patient=True)
+    count, met = len(ranking.met), int(ranking.met.sum())
+    share = (
+        f"all {count:,}" if met == count else f"{f'{met:,}' if met else 'none'} of the {count:,}"
+    )
+    text = f"the target {'can be' if found.has_choice else 'is'} met in {share} cases"
+    return text + found.evidence.caveat(ranking.of_contenders(view[CHECKED])), met == count
 
 
 def _has_own_draws(found: Findings) -> bool:

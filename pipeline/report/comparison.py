@@ -60,7 +60,7 @@ class Comparison:
 
     @cached_property
     def case(self) -> Labels:
-        free = (self.dim, self.found.study.split)
+        free = (self.dim, self.found.study.calendar)
         return {dim: label for dim, label in self.found.base.items() if dim not in free}
 
     @cached_property
@@ -109,7 +109,7 @@ class Comparison:
 
     def rows(self, name: str, label: Any) -> Floats:
         """A variable as (day or queue, step); zeros for a standard error that isn't there."""
-        steps, split = self.steps, self.found.study.split
+        steps, split = self.steps, self.found.study.calendar
         sizes = ({split: steps.sizes[split]} if split else {}) | {"time": steps.sizes["time"]}
         one = steps.sel({self.dim: label}).get(name, xr.DataArray(0.0))
         return one.variable.set_dims(sizes).values.reshape(-1, steps.sizes["time"]).astype(float)

@@ -61,7 +61,7 @@ def comparison_summary(side: Comparison) -> str:
 
 
 def _scope(side: Comparison) -> Iterator[str]:
-    found, split = side.found, side.found.study.split
+    found, split = side.found, side.found.study.calendar
     if split and (count := found.results.sizes[split]) > 1:
         yield f"over all {count:,} {'days' if split == 'day' else f'values of {printable(split)}'}"
     if side.staffing and found.has_choice:
@@ -147,7 +147,7 @@ def _about_cost(side: Comparison, label: Any) -> str:
 
 def _cost(side: Comparison, label: Any) -> float | None:
     """A roster's own, which holds for all its days and with no other staffing changed."""
-    found, split = side.found, side.found.study.split
+    found, split = side.found, side.found.study.calendar
     is_whole = not split or found.results.sizes[split] == found.study.sizes[split]
     if side.dim != "plan" or not is_whole or staffing_text(side.staffing) != staffing_text({}):
         return None
@@ -178,7 +178,7 @@ def _when(side: Comparison, label: Any, stretch: Stretch) -> str:
 
 def _members(side: Comparison, places: Sequence[int]) -> str:
     """Such as " on Tue 7 Mar 2023" or " on 5 of the 7 days"; nothing if there is only one."""
-    split = side.found.study.split
+    split = side.found.study.calendar
     if split is None or (count := side.steps.sizes[split]) == 1:
         return ""
     word, noun = ("on", "days") if split == "day" else ("for", f"values of {printable(split)}")

@@ -7,7 +7,7 @@ from importlib.resources import files
 import jinja2
 import pandas as pd
 
-from pipeline.report.answer import answer, own_cases
+from pipeline.report.answer import answer
 from pipeline.report.comparison import comparisons
 from pipeline.report.comparison_section import comparison_section, comparison_summary
 from pipeline.report.day_section import day_section
@@ -40,7 +40,7 @@ def write_report(
     found = Findings(results, target_from(results, **limits) if can_judge else {}, method)
     top, counts = answer(found, not (is_given or stated_target(results))), census(found)
     sides = comparisons(found)
-    summaries = [*map(comparison_summary, sides), *own_cases(found, counts.met)]
+    summaries = list(map(comparison_summary, sides))
     finished = label_text("day", pd.Timestamp(results.attrs["finished"]).normalize())
     page = _template().render(
         name=printable(found.study.name),

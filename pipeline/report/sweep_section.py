@@ -52,9 +52,13 @@ def sweep_sections(found: Findings, met: int) -> Iterator[Section]:
         section.parts.append(f"The target is met in {met:,} of the {count:,} scenarios{caveat}.")
     section.parts.extend(_heatmap(found, names[0]))
     for dim in varied:
-        section.parts.append(
-            _fan(found, names[0]) if dim == "draw" else _condition(found, dim, names)
-        )
+        if dim == "draw":
+            section.parts.append(_fan(found, names[0]))
+        elif dim in found.study.own_sizes and found.results.sizes[dim] > MOST_DAYS:
+            table = _worst_to_best(found, dim, names[0])
+            section.parts.append(Section(capital(dimension_name(dim)), [table]))
+        else:
+            section.parts.append(_condition(found, dim, names))
     yield section
 
 
@@ -151,28 +155,24 @@ def _fan(found: Findings, name: str) -> Section:
         caption, lambda axes: draw_fan(axes[0], drawn, measure, found.day.step, limit), 3.4
     )
     if is_own:
-        return Section("The forecasts", [plot, _own_forecasts(found, name)])
+        return Section("The forecasts", [plot, _worst_to_best(found, "draw", name)])
     return Section("Forecast error", [plot])
 
 
-def _own_forecasts(found: Findings, name: str) -> Table:
-    """From the one that goes worst to the one that goes best."""
-    view = found.evidence.view({dim: x for dim, x in found.labels.items() if dim != "draw"})
-    figures, count = overall_figures(view), view.sizes["draw"]
+def _worst_to_best(found: Findings, dim: str, name: str) -> Table:
+    """For labels that have no order of their own: a user's forecasts or cases."""
+    view = found.evidence.view({other: x for other, x in found.labels.items() if other != dim})
+    figures, count = overall_figures(view), view.sizes[dim]
     order = np.argsort(-np.nan_to_num(badness(figures[name]).values, nan=np.inf), kind="stable")
-    ranks = np.unique(np.linspace(0, count - 1, MOST_LABELS).round().astype(int))
-    arrivals = view["arrivals"].sum("time").broadcast_like(view["draw"]).values
-    rows = [
-        [
-            Cell(label_text("draw", view["draw"].values[at])),
-            Cell(f"{rank + 1:,}"),
-            Cell(figure_text("arrivals", arrivals[at])),
-            *_cells(found, figures.isel(draw=at), [name]),
-        ]
-        for rank, at in zip(ranks, order[ranks], strict=True)
-    ]
+    rows = []
+    for rank in np.unique(np.linspace(0, count - 1, MOST_LABELS).round().astype(int)):
+        one = view.isel({dim: order[rank]})
+        arrivals = figure_text("arrivals", float(one["arrivals"].sum()))
+        about = label_text(dim, one[dim].values[()]), f"{rank + 1:,}", arrivals
+        rows.append([*map(Cell, about), *_cells(found, figures.isel({dim: order[rank]}), [name])])
     caption = "From worst to best" + f"; {len(rows)} of {count:,} are shown" * (len(rows) < count)
-    return Table(caption, ["Forecast", "Rank", "Arrivals", capital(measure_name(name))], rows)
+    title = "Forecast" if dim == "draw" else capital(dimension_name(dim))
+    return Table(caption, [title, "Rank", "Arrivals", capital(measure_name(name))], rows)
 
 
 def _condition(found: Findings, dim: str, names: list[str]) -> Section:
@@ -180,7 +180,7 @@ def _condition(found: Findings, dim: str, names: list[str]) -> Section:
     evidence, labels = found.evidence, found.results[dim].values
     labels = np.sort(labels) if labels.dtype.kind in "if" else labels
     here = labels.tolist().index(np.asarray(found.base[dim], labels.dtype).tolist())
-    most = MOST_DAYS if dim == found.study.split else MOST_LABELS
+    most = MOST_DAYS if dim in (found.study.split, *found.study.own_sizes) else MOST_LABELS
     strides = (size * 10**power for power in range(7) for size in (1, 2, 5))
     stride = next(stride for stride in strides if len(labels) <= stride * most)
     places = list(range(here % stride, len(labels), stride))

@@ -252,4 +252,6 @@ def _edge_text(edge: float | pd.Timestamp) -> str:
     if isinstance(edge, pd.Timestamp):
         return f"{edge:%Y-%m-%d %H:%M}"
     minutes, seconds = divmod(round(edge), 60)
-    return f"{minutes // 60:02}:{minutes % 60:02}" + (f":{seconds:02}" if seconds else "")
+    days = minutes // 1440 * (edge > _DAY)  # The day's own end is 24:00.
+    text = f"{minutes // 60 - 24 * days:02}:{minutes % 60:02}" + f":{seconds:02}" * bool(seconds)
+    return text + (" on the next day" if days == 1 else f" on day {days + 1}") * (days > 0)

@@ -196,3 +196,8 @@ def test_a_change_slows_each_class_and_keeps_the_other_fields():
     assert slow.classes["other"].service_time is None
     assert slow.classes["urgent"].share.equals(day.classes["urgent"].share)
     assert {name: getattr(slow, name) for name in others} == others
+
+
+def test_a_horizon_past_midnight_is_named_by_the_clock():
+    with pytest.raises(ScenarioError, match="runs from 22:00 to 05:00 on the next day"):
+        flat("22:00", 7).changed(start="10:00", end="11:00", extra_servers=1)

@@ -4,8 +4,9 @@ import re
 
 import numpy as np
 import pytest
+import xarray as xr
 
-from pipeline import open_results
+from pipeline import build_study, open_results
 from pipeline.report import write_report
 from pipeline.report.comparison import comparisons
 from pipeline.report.comparison_section import comparison_summary
@@ -13,7 +14,7 @@ from pipeline.report.findings import Findings
 from sbc_engine import Scenario, solve
 from tests.pipeline.report.test_report import Page, answer_for
 from tests.pipeline.results.stores import carried_levels, make_store, results
-from tests.pipeline.studies import UNVALIDATED
+from tests.pipeline.studies import UNVALIDATED, run_here
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning", "error::UserWarning")
 
@@ -114,3 +115,15 @@ def test_a_carried_study_rests_on_the_whole_horizon():
     top = answer_for(results("carried").sel(extra_servers=[0]), service_level=0.5)
     level = float(top.tiles["Service level within 1 h"].text.rstrip("%")) / 100
     assert level == pytest.approx(carried_levels()[-1], abs=1.5e-3)
+
+
+def test_own_cases_are_counted_and_ranked(tmp_path):
+    scales = xr.DataArray(np.linspace(0.8, 1.4, 40), dims="case")
+    day = Scenario(interval="1h", arrivals=CALLS[0], servers=SERVERS, service_time=240)
+    study = build_study(day.changed(arrival_scale=scales), name="own", validate={"method": "none"})
+    run_here(study, tmp_path / "own.zarr")
+    sentence = write_report(tmp_path / "own.zarr", tmp_path / "r.html")
+    truth = np.array([overall(CALLS[0] * scale, SERVERS) for scale in scales.values])
+    assert sentence.startswith(f"The target is met in {(truth >= 0.8).sum()} of the 40 cases")
+    worst = percent(Page(tmp_path / "r.html").text, "39 1 756.0")
+    assert worst == pytest.approx(truth[-1], abs=1.5e-3)

@@ -90,9 +90,9 @@ def test_exports_have_the_new_columns_last(tmp_path):
 
 
 def test_the_report_names_the_fields_and_judges_each_class(tmp_path, capsys):
-    flags = ["--out", str(tmp_path / "r.html"), "--class-service-level", "urgent=35%"]
+    flags = ["--out", str(tmp_path / "r.html"), "--service-level", "urgent=35%"]
     assert main(["report", str(store("classes")), *flags, "--blocking", "0.5"]) == 0
-    target = "at most 50% turned away and 35% of “urgent” customers served within 10 s"
+    target = "35% of “urgent” customers served within 10 s and at most 50% turned away"
     assert target in capsys.readouterr().out
     page = Page(tmp_path / "r.html")
     assert "script" not in page.tags and f"{MARKUP} 216.0 20 s" in page.text
