@@ -15,7 +15,6 @@ def explore(
     mean_wait: str | None = None,
     abandonment: str | None = None,
     blocking: str | None = None,
-    class_service_level: list[str] | None = None,
     method: str | None = None,
     select: list[str] | None = None,
     check_for: str = "1min",
@@ -31,15 +30,14 @@ def explore(
     out
         The .html file to write or replace. It stays under 10 MB: a larger store is thinned.
     service_level
-        The least service level over the whole horizon, such as 0.8 or 80%.
+        The least service level over the whole horizon, such as 0.8 or 80%. For classes, as in
+        urgent=95%,routine=80%.
     mean_wait
         The longest mean wait, such as 30s.
     abandonment
         The greatest share of customers who may give up, such as 0.05 or 5%.
     blocking
         The greatest share of attempts that may find no room.
-    class_service_level
-        The least service level of every class, or of one as in urgent=90%. Repeat it for more.
     method
         The method whose figures are shown; by default the best, solved here if the store lacks it.
     select
@@ -47,7 +45,7 @@ def explore(
     check_for
         About how long to spend on solving what the store lacks. The rest is marked as unchecked.
     """
-    from flows.cli.table_scenario import class_shares, share
+    from flows.cli.table_scenario import service_levels, share
     from pipeline.explorer import write_explorer
     from sbc_engine.internal import to_seconds
 
@@ -57,11 +55,10 @@ def explore(
     scope, *cautions = write_explorer(
         store,
         out,
-        service_level=None if service_level is None else share(service_level, "--service-level"),
+        **service_levels(service_level) if service_level is not None else {},
         mean_wait=mean_wait,
         abandonment=None if abandonment is None else share(abandonment, "--abandonment"),
         blocking=None if blocking is None else share(blocking, "--blocking"),
-        class_service_level=class_shares(class_service_level, "--class-service-level"),
         method=method,
         select=select or [],
         seconds=seconds,
