@@ -118,7 +118,7 @@ def headline(scenario: Scenario, result: xr.Dataset, unrostered: float) -> str:
     parts = [f"{figure('hours', unrostered)} unrostered hours"]
     if "overall_service_level" in figures:
         level = figure("service_level", figures["overall_service_level"].item())
-        parts.insert(0, f"{level} {'in time' if scenario.classes else threshold(scenario)}")
+        parts.insert(0, f"{level} {threshold(scenario)}")
     method = result.attrs["method"]
     return f"By {method}{', not checked' * (method not in VALIDATORS)}: {'; '.join(parts)}"
 

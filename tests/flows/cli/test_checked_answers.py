@@ -255,8 +255,7 @@ def test_erlang_cs_own_figure_stands_beside_its_plan(sbc):
     assert figures(out, "as its formula expects") == [83.6]
     assert figures(out, "00:00")[-3:-1] == [24, 83.6]
     plan = pd.read_csv(io.StringIO(sbc(f"staff {HOUR} --format csv")[0]))
-    assert plan.columns[-1] == "erlang_c_expected_service_level"
-    assert 100 * plan.iloc[0, -1] == pytest.approx(expected)
+    assert 100 * plan["erlang_c_expected_service_level"][0] == pytest.approx(expected)
     _, err = sbc(f"solve {HOUR} --erlang-c 0.8 --patience 1min")
     assert figures(err, "Erlang C itself expects") == [83.6]
 
