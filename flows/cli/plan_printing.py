@@ -153,7 +153,7 @@ def _total_lines(plan: Plan, unrostered: list[float]) -> list[str]:
     if plan.shrinkage:
         heading += f"; shrinkage {plan.shrinkage * 100:.10g}%"
     if plan.risk is not None:
-        heading += f"; missed in at most {plan.risk * 100:.10g}% of the draws"
+        heading += f"; missed in at most {plan.risk * 100:.10g}% of the draws, by {plan.method}"
     lines = [
         "  ".join([name.ljust(left), *(c.rjust(cell) for c in cells)]) for name, *cells in rows
     ]

@@ -75,7 +75,7 @@ def pyworkforce_schedule(needs):
             covers[f"{kind} {hour}"], tenths[f"{kind} {hour}"] = on_duty.astype(int).tolist(), cost
     most = int(max(needs))
     found = MinRequiredResources(
-        1, 672, covers, [needs.tolist()], 3 * most, most, tenths, max_search_time=30
+        1, 672, covers, [needs.tolist()], 3 * most, most, tenths, max_search_time=30.0
     ).solve()
     rows = found["resources_shifts"]
     return sum(row["resources"] * np.array(covers[row["shift"]]) for row in rows), found[
