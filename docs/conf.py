@@ -19,6 +19,7 @@ SECTIONS = {
         "calibration",
         "analysis",
         "explorer",
+        "workbooks",
         "deploying",
         "../deploy/README",
     ],

@@ -4,6 +4,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from flows.cli.actuals import beside_actuals
@@ -18,10 +19,10 @@ from sbc_engine import Scenario
 from sbc_engine.internal import Floats, Labelling
 
 
-def print_answer(
-    inputs: Inputs, answer: Answer, unrostered: Floats, arguments: dict[str, Any], format: str
-) -> None:
-    """`unrostered` is the most exact method's, and `arguments` are those of `solve`."""
+def sides_of(
+    inputs: Inputs, answer: Answer, unrostered: Floats, arguments: dict[str, Any]
+) -> tuple[list[Side], list[str]]:
+    """With notes on them. `unrostered` is the most exact method's; `arguments` are `solve`'s."""
     scenario, (best, *others) = inputs.scenario, answer.results
     step, leading = step_of(scenario, best), _data(inputs, scenario, best, unrostered)
     sides = [solved_side(leading, step)]
@@ -36,17 +37,22 @@ def print_answer(
     if inputs.actuals:
         actual, notes = beside_actuals(inputs.actuals, scenario, sides[0])
         sides += filter(None, [actual])
+    return sides, notes
 
+
+def print_answer(
+    scenario: Scenario, sides: list[Side], answer: Answer, arguments: dict[str, Any], format: str
+) -> None:
     is_patient = not np.isfinite(_patiences(scenario)).any()
     is_recorded = sides[-1].name == "actual" and "abandonment" in sides[-1].steps
     hidden = ["abandonment"] * (is_patient and not is_recorded and arguments["measures"] is None)
     lines = [*total_lines(scenario, sides, hidden), *filter(None, [answer.caveat])]
     if format == "table":
         show("\n".join([*table_of(sides, hidden), "", *lines]))
-        if len(widened(leading).dims) > 1:
+        if len(widened(sides[0].steps).dims) > 1:
             say("For each step, add --format csv.")
     else:
-        print_frame(step_rows(_columns(sides, answer)), format)
+        print_frame(answer_rows(sides, answer), format)
         say("\n".join(lines))
     if format != "table" and answer.check is not None:
         asked, checker = answer.asked.attrs["method"], answer.check.attrs["method"]
@@ -54,18 +60,18 @@ def print_answer(
             f"The validated_ columns are by {checker}, unrostered_hours by {sides[0].name}, and "
             f"the other measures by {asked}."
         )
-    for note in notes:
-        say(f"Note: {note}")
 
 
-def _columns(sides: list[Side], answer: Answer) -> xr.Dataset:
+def answer_rows(sides: list[Side], answer: Answer) -> pd.DataFrame:
     steps = {side.name: widened(side.steps) for side in sides}
     columns = steps[answer.asked.attrs["method"]].drop_vars("unrostered_hours", errors="ignore")
     if answer.check is not None:
         check = steps[answer.check.attrs["method"]]
         columns = columns.assign({f"validated_{n}": check[n] for n in widened(answer.check)})
     actual = {f"actual_{name}": values for name, values in steps.get("actual", {}).items()}
-    return columns.assign({"unrostered_hours": sides[0].steps["unrostered_hours"]} | actual)
+    return step_rows(
+        columns.assign({"unrostered_hours": sides[0].steps["unrostered_hours"]} | actual)
+    )
 
 
 def _data(

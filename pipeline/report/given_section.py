@@ -1,15 +1,14 @@
 """The report's last section: what the study was given."""
 
 from collections.abc import Iterator
-from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from pipeline.report.findings import Findings
 from pipeline.report.parts import Section
 from pipeline.results.clock import clock_texts
 from pipeline.results.dataset import sweep_dims
+from pipeline.results.facts import field_facts, span
 from pipeline.results.wording import (
     capital,
     dimension_name,
@@ -18,8 +17,7 @@ from pipeline.results.wording import (
     method_name,
 )
 from pipeline.text import counted, printable
-from sbc_engine import CustomerClass
-from sbc_engine.internal import FIELDS, METHODS, Field, features_of
+from sbc_engine.internal import METHODS
 
 _RULES = {
     "erlang_c": "By Erlang C, for a service level of {:.4g}% in each interval",
@@ -52,51 +50,8 @@ def _scenario(found: Findings) -> Iterator[tuple[str, str]]:
         yield "From day to day", "Each day starts from what the day before leaves"
     if study.rule and "plan" not in study.sizes:
         yield "The plan", _RULES[study.rule.kind].format(study.rule.level * 100)
-    yield "Servers on duty", _span(day.servers, "{:,}".format)
-    times = np.asarray(scenario.service_time)
-    service = f"{_span(np.where(times < 10, times, times.round()), duration_text)} on average"
-    yield (
-        "Service time",
-        f"{service}, with a standard deviation of {scenario.service_cv:.0%} of that",
-    )
-    features = features_of(scenario)
-    for name, field in FIELDS.items():
-        if field.parts and scenario.classes:
-            yield field.heading, "Served in this order, and none interrupts another’s service"
-            for key, each in scenario.classes.items():
-                yield f"“{printable(key)}”", _class_text(each)
-        elif field.heading and name in features:
-            yield field.heading, _sentence(field, getattr(scenario, name))
-        elif field.when_default:
-            yield field.heading, field.when_default
-
-
-def _sentence(field: Field, value: Any) -> str:
-    if field.choices:
-        return field.choices[value]
-    if field.words and isinstance(value, str):
-        return field.words[value]
-    if not field.numeric:
-        return field.sentence.format(printable(str(value)))
-    if field.duration:
-        return field.sentence.format(_span(value, duration_text))
-    if field.units == "customers":
-        return field.sentence.format(counted(int(value), "customer"))
-    return field.sentence.format(_span(value, _percent if field.units == "1" else "{:.4g}".format))
-
-
-def _class_text(each: CustomerClass) -> str:
-    parts = [f"{_span(each.share, _percent)} of arrivals"]
-    for name, value in vars(each).items():
-        if name != "share" and value is not None:
-            field = FIELDS[name]
-            rounded = np.where(np.less(value, 10), value, np.round(value))
-            parts.append(f"{field.plain_name or field.long_name} {_span(rounded, duration_text)}")
-    return "; ".join(parts)
-
-
-def _percent(share: float) -> str:
-    return f"{share * 100:.3g}%"
+    yield "Servers on duty", span(day.servers, "{:,}".format)
+    yield from field_facts(scenario)
 
 
 def _sweep(found: Findings) -> Iterator[tuple[str, str]]:
@@ -138,7 +93,3 @@ def _run(found: Findings) -> Iterator[tuple[str, str]]:
     yield "Finished", f"{pd.Timestamp(attrs['finished']):%Y-%m-%d %H:%M} UTC"
     yield "Program", f"sbc-pipeline {attrs['package_version']}"
     yield "Study’s fingerprint", attrs["fingerprint"][:16]
-
-
-def _span(values: Any, spell: Any) -> str:
-    return " to ".join(dict.fromkeys(spell(end(np.asarray(values))) for end in (np.min, np.max)))

@@ -22,7 +22,7 @@ def export(
     store
         The folder or s3:// URL that `sbc run` wrote.
     out
-        The file to write or replace. Its suffix gives the format.
+        The file to write or replace. Its suffix gives the format. XLSX gains a summary sheet.
     overall
         A row for each method and scenario, with figures for the whole horizon.
     select
@@ -34,15 +34,28 @@ def export(
         Write what an unfinished store holds so far.
     """
     from pipeline.results.export import rows
+    from pipeline.results.export.summary import Summary
     from pipeline.results.export.writers import check_table_path
     from pipeline.results.narrowing import selected_results
+    from pipeline.results.opening import opened
     from pipeline.text import counted
 
     check_table_path(out)
     names = ",".join(measures).replace(" ", "").split(",") if measures else []
     others = ["method"] if overall else ["method", "time"]
     results = selected_results(store, select or [], others, partial)
+
+    def summary() -> Summary:
+        from pipeline.report.workbook_summary import export_summary
+
+        return export_summary(opened(store, partial, ""), results)
+
     count = rows.export(
-        results, out, overall=overall, measures=names, notify=lambda text: say(f"Note: {text}")
+        results,
+        out,
+        overall=overall,
+        measures=names,
+        notify=lambda text: say(f"Note: {text}"),
+        summary=summary,
     )
     say(f"Wrote {counted(count, 'row')} to {out}")

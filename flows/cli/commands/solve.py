@@ -1,6 +1,7 @@
 """`sbc solve`: the answer for one table, with no cluster."""
 
 from dataclasses import dataclass, replace
+from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
@@ -24,6 +25,7 @@ from sbc_engine.internal import AUTO, VALIDATORS
 if TYPE_CHECKING:
     from flows.cli.checking import Answer
     from flows.cli.solve_inputs import Inputs
+    from pipeline.results.export.summary import Summary
     from sbc_engine import Scenario
 
     Validator = str
@@ -75,6 +77,7 @@ def solve(
     solving: SolveFlags = SolveFlags(),
     validate: Annotated[Validator, Parameter(group=SOLVING)] = AUTO,
     format: Format = "table",
+    out: Annotated[str | None, Parameter(group=OUTPUT)] = None,
     plot: Annotated[Path | None, Parameter(group=OUTPUT)] = None,
     reading: TableFlags = TableFlags(),  # noqa: B008
 ) -> None:
@@ -89,6 +92,8 @@ def solve(
     validate
         The method that checks an approximation. auto is near_exact, or else simulation, unless
         that would take minutes.
+    out
+        Also write every step to this CSV, XLSX or Parquet file. XLSX gains a summary sheet.
     plot
         Also draw the scenario, in this PNG, SVG or PDF file.
     """
@@ -98,10 +103,12 @@ def solve(
     from flows.cli.first_run import prepare_solvers
     from flows.cli.printing import headline
     from flows.cli.solve_inputs import read_inputs
-    from flows.cli.solve_output import print_answer
+    from flows.cli.solve_output import answer_rows, print_answer, sides_of
     from flows.cli.table_scenario import share
     from flows.cli.unrostered import unrostered_notes, unrostered_steps
+    from pipeline.results.export.writers import check_outputs, write_table
 
+    check_outputs([out], inputs=[table, staffing.roster])
     if plot:
         from pipeline.results.plots.picture import check_one_scenario, check_picture_path, save_day
 
@@ -120,15 +127,35 @@ def solve(
     if plot:
         title = headline(scenario, best, unrostered.sum())
         save_day(scenario, best, plot, beside=others, title=title)
-    print_answer(inputs, answer, unrostered, arguments, format)
+    sides, about_actuals = sides_of(inputs, answer, unrostered, arguments)
     target = None if staffing.erlang_c is None else share(staffing.erlang_c, "--erlang-c")
-    for note in [
-        *_rule_notes(inputs, staffing),
-        *_method_notes(scenario, answer),
-        *assumption_notes(scenario, best, inputs.table, fields, target),
-        *unrostered_notes(scenario, unrostered.sum()),
-    ]:
-        say(f"Note: {note}")
+
+    @cache
+    def notes() -> list[str]:
+        return [
+            *about_actuals,
+            *_rule_notes(inputs, staffing),
+            *_method_notes(scenario, answer),
+            *assumption_notes(scenario, best, inputs.table, fields, target),
+            *unrostered_notes(scenario, unrostered.sum()),
+        ]
+
+    def summary() -> "Summary":
+        from flows.cli.summaries import assumptions, solve_summary
+
+        facts = assumptions(scenario, inputs.table, inputs.changes)
+        limits = {} if target is None else {"service_level": target}
+        warnings = [*filter(None, [answer.caveat]), *notes()]
+        return solve_summary(scenario, sides, answer.asked.attrs["method"], limits, facts, warnings)
+
+    try:
+        print_answer(scenario, sides, answer, arguments, format)
+        for note in notes():
+            say(f"Note: {note}")
+    finally:  # Even if the reader of the output has gone, as after `| head`.
+        if out:
+            write_table(answer_rows(sides, answer), out, summary)
+            say(f"Wrote the steps to {out}.")
 
 
 def _rule_notes(inputs: "Inputs", staffing: StaffingFlags) -> list[str]:

@@ -1,6 +1,7 @@
 """`sbc staff`: how many people, and on which shifts."""
 
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
@@ -13,6 +14,8 @@ from pipeline.errors import StudyError
 from sbc_engine.internal import AUTO, METHODS, STAFFING_METHODS, features_of, make_plan
 
 if TYPE_CHECKING:
+    from pipeline.results.export.summary import Summary
+
     Judge = str
 else:
     Judge = Literal[*STAFFING_METHODS, AUTO]
@@ -134,14 +137,14 @@ def staff(
     from flows.cli.changes import read_demand_changes, with_changes
     from flows.cli.first_run import prepare_solvers
     from flows.cli.plan_inputs import carried, with_draws
-    from flows.cli.plan_printing import print_plan
+    from flows.cli.plan_printing import print_plan, remarks
     from flows.cli.printing import headline
     from flows.cli.table_scenario import read_scenario, read_shift_file
     from flows.cli.unrostered import unrostered_notes, unrostered_steps
     from pipeline.results.export.plan_tables import shifts_frame, steps_data, steps_frame
-    from pipeline.results.export.writers import write_table
+    from pipeline.results.export.writers import check_outputs, write_table
 
-    _check_outputs([out, rostering.shifts_out], inputs=[table, rostering.shifts])
+    check_outputs([out, rostering.shifts_out], inputs=[table, rostering.shifts])
     if plot:
         from pipeline.results.plots.picture import check_picture_path, save_day
 
@@ -168,19 +171,30 @@ def staff(
     if line and not (data["servers"].values * ~line.rostered.repeat(plan.steps)).any():
         data = line.cut(data)
     steps = steps_frame(data)
-    try:
-        print_plan(plan, steps, unrostered, format, detail)
-        for note in [
+
+    @cache
+    def notes() -> list[str]:
+        return [
             *assumption_notes(ours.scenario, ours.verdict, read, fields, target, planning=True),
             *unrostered_notes(ours.scenario, unrostered[0]),
-        ]:
+        ]
+
+    def summary() -> "Summary":
+        from flows.cli.summaries import assumptions, plan_summary
+
+        facts = assumptions(ours.scenario, read, changes)
+        return plan_summary(plan, data, unrostered, facts, remarks(plan), notes())
+
+    try:
+        print_plan(plan, steps, unrostered, format, detail)
+        for note in notes():
             say(f"Note: {note}")
     finally:  # Even if the reader of the output has gone, as after `| head`.
         if out:
-            write_table(steps, out)
+            write_table(steps, out, summary)
             say(f"Wrote the plan to {out}.")
         if rostering.shifts_out:
-            write_table(shifts_frame(plan), rostering.shifts_out)
+            write_table(shifts_frame(plan), rostering.shifts_out, summary)
             say(f"Wrote the shifts to {rostering.shifts_out}.")
     if plot:
         title = headline(ours.scenario, ours.measures, unrostered[0])
@@ -229,14 +243,3 @@ def _service_levels(text: str) -> dict[str, Any]:
             raise StudyError(f"--service-level has two for {name or 'all customers'}. Give one.")
         levels[name] = share(level, "--service-level")
     return {"service_level": levels.pop("", None), "class_service_level": levels}
-
-
-def _check_outputs(outputs: list[str | None], inputs: list[str | None]) -> None:
-    from pipeline.results.export.writers import check_table_path
-
-    taken = {Path(path).resolve() for path in inputs if path}
-    for path in filter(None, outputs):
-        check_table_path(path)
-        if Path(path).resolve() in taken:
-            raise StudyError(f"{path} is named twice, and would be overwritten. Choose another.")
-        taken.add(Path(path).resolve())

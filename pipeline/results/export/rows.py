@@ -25,6 +25,7 @@ from pipeline.results.dataset import (
     study_of,
     sweep_dims,
 )
+from pipeline.results.export.summary import Summary
 from pipeline.results.export.writers import check_table_path, write_table
 from pipeline.results.saving import Destination
 from pipeline.results.unrostered import unrostered_in_study
@@ -45,6 +46,7 @@ def export(
     overall: bool = False,
     measures: Sequence[str] = (),
     notify: Callable[[str], object] = warnings.warn,
+    summary: Callable[[], Summary] | None = None,
 ) -> int:
     """Write the scenarios that each method has solved, and return the number of rows."""
     results = widened(results)
@@ -76,7 +78,7 @@ def export(
         if (kept := mask[tuple(slab.values())]).any()
         for frame in _frames(one[names].isel(slab), list(sizes), kept, overall)
     )
-    return write_table(frames, out)
+    return write_table(frames, out, summary)
 
 
 def _with_unrostered(one: xr.Dataset, kept: NDArray[np.bool_], sizes: dict[str, int]) -> xr.Dataset:

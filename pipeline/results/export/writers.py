@@ -1,14 +1,12 @@
 """Tables to CSV, XLSX or Parquet, a piece at a time. Text never becomes a formula."""
 
-import math
 import re
 from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from itertools import chain
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
-import numpy as np
 import pandas as pd
 import pyarrow as pa
 
@@ -17,8 +15,11 @@ from pipeline.results.clock import time_texts
 from pipeline.results.saving import Destination, checked_suffix, replacing
 from pipeline.text import printable
 
+if TYPE_CHECKING:  # It loads Zarr, which `sbc solve` otherwise does without.
+    from pipeline.results.export.summary import Summary
+
 SHEET_ROWS = 1_048_575  # Excel's limit, less the header.
-_CELLS_AT_ONCE = 100_000
+_SUFFIXES = (".csv", ".xlsx", ".parquet")
 _FORMULA = re.compile(r"\s*[=+\-@＝＋－＠]")
 # A spreadsheet that splits lines at semicolons starts a new cell there, even inside quotes.
 _FORMULA_AFTER_SEMICOLON = re.compile(r';(?=[\s"]*[=+\-@])')
@@ -26,17 +27,33 @@ _FORMULA_AFTER_SEMICOLON = re.compile(r';(?=[\s"]*[=+\-@])')
 
 def check_table_path(path: Destination, rows: int = 0, remedy: str = "") -> None:
     """Refuse a path that `write_table` can't write, or that can't take so many rows."""
-    if checked_suffix(path, _WRITERS) == ".xlsx" and rows > SHEET_ROWS:
+    if checked_suffix(path, _SUFFIXES) == ".xlsx" and rows > SHEET_ROWS:
         raise StudyError(
             f"{path}: {rows:,} rows are more than the {SHEET_ROWS:,} that a sheet holds. "
             f"Write .csv or .parquet{remedy}."
         )
 
 
-def write_table(frames: pd.DataFrame | Iterable[pd.DataFrame], path: Destination) -> int:
-    """Write frames with the same columns as one table, and return its number of rows."""
-    write = _WRITERS[checked_suffix(path, _WRITERS)]
-    rows = 0
+def check_outputs(outputs: Iterable[str | None], inputs: Iterable[str | None]) -> None:
+    """Each table needs a path of its own, which is no input's."""
+    taken = {Path(path).resolve() for path in inputs if path}
+    for path in filter(None, outputs):
+        check_table_path(path)
+        if Path(path).resolve() in taken:
+            raise StudyError(f"{path} is named twice, and would be overwritten. Choose another.")
+        taken.add(Path(path).resolve())
+
+
+def write_table(
+    frames: pd.DataFrame | Iterable[pd.DataFrame],
+    path: Destination,
+    summary: Callable[[], "Summary"] | None = None,
+) -> int:
+    """Write frames with the same columns as one table, and return its number of rows.
+
+    Only a workbook has room for the `summary`, so only it asks for one.
+    """
+    suffix, rows = checked_suffix(path, _SUFFIXES), 0
 
     def counted() -> Iterator[pd.DataFrame]:
         nonlocal rows
@@ -48,7 +65,13 @@ def write_table(frames: pd.DataFrame | Iterable[pd.DataFrame], path: Destination
     pieces = counted()
     first = next(pieces)
     with replacing(path) as draft:
-        write([str(name) for name in first], chain([first], pieces), draft)
+        if suffix == ".xlsx":
+            from pipeline.results.export.workbook import write_workbook
+
+            write_workbook(chain([first], pieces), draft, summary() if summary else None)
+        else:
+            write = _write_csv if suffix == ".csv" else _write_parquet
+            write([str(name) for name in first], chain([first], pieces), draft)
     return rows
 
 
@@ -117,67 +140,6 @@ def _parquet_column(column: pd.Series) -> pa.Array:
         # Parquet has no durations, and its time of day can't pass 24:00.
         values = _texts(column, partial(time_texts, with_seconds=True))
     return values.dictionary_decode() if pa.types.is_dictionary(values.type) else values
-
-
-def _write_xlsx(names: list[str], frames: Iterator[pd.DataFrame], path: Path) -> None:
-    from openpyxl import Workbook
-    from openpyxl.styles import Font
-    from openpyxl.utils import get_column_letter
-
-    book = Workbook(write_only=True)
-    sheet = book.create_sheet("results")
-    sheet.freeze_panes = "A2"
-    first = next(frames)
-    for number, (name, column) in enumerate(first.items(), 1):
-        least = 12 if pd.api.types.is_numeric_dtype(column) else 24
-        sheet.column_dimensions[get_column_letter(number)].width = max(len(str(name)) + 3, least)
-    header = [_text_cell(sheet, name) for name in names]
-    for cell in header:
-        cell.font = Font(bold=True)
-    sheet.append(header)
-    step = _CELLS_AT_ONCE // len(names) + 1
-    try:
-        for frame in chain([first], frames):
-            for start in range(0, len(frame), step):
-                piece = frame.iloc[start : start + step]
-                columns = [_xlsx_cells(sheet, column) for _, column in piece.items()]
-                for row in zip(*columns, strict=True):
-                    sheet.append(row)
-    except BaseException:
-        sheet.close()  # An unclosed sheet prints an error when it is garbage-collected.
-        raise
-    book.save(path)
-
-
-def _xlsx_cells(sheet: Any, column: pd.Series) -> list[Any]:
-    if isinstance(column.dtype, pd.CategoricalDtype):
-        column = column.astype(column.cat.categories.dtype)
-    if isinstance(column.dtype, pd.DatetimeTZDtype):
-        return time_texts(column)  # A cell can't hold a zone.
-    if column.dtype == np.float32:
-        # By way of text, so that 0.8 doesn't become 0.800000011920929.
-        column = pa.array(column).cast(pa.string()).cast(pa.float64()).to_pandas()
-    cells = []
-    for value in column.astype(object).where(column.notna(), None):
-        if isinstance(value, str):
-            value = _text_cell(sheet, value)
-        elif isinstance(value, float) and math.isinf(value):
-            value = str(value)
-        cells.append(value)
-    return cells
-
-
-def _text_cell(sheet: Any, text: str) -> Any:
-    from openpyxl.cell import WriteOnlyCell
-
-    cell = WriteOnlyCell(sheet, printable(text))
-    cell.data_type = "s"  # openpyxl takes "=A1" for a formula and "#N/A" for an error.
-    if inert(text).startswith("'"):
-        cell.quotePrefix = True  # It stays text when someone edits the cell.
-    return cell
-
-
-_WRITERS = {".csv": _write_csv, ".xlsx": _write_xlsx, ".parquet": _write_parquet}
 
 
 def inert(text: str) -> str:
