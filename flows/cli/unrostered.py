@@ -22,11 +22,6 @@ def unrostered_steps(scenario: Scenario, result: xr.Dataset) -> Floats:
     return unrostered_work(labels, means, ends)
 
 
-def unrostered_hours(scenario: Scenario, result: xr.Dataset) -> Floats:
-    """For each scenario."""
-    return np.asarray(unrostered_steps(scenario, result).sum(axis=1))
-
-
 def unrostered_notes(scenario: Scenario, hours: float) -> list[str]:
     labels = Labelling(scenario)
     rostered = labels.rows("servers")
