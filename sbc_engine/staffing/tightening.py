@@ -56,7 +56,7 @@ class Tightening:
         final, deadline = self.judge, self._deadline
         self.judge = final.for_search(required)
         if math.isfinite(deadline):  # Leave time to check the best mix, and for its figures.
-            self._deadline -= min(4 * final.seconds(required) + self._limit / 20, self._limit / 2)
+            self._deadline -= min(4 * final.seconds(required) + self._limit / 20, self._limit)
         self._search(required)
         if self.people is not None and LEFT_WAITING in self.judge.goals:
             self._even_out(self.people)

@@ -202,7 +202,7 @@ def staff(
 
 
 def _request(targets: TargetFlags, rostering: ShiftFlags) -> dict[str, Any]:
-    from flows.cli.table_scenario import numbers, share
+    from flows.cli.table_scenario import numbers, service_levels, share
 
     def flag(name: str) -> str:
         return f"--{name.replace('_', '-')}"
@@ -226,20 +226,7 @@ def _request(targets: TargetFlags, rostering: ShiftFlags) -> dict[str, Any]:
         elif name in ("mean_wait", "time_limit", "overall", "days_a_week"):
             request[name] = text
         elif name == "service_level" and "=" in text:
-            request |= _service_levels(text)
+            request |= service_levels(text)
         else:
             request[name] = None if text.lower() == "none" else share(text, flag(name))
     return request
-
-
-def _service_levels(text: str) -> dict[str, Any]:
-    """From "urgent=95%,routine=80%", in which a share with no name is for all customers."""
-    from flows.cli.table_scenario import share
-
-    levels: dict[str, float] = {}
-    for part in text.split(","):
-        name, _, level = (word.strip() for word in part.rpartition("="))
-        if name in levels:
-            raise StudyError(f"--service-level has two for {name or 'all customers'}. Give one.")
-        levels[name] = share(level, "--service-level")
-    return {"service_level": levels.pop("", None), "class_service_level": levels}
