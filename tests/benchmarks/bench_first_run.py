@@ -5,12 +5,10 @@ import subprocess
 import sys
 import tempfile
 import time
-from pathlib import Path
 from statistics import median
 
-from tests.benchmarks.harness import Row
+from tests.benchmarks.harness import ROOT, Row, write_bytecode
 
-ROOT = Path(__file__).parents[2]
 RELEASE = "4afabcf"
 FORECAST = ROOT / "pipeline" / "examples" / "reference-day" / "forecast.csv"
 JOBS = {"solve": 1.5, "solve --method exact": 0.5, "staff --service-level 0.8": 0.5}
@@ -20,7 +18,8 @@ def rows():
     with tempfile.TemporaryDirectory() as release:
         archive = subprocess.check_output(["git", "-C", ROOT, "archive", RELEASE])
         subprocess.run(["tar", "-x", "-C", release], input=archive, check=True)
-        subprocess.run([sys.executable, "-m", "compileall", "-q", release], check=True)
+        write_bytecode()
+        write_bytecode(release)
         for job, target in JOBS.items():
             times = [[first_run(source, job) for source in (ROOT, release)] for _ in range(3)]
             ours, theirs = map(median, zip(*times, strict=True))

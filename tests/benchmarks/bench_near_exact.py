@@ -14,7 +14,7 @@ from numpy.testing import assert_allclose
 
 from sbc_engine import Scenario, solve
 from tests.benchmarks import forecast
-from tests.benchmarks.harness import Row, best_time
+from tests.benchmarks.harness import Row, best_time, write_bytecode
 from tests.scenarios import reference_day
 
 COMMAND = """
@@ -77,6 +77,7 @@ def staffing_row():
     with tempfile.TemporaryDirectory() as folder:
         path, out = Path(folder, "week.csv"), Path(folder, "plan.csv")
         pd.DataFrame(table).to_csv(path, index=False)
+        write_bytecode()
         for scout, repeats in (("near_exact", 4), ("", 2)):
             flags = ["staff", path, "--answer-within", "30s", "--out", out]
             command = [sys.executable, "-c", COMMAND, scout, *flags]

@@ -1,7 +1,11 @@
 """What the benchmarks share: a row of the table, and a way to time a call."""
 
+import compileall
 import time
 from dataclasses import dataclass
+from pathlib import Path
+
+ROOT = Path(__file__).parents[2]
 
 
 @dataclass(frozen=True)
@@ -30,3 +34,9 @@ def best_time(call, repeats=5):
         result = call()
         times.append(time.perf_counter() - began)
     return min(times), result
+
+
+def write_bytecode(source=ROOT):
+    """As an install does. Under PYTHONDONTWRITEBYTECODE a clone would be compiled at each start."""
+    for package in ("sbc_engine", "pipeline", "flows"):
+        compileall.compile_dir(Path(source, package), quiet=1)

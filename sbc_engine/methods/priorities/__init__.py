@@ -9,7 +9,6 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from scipy.special import gammaln, xlog1py, xlogy
 
 from sbc_engine.methods.exact import day_of
 from sbc_engine.methods.exact.window import Window
@@ -97,14 +96,13 @@ def _starting_ahead(batch: Batch, row: int, rank: int, present: Window) -> Windo
     queue = first + len(mass) - 1 - servers
     if queue < 0:
         return servers, np.zeros(0)
-    share, counts = min(batch.class_share[row, : rank + 1, 0].sum(), 1.0), np.arange(queue + 1)
-    if batch.steady:
-        leaving = servers + counts[1:] * batch.service_time[row, 0] / batch.patience[row]
-        logs = xlogy(counts, first_load(batch)[row] * share)
-        logs[1:] -= np.log(leaving).cumsum()
+    share, counts = batch.class_share[row, : rank + 1, 0].sum(), np.arange(1, queue + 1)
+    if batch.steady:  # Either way, each count's chance over that of the one before.
+        leaving = servers + counts * batch.service_time[row, 0] / batch.patience[row]
+        ratios = first_load(batch)[row] * share / leaving
     else:
-        logs = xlogy(counts, share) + xlog1py(queue - counts, -share)
-        logs -= gammaln(counts + 1) + gammaln(queue - counts + 1)
+        ratios = (queue - counts + 1) / counts * share / max(1 - share, 1e-30)
+    logs = np.append(0, np.log(ratios.clip(1e-300)).cumsum())
     weights = np.exp(logs - logs.max())
     low, high = np.flatnonzero(weights > 1e-18)[[0, -1]]
     busy = mass[max(servers - first, 0) :].sum()
