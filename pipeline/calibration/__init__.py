@@ -1,7 +1,8 @@
 """Fit the model to a queue's own history, and score it on days that the fit never saw.
 
 `history` holds what happened, `predicting` what the model says of it, and `fitting` brings the two
-together. `calibrating` is the way in, and `result` what comes back.
+together. `scoring` adds the rivals and `judging` the words. `calibrating` is the way in, and
+`result` what comes back.
 """
 
 __all__: list[str] = []

@@ -2,34 +2,30 @@
 
 import math
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from datetime import datetime
 from typing import Any
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 
-from pipeline.calibration import GIVEN_FIELDS, fitting, judging
-from pipeline.calibration.history import History, ratio
-from pipeline.calibration.predicting import Model, Point, Prediction, has_no_end, is_too_smooth
-from pipeline.calibration.result import Calibration
+from pipeline.calibration import GIVEN_FIELDS, fitting, judging, scoring
+from pipeline.calibration.history import History
+from pipeline.calibration.predicting import Model, Prediction, is_too_smooth
+from pipeline.calibration.result import PREDICTORS, Calibration
 from pipeline.calibration.volume import arrival_variation
 from pipeline.errors import StudyError
-from pipeline.tables.actuals import Tally
 from pipeline.tables.messages import listed, pair_setting, quoted, setting
 from pipeline.tables.reading import read_history
 from pipeline.tables.table import Table
 from sbc_engine import ScenarioError
-from sbc_engine.internal import AUTO, FIELDS, MEASURES, checked, did_you_mean, format_duration
+from sbc_engine.internal import AUTO, FIELDS, checked, did_you_mean, format_duration
 
 _PARAMETERS = {
     "availability": "availability",
     "patience": "patience",
     "service_time": "service_time_scale",
 }
-_PAIRS_TO_SCORE = 4
 
 
 def calibrate(
@@ -121,27 +117,33 @@ def _fitted(
         return fitting.fit(Model(earlier, method), names, fixed, trusted)
 
     found = fit(AUTO)
-    if is_too_smooth(earlier, _plainly(earlier, fixed | found.values)):
+    if whole.answered_only and "abandonment" not in whole.happened:
+        unweighted = whole
+        for _ in range(2):  # The weights need the patience, and move it a little.
+            whole = unweighted.among_answered((fixed | found.values)["patience"])
+            earlier = whole.take(slice(earlier.days))
+            found = fit(AUTO)
+    if is_too_smooth(earlier, scoring.plainly(earlier, fixed | found.values)):
         notices.append(
             "The outcomes vary less than chance would make them, so they are taken to be computed "
             "from the arrivals, and those to be expected counts."
         )
         whole, earlier = replace(whole, expected=True), replace(earlier, expected=True)
         found = fit(AUTO)
-    try:
-        by_erlang = _predicted(whole, "sipp", fixed | fit("sipp").values)
-    except ScenarioError as refusal:
-        by_erlang = {}
-        notices.append(f"Erlang's formula is no rival here. {refusal}")
     point = fixed | found.values
-    predictions = {
-        "actual": whole.happened,
-        "fitted": _predicted(whole, AUTO, point),
-        "unfitted": _plainly(whole, unfitted),
-        "average": _average(whole, earlier),
-        "erlang": by_erlang,
+    predictions = {"actual": whole.happened, "fitted": scoring.predicted(whole, AUTO, point)}
+    rivals: dict[str, Callable[[], Prediction]] = {
+        "unfitted": lambda: scoring.plainly(whole, unfitted),
+        "average": lambda: scoring.average(whole, earlier),
+        "erlang": lambda: scoring.predicted(whole, "sipp", fixed | fit("sipp").values),
     }
-    by_day, by_time = _compared(predictions, whole, held_out, table)
+    for rival, predict in rivals.items():
+        try:
+            predictions[rival] = predict()
+        except ScenarioError as refusal:
+            predictions[rival] = {}
+            notices.append(f"There is no answer from {PREDICTORS[rival]}. {refusal}")
+    by_day, by_time = scoring.compared(predictions, whole, held_out, table)
     errors = judging.errors_by_day(by_day)
     error = {
         str(name): each.mean("day").to_series().to_dict()
@@ -170,7 +172,7 @@ def _fitted(
             *judging.warnings(earlier, held_out, found, level_error),
             *judging.leanings(by_day, whole.answered_only),
         ),
-        notices=(*notices, *_double_count(whole, point, predictions["fitted"])),
+        notices=(*notices, *scoring.double_count(whole, point, predictions["fitted"])),
     )
 
 
@@ -260,62 +262,6 @@ def _unfitted(table: Table, earlier: History) -> dict[str, float]:
     if "patience" in table.values:
         return {"patience": _implied_patience(earlier)}
     return {"patience": earlier.constants.get("patience") or math.inf}
-
-
-def _predicted(history: History, method: str, point: Point) -> Prediction:
-    model = Model(history, method)
-    return model.predict([point], model.corrections(point, _PAIRS_TO_SCORE))[0]
-
-
-def _average(whole: History, earlier: History) -> Prediction:
-    return {
-        name: Tally(among * np.nanmean(ratio(earlier.happened[name], 1)), among)
-        for name, (_, among) in whole.happened.items()
-    }
-
-
-def _plainly(history: History, point: Point) -> Prediction:
-    """As `sbc solve` would predict it, which takes the counts for expected ones."""
-    return _predicted(replace(history, expected=True), AUTO, point)
-
-
-def _compared(
-    predictions: Mapping[str, Prediction], whole: History, held_out: int, table: Table
-) -> tuple[xr.Dataset, xr.Dataset]:
-    """The figures by day, and by time of day."""
-    by_day, by_time, scored = {}, {}, slice(-held_out, None)
-    # A few stray calls at night say nothing, and would set the scale of a plot.
-    fewest = min(10, 0.05 * whole.arrivals[scored].sum(axis=0).max())
-    for name, (total, among) in whole.happened.items():
-        tallies = [each.get(name, Tally(total * np.nan, among)) for each in predictions.values()]
-        tallies = [Tally(total * np.nan, among) if has_no_end(each) else each for each in tallies]
-        most = 1 if MEASURES[name].units == "1" else None
-        days = [ratio(tally, 1).clip(0, most) for tally in tallies]
-        times = [ratio(Tally(a[scored], b[scored]), 0).clip(0, most) for a, b in tallies]
-        times = [np.where(among[scored].sum(axis=0) >= fewest, each, np.nan) for each in times]
-        by_day[name] = (("source", "day"), days, MEASURES[name].attrs)
-        by_time[name] = (("source", "hour"), times, MEASURES[name].attrs)
-    start = 0 if isinstance(table.start, datetime) else table.start
-    hours = (start + table.interval * np.arange(whole.arrivals.shape[1])) / 3600
-    late = np.arange(whole.days) >= whole.days - held_out
-    sources = {"source": list(predictions)}
-    return (
-        xr.Dataset(by_day, sources | {"day": whole.labels, "held_out": ("day", late)}),
-        xr.Dataset(by_time, sources | {"hour": hours}),
-    )
-
-
-def _double_count(whole: History, point: Point, fitted: Prediction) -> list[str]:
-    """Whoever solves the history itself with the fitted values should know what to expect."""
-    if "service_level" not in fitted:
-        return []
-    plain = _plainly(whole, point)
-    gap = float(ratio(fitted["service_level"], None) - ratio(plain["service_level"], None))
-    return [
-        f"The fitted values are for forecasts. Solving this history itself with them gives a "
-        f"service level {100 * abs(gap):.1f} points {'lower' if gap > 0 else 'higher'} than "
-        "predicted here, since that takes its counts for expected ones and adds chance again."
-    ] * (abs(gap) >= 0.005)
 
 
 def _with_closing_lines(

@@ -32,6 +32,7 @@ _STEP_LENGTHS = (1.0, 0.5, 0.2)
 _REACH = 5  # The longest step, in the steps by which slopes are taken
 _LEAD = 3  # The weight of the first equation, where not all can be met
 _EXACTNESS = 2e-4  # The solver's, relative to a measure
+_SPEED_EXACTNESS = 4e-3  # That of a speed of answer, which is an integral over its results
 _STRIDE = 0.1  # Of the first search, in the logarithm of the load
 _PATIENT = 10  # A patience of many more service times than this is much like an endless one.
 
@@ -179,6 +180,7 @@ class _Equations:
             for each in (pressure, places)
         ]
         self.equations = []
+        self.exactness = np.full(len(names), _EXACTNESS)
         for name in names:
             if name == "patience" and level.get("mean_wait") and level.get("abandonment"):
                 ratio = {
@@ -186,6 +188,8 @@ class _Equations:
                     "abandonment": -1 / level["abandonment"],
                 }
                 self.equations.append((ratio, everywhere))
+                if history.answered_only:
+                    self.exactness[names.index(name)] = _SPEED_EXACTNESS
                 spare = [each for each in spare if "abandonment" not in each[0]]
             elif name == "patience" and len(names) == 1 and "abandonment" in level:
                 self.equations.append(spare[measures.index("abandonment")])
@@ -210,7 +214,7 @@ class _Equations:
         left = np.maximum(1 - self.share, 1e-6)[:, None]
         centred = (terms - np.outer(self.share, terms.sum(axis=0))) / np.sqrt(left)
         unknown = (self.share > 0).sum() < 3  # Too few to show any scatter
-        return np.asarray(centred.T @ centred + (unknown + _EXACTNESS**2) * np.eye(terms.shape[1]))
+        return np.asarray(centred.T @ centred + np.diag(unknown + self.exactness**2))
 
     def _add_up(self, values: Floats) -> Floats:
         return np.bincount(self.part, values.ravel()).astype(float)

@@ -69,6 +69,29 @@ class History:
             labels=self.labels[days],
         )
 
+    def among_answered(self, patience: float) -> Self:
+        """With each speed of answer weighted by the calls that this patience leaves to be answered.
+
+        It is for a report that doesn't count them. All arrivals would give bad intervals too much
+        weight.
+        """
+        total, among = self.happened["mean_wait"]
+        stay = np.exp(-total / np.maximum(among, 1e-9) / patience)
+        return replace(
+            self, happened=self.happened | {"mean_wait": Tally(total * stay, among * stay)}
+        )
+
+    @property
+    def served(self) -> Floats:
+        """As far as the history tells, and never quite nobody."""
+        served = self.arrivals
+        if "abandonment" in self.happened:
+            served = served - self.happened["abandonment"].total
+        elif self.answered_only:
+            answered = self.happened["mean_wait"].among
+            served = np.where(answered > 0, answered, served)
+        return np.maximum(served, 0.01 * self.arrivals)
+
     @property
     def days(self) -> int:
         return len(self.labels)

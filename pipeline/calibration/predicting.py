@@ -19,7 +19,6 @@ Point = Mapping[str, float]
 Prediction = dict[str, Tally]
 
 _REPLICATIONS = 100  # Where service times aren't exponential, and the method is simulation
-_ALIKE = 0.93  # A speed of answer this near the mean wait moves with it.
 _LONGEST_WAIT = 1e7  # Seconds that stand in for a wait with no end
 
 
@@ -36,11 +35,7 @@ class Model:
     def __init__(self, history: History, method: str) -> None:
         self.history, self.method = history, method
         if not history.expected:
-            gone = history.happened.get("abandonment")
-            served = history.arrivals - np.minimum(
-                gone.total if gone else 0, 0.99 * history.arrivals
-            )
-            steadied = _steadied(history.inputs["service_time"], served)
+            steadied = _steadied(history.inputs["service_time"], history.served)
             self.history = replace(history, inputs=history.inputs | {"service_time": steadied})
         self.measures = {*history.happened, *["abandonment"] * history.answered_only}
 
@@ -55,9 +50,9 @@ class Model:
 
     def corrections(self, point: Point, pairs: int = 2) -> Corrections:
         answered = self._answered_share(point, self.history.arrivals[None])
-        return Corrections(self._noise(point, answered, pairs), answered)
+        return Corrections(self._noise(point, pairs), answered)
 
-    def _noise(self, point: Point, answered: Floats | float, pairs: int) -> Prediction:
+    def _noise(self, point: Point, pairs: int) -> Prediction:
         """What undoes the double count of chance.
 
         A history's counts hold their chance already, and the model, which takes them for expected
@@ -70,8 +65,7 @@ class Model:
         signs = np.random.default_rng(0).choice([-1.0, 1.0], (pairs, *arrivals.shape))
         signs = np.concatenate([np.zeros_like(signs[:1]), signs, -signs])
         counts = arrivals + signs * np.sqrt(chance * arrivals)
-        if (answered * arrivals).sum() < _ALIKE * arrivals.sum():
-            answered = self._answered_share(point, counts)
+        answered = self._answered_share(point, counts)
         plain, *shaken = self._tallies([point] * len(signs), answered, arrivals=counts)
         return {
             name: Tally(*np.subtract(tally, np.mean([each[name] for each in shaken], axis=0)))

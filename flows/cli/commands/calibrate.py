@@ -66,7 +66,9 @@ def calibrate(
     """
     import pipeline
     from flows.cli.calibration_printing import calibration_lines
+    from flows.cli.first_run import prepare_solvers
     from flows.cli.table_scenario import numbers, share, table_settings
+    from sbc_engine import Scenario
 
     if plot:
         from pipeline.calibration.plot import save_plot
@@ -76,6 +78,9 @@ def calibrate(
     settings = table_settings(reading) | given_fields(fields)
     if servers is not None:
         settings["servers"] = numbers(servers, "--servers")
+    prepare_solvers(
+        Scenario(interval=60, arrivals=1, servers=1, service_time=1, patience=1), "sipp"
+    )
     found = pipeline.calibrate(history, fit=fit, hold_out=share(hold_out, "--hold-out"), **settings)
     say(f"{found.source}: {found.rows:,} rows")
     for line in [

@@ -39,6 +39,13 @@ def test_known_parameters_are_found_and_mostly_covered():
     assert hits.sum() >= 12  # Of 15. At 95%, fewer come once in 200 times.
 
 
+def test_a_speed_of_answer_needs_no_count_of_the_answered():
+    """Weighted by all arrivals, it would give a patience a tenth too long."""
+    report = history(2, 40, 0.8, 150, days=56, slack=0)[1]
+    fitted = calibrate(report.drop(columns="Abandoned"), hold_out=0)
+    assert fitted.patience == pytest.approx(150, rel=0.05)
+
+
 def test_the_true_parameters_predict_without_bias():
     """Taken for expected counts, these give a service level over a point too low."""
     table = read_history(history(1, 15, 0.83, 200, days=200)[1], {}, {})
