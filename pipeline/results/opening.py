@@ -24,7 +24,7 @@ def open_results(store: Location, partial: bool = False) -> xr.Dataset:
     files, remedy = files_at(store), "With partial=True, open_results gives what is there"
     if not accessed(files, lambda: is_saved_selection(files)):
         return opened(store, partial, remedy)
-    saved = xr.open_zarr(files.url).drop_encoding()
+    saved = xr.open_zarr(files.url, consolidated=False).drop_encoding()
     if not partial and "finished" not in saved.attrs:
         raise StudyError(f"{files.url} was saved from an unfinished store. {remedy}.")
     return saved
