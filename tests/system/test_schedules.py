@@ -3,9 +3,10 @@
 import re
 import signal
 import time
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 
 import httpx
+import psutil
 import pytest
 
 from pipeline import open_runs
@@ -89,7 +90,11 @@ def eventually(condition, seconds=240):
 
 def spawned(process):
     """The descendants that multiprocessing started, parents first."""
-    return [each for each in descendants(process) if "spawn_main" in " ".join(each.cmdline())]
+    found = []
+    for each in descendants(process):
+        with suppress(psutil.NoSuchProcess):  # It has ended since it was listed.
+            found += [each] * ("spawn_main" in " ".join(each.cmdline()))
+    return found
 
 
 def shipped_command(start):
