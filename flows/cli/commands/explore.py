@@ -45,7 +45,7 @@ def explore(
     check_for
         About how long to spend on solving what the store lacks. The rest is marked as unchecked.
     """
-    from flows.cli.table_scenario import service_levels, share
+    from flows.cli.table_scenario import stated_limits
     from pipeline.explorer import write_explorer
     from sbc_engine.internal import to_seconds
 
@@ -55,10 +55,7 @@ def explore(
     scope, *cautions = write_explorer(
         store,
         out,
-        **service_levels(service_level) if service_level is not None else {},
-        mean_wait=mean_wait,
-        abandonment=None if abandonment is None else share(abandonment, "--abandonment"),
-        blocking=None if blocking is None else share(blocking, "--blocking"),
+        **stated_limits(service_level, mean_wait, abandonment, blocking),
         method=method,
         select=select or [],
         seconds=seconds,

@@ -39,16 +39,13 @@ def report(
     select
         DIM=LABEL, DIM=A,B or DIM=FROM..TO reports on those labels alone. Repeat it for more.
     """
-    from flows.cli.table_scenario import service_levels, share
+    from flows.cli.table_scenario import stated_limits
     from pipeline.report import write_report
 
     answer = write_report(
         store,
         out,
-        **service_levels(service_level) if service_level is not None else {},
-        mean_wait=mean_wait,
-        abandonment=None if abandonment is None else share(abandonment, "--abandonment"),
-        blocking=None if blocking is None else share(blocking, "--blocking"),
+        **stated_limits(service_level, mean_wait, abandonment, blocking),
         method=method,
         select=select or [],
     )
