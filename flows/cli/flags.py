@@ -1,4 +1,4 @@
-"""The flags of the commands that answer for one table. `table_scenario` reads them."""
+"""The flags of the commands that answer for one table. `flag_values` reads their text."""
 
 from dataclasses import dataclass
 from typing import Annotated, Literal

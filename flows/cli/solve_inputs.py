@@ -7,9 +7,10 @@ from typing import Any
 import xarray as xr
 
 from flows.cli.changes import with_changes
+from flows.cli.flag_values import numbers, share
 from flows.cli.flags import StaffingFlags, TableFlags
 from flows.cli.scenario_flags import ScenarioFlags, given_fields
-from flows.cli.table_scenario import columns_for, missing, numbers, read_scenario, share
+from flows.cli.table_scenario import missing, read_scenario, shift_spec
 from flows.display.terminal import say
 from pipeline.errors import StudyError
 from pipeline.results.unrostered import within_days
@@ -106,22 +107,12 @@ def _rostered(
     sheet: str | None,
     changes: list[Change],
 ) -> Inputs:
-    named, reading = columns_for(ROSTER_FIELDS, reading)
+    spec, reading = shift_spec(ROSTER_FIELDS, reading, "roster_sheet", sheet)
     spelling = ("encoding", "decimal", "date_order", "skip_bad_rows")
     # Without a table, these flags can only be meant for the roster.
     own = reading if path else replace(reading, **dict.fromkeys(spelling))
     scenario, table = read_scenario(path, own, fields, servers=None)
-    found, notices = read_roster(
-        roster,
-        scenario,
-        zone=table.zone if table else None,
-        encoding=reading.encoding,
-        decimal=reading.decimal,
-        date_order=reading.date_order,
-        named=named,
-        sheet_name=sheet,
-        skip_bad_rows=bool(reading.skip_bad_rows),
-    )
+    found, notices = read_roster(roster, scenario, spec, table.zone if table else None)
     if found.steps > 1:
         notices.append(
             "Shifts or breaks begin inside intervals, so these are cut into steps of "

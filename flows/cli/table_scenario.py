@@ -1,11 +1,12 @@
 """From a table and flags to a scenario."""
 
-from collections.abc import Collection
-from dataclasses import asdict, replace
+from collections.abc import Collection, Iterable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from flows.cli.flag_values import table_settings
 from flows.cli.flags import TableFlags
 from flows.cli.scenario_flags import ScenarioFlags, given_fields
 from flows.display.terminal import say
@@ -14,8 +15,9 @@ from pipeline.study.carrying import carried_table
 from pipeline.tables.messages import listed, pair_setting, quoted
 from pipeline.tables.plausibility import load_warning
 from pipeline.tables.reading import make_spec
-from pipeline.tables.shift_file import SHIFT_FIELDS, read_shifts
-from pipeline.tables.table import Table
+from pipeline.tables.shift_file import ShiftSpec, read_shifts
+from pipeline.tables.shifts.columns import SHIFT_FIELDS
+from pipeline.tables.table import Reading, Table
 from sbc_engine import Scenario, Shift
 
 
@@ -34,11 +36,7 @@ def read_scenario(
         table, fields = None, given
     else:
         table = carried_table(make_spec(path, settings), given=given)
-        say(f"{table.source}: {table.rows:,} rows")
-        for reading in table.readings:
-            say(f"  {reading}")
-        for notice in table.notices:
-            say(f"Note: {notice}")
+        say_how_read(table.source, table.rows, table.readings, table.notices)
         fields = table.fields_with(given)
     if "service_time" not in fields:
         raise missing("service_time", "--service-time 3min", table)
@@ -56,6 +54,16 @@ def read_scenario(
     return scenario, table
 
 
+def say_how_read(
+    source: str, rows: int, readings: Iterable[Reading], notices: Iterable[str]
+) -> None:
+    say(f"{source}: {rows:,} rows")
+    for reading in readings:
+        say(f"  {reading}")
+    for notice in notices:
+        say(f"Note: {notice}")
+
+
 def within_days(servers: Any, table: Table | None) -> Any:
     """Servers in any form, with none in the hour that a clock change adds to other days."""
     if table is None or table.outside is None:
@@ -69,27 +77,29 @@ def read_shift_file(
     source: str, sheet: str | None, flags: TableFlags
 ) -> tuple[list[Shift], TableFlags]:
     """The shifts, and the flags without those `--column`s that were meant for them."""
-    named, others = columns_for(SHIFT_FIELDS, flags)
-    shifts, notices = read_shifts(
-        source,
-        flags.encoding,
-        flags.decimal,
-        named=named,
-        sheet_name=sheet,
-        skip_bad_rows=bool(flags.skip_bad_rows),
-        date_order=flags.date_order,
-    )
+    spec, others = shift_spec(SHIFT_FIELDS, flags, "shifts_sheet", sheet)
+    shifts, notices = read_shifts(source, spec)
     for notice in notices:
         say(f"Note: {notice}")
     return shifts, others
 
 
-def columns_for(fields: Collection[str], flags: TableFlags) -> tuple[dict[str, str], TableFlags]:
-    """The `--column`s that name these fields of a second file, and the flags without them."""
+def shift_spec(
+    fields: Collection[str], flags: TableFlags, sheet_setting: str, sheet: str | None
+) -> tuple[ShiftSpec, TableFlags]:
+    """How to read a second file with these fields, and the flags without its `--column`s."""
     named = table_settings(flags).get("columns", {})
     others = [f"{field}={header}" for field, header in named.items() if field not in fields]
-    own = {field: header for field, header in named.items() if field in fields}
-    return own, replace(flags, column=others or None)
+    spec = ShiftSpec(
+        columns={field: header for field, header in named.items() if field in fields},
+        sheet=sheet,
+        encoding=flags.encoding,
+        decimal=flags.decimal,
+        date_order=flags.date_order,
+        skip_bad_rows=bool(flags.skip_bad_rows),
+        sheet_setting=sheet_setting,
+    )
+    return spec, replace(flags, column=others or None)
 
 
 def missing(field: str, flags: str, table: Table | None) -> StudyError:
@@ -103,66 +113,3 @@ def missing(field: str, flags: str, table: Table | None) -> StudyError:
         if likely[1:]:
             message += f". It could also be {listed(map(quoted, likely[1:]), 8)}"
     return StudyError(f"{message}.")
-
-
-def numbers(text: str, flag: str) -> float | list[float]:
-    """One number, or several with commas between."""
-    try:
-        values = [float(part) for part in text.split(",")]
-    except ValueError:
-        raise StudyError(
-            f"{flag}: {quoted(text)} is not a number. Give one, or one an interval as in 6,10,8."
-        ) from None
-    return values if len(values) > 1 else values[0]
-
-
-def share(text: str, flag: str) -> float:
-    """0.8 from "0.8" or "80%"."""
-    try:
-        return float(text[:-1]) / 100 if text.endswith("%") else float(text)
-    except ValueError:
-        raise StudyError(f"{flag}: {quoted(text)} is not a share. Write 0.8 or 80%.") from None
-
-
-def service_levels(text: str) -> dict[str, Any]:
-    """Targets from "80%" or "urgent=95%,routine=80%", in which a bare share is for everybody."""
-    if "=" not in text:
-        return {"service_level": share(text, "--service-level")}
-    levels: dict[str, float] = {}
-    for part in text.split(","):
-        name, _, level = (word.strip() for word in part.rpartition("="))
-        if name in levels:
-            raise StudyError(f"--service-level has two for {name or 'all customers'}. Give one.")
-        levels[name] = share(level, "--service-level")
-    return {"service_level": levels.pop("", None), "class_service_level": levels}
-
-
-def stated_limits(
-    service_level: str | None, mean_wait: str | None, abandonment: str | None, blocking: str | None
-) -> dict[str, Any]:
-    """The target that a command's flags put in place of a store's own."""
-    return (service_levels(service_level) if service_level is not None else {}) | {
-        "mean_wait": mean_wait,
-        "abandonment": None if abandonment is None else share(abandonment, "--abandonment"),
-        "blocking": None if blocking is None else share(blocking, "--blocking"),
-    }
-
-
-def table_settings(flags: TableFlags) -> dict[str, Any]:
-    settings = {name: value for name, value in asdict(flags).items() if value is not None}
-    for pair in settings.pop("column", ()):
-        field, header = _pair(pair, "--column", "arrivals=Offered")
-        field = field.lower().replace("-", "_")
-        if settings.setdefault("columns", {}).setdefault(field, header) != header:
-            raise StudyError(f'--column names {field} twice. For a sum write "{field}=A + B".')
-    for pair in settings.pop("where", ()):
-        header, value = _pair(pair, "--where", "Queue=Sales")
-        settings.setdefault("where", {}).setdefault(header, []).append(value)
-    return settings
-
-
-def _pair(text: str, flag: str, example: str) -> tuple[str, str]:
-    name, equals, value = text.partition("=")
-    if not (equals and name.strip()):
-        raise StudyError(f"{flag}: {quoted(text)} is not a pair. Write one like {example}.")
-    return name.strip(), value.strip()

@@ -17,6 +17,7 @@ from pipeline.study.model import Study
 from pipeline.study.schema import check_keys
 from pipeline.tables.messages import listed, quoted
 from pipeline.tables.roster_file import ROSTER_FIELDS, read_roster
+from pipeline.tables.shift_file import ShiftSpec
 from pipeline.tables.spec import Column
 from pipeline.tables.table import Table
 from pipeline.text import counted
@@ -143,16 +144,10 @@ def _roster(
     plan: dict[str, Any], folder: Path, forecast: Scenario, table: Table | None
 ) -> tuple[Rostered, list[str]]:
     check_keys(plan.get("columns", {}), ROSTER_FIELDS, "columns")
-    return read_roster(
-        folder / Path(plan["roster"]).expanduser(),
-        forecast,
-        zone=table.zone if table else None,
-        named=plan.get("columns"),
-        sheet_name=plan.get("sheet"),
-        encoding=plan.get("encoding"),
-        decimal=plan.get("decimal"),
-        date_order=plan.get("date_order"),
-    )
+    settings = ("columns", "sheet", "encoding", "decimal", "date_order")
+    spec = ShiftSpec(**{name: plan[name] for name in settings if name in plan})
+    path = folder / Path(plan["roster"]).expanduser()
+    return read_roster(path, forecast, spec, table.zone if table else None)
 
 
 def _bare(name: str, servers: xr.Variable, forecast: Scenario) -> list[str]:

@@ -1,9 +1,10 @@
 """A roster: a shift file with the column `people`, read into the servers of a scenario."""
 
 import re
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable
 from dataclasses import replace
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,8 +12,9 @@ from pipeline.errors import StudyError
 from pipeline.tables.messages import listed, quoted, rows_named
 from pipeline.tables.sheets.sheet import Sheet
 from pipeline.tables.sheets.values import Values
-from pipeline.tables.shift_days import Grid, dates_by_row, find_grid
-from pipeline.tables.shift_file import SHIFT_FIELDS, find_shifts, shifts_in
+from pipeline.tables.shift_file import ShiftSpec, find_shifts, shifts_in
+from pipeline.tables.shifts.columns import SHIFT_FIELDS
+from pipeline.tables.shifts.days import Grid, dates_by_row, find_grid
 from pipeline.tables.spelling.clocks import split_date
 from pipeline.tables.spelling.headers import key
 from sbc_engine import Scenario, ScenarioError, Shift
@@ -31,82 +33,92 @@ _PEOPLE = (
     "people, headcount, staff, agents, servers, persons, employees, count, number, quantity, qty, "
     "number of people, number of agents, number of staff, anzahl, personen, personas, effectif"
 )
-_OURS = [
-    "shift",
-    "start",
-    "end",
-    "breaks",
-    "servers",
-    "people",
-    "cost",
-]  # As `--shifts-out` writes.
+_OUR_HEADER = "shift|start|end|breaks|servers|people|cost"  # As `--shifts-out` writes it
+
+
+class _Extras(NamedTuple):
+    """The columns that a roster may have beyond a shift file's, and the number of people."""
+
+    ours: bool  # Whether `--shifts-out` wrote the file
+    people: int | None  # None where the numbers stand under the days of a grid
+    servers: int | None  # In our own file, the people less their shrinkage
+    shrinkage: int | None
+    gaps: int | None  # "allowed" if customers may arrive while nobody is on duty
+    wraps: int | None  # "no" if a shift past the end of the horizon doesn't cover its start
 
 
 def read_roster(
-    source: str | Path,
-    scenario: Scenario,
-    *,
-    zone: str | None = None,
-    encoding: str | None = None,
-    decimal: str | None = None,
-    date_order: str | None = None,
-    named: Mapping[str, str] | None = None,
-    sheet_name: str | None = None,
-    skip_bad_rows: bool = False,
-    whole_intervals: bool = False,
+    source: str | Path, scenario: Scenario, spec: ShiftSpec, zone: str | None = None
 ) -> tuple[Rostered, list[str]]:
-    """The scenario under a roster, with its cost; and notices.
-
-    `zone` is the table's, and `named` is `--column`. With `whole_intervals`, a shift or a break
-    that begins inside an interval is refused, where otherwise the intervals are cut into steps.
-    """
-    named = dict(named or {})
-    sheet = find_shifts(source, encoding, named, sheet_name)
+    """The scenario under a roster, with its cost; and notices. `zone` is the table's."""
+    sheet = find_shifts(source, spec)
     if not isinstance(sheet, Sheet):
         raise StudyError(f"{sheet.name} has no header. Begin with one like start, end, people.")
-    grid = find_grid(sheet, date_order)
-    people = _people_column(sheet, named.pop("people", None), grid)
-    ours = "|".join(_OURS) in "|".join(sheet.header)
-    own = {name: _claimed(sheet, name) for name in ("shrinkage", "gaps", "wraps")}
-    own |= {name: _claimed(sheet, name) if ours else None for name in ("servers", "days_off")}
-    if ours and sheet.matches("shift_cost"):  # Of a weekly pattern, whose `cost` is for all days.
+    grid, named = find_grid(sheet, spec.date_order), dict(spec.columns)
+    extras = _claim_extras(sheet, named.pop("people", None), grid)
+    if extras.ours and sheet.matches("shift_cost"):  # A weekly pattern's `cost` is for all days.
         named["cost"] = "shift_cost"
         _claimed(sheet, "cost")
-    labels = Labelling(scenario)
-    splits = _split_columns(sheet, labels, ours)
+    splits = _split_columns(sheet, Labelling(scenario), extras.ours)
 
-    shifts = shifts_in(sheet, named, decimal, date_order, skip_bad_rows, grid)
-    values = Values(sheet, decimal)
-    if own["servers"] is not None and "cost" not in named:
-        shifts = _as_scheduled(shifts, values.counts([own["servers"]]))
+    shifts = shifts_in(sheet, replace(spec, columns=named), grid)
+    values = Values(sheet, spec.decimal)
+    if extras.servers is not None and "cost" not in named:
+        shifts = _as_scheduled(shifts, values.counts([extras.servers]))
     for row in (row for row, shift in enumerate(shifts) if shift.every is not None):
         raise StudyError(
             f"{sheet.name}, row {sheet.numbers[row]}: `every` leaves open when these people "
             "start. Give each start a row of its own."
         )
-    bookings, labelled = [], {dim: _labels(sheet, at, date_order) for dim, at in splits.items()}
-    for column in grid.days if grid and people is None else [people]:
-        assert column is not None
-        counts = _servers(sheet, column, own, values, may_be_empty=people is None)
-        for row, (shift, texts) in enumerate(zip(shifts, sheet.rows, strict=True)):
-            if grid:
-                days = grid.days[column] if people is None else grid.marked(sheet, row)
-                shift = shift.on(days)
-            only = {dim: own_labels[row] for dim, own_labels in labelled.items()}
-            wraps = ours and (own["wraps"] is None or key(texts[own["wraps"]]) != "no")
-            bookings.append(Booking(shift, counts[row], only, wraps and _is_one_day(shift)))
+    labels = {dim: _labels(sheet, at, spec.date_order) for dim, at in splits.items()}
+    bookings = _bookings(values, shifts, extras, grid, labels)
     try:
         # `schedule` keeps every day of a batch on the same clock.
-        found = rostered(scenario, bookings, None if ours and splits else zone, whole_intervals)
+        found = rostered(scenario, bookings, None if extras.ours and splits else zone)
     except ScenarioError as error:
         raise StudyError(f"{sheet.name}: {error}") from None
     if found.gaps:
-        _note_gaps(sheet, found.gaps, own["gaps"])
-    return found, [f"{sheet.name}: {notice}" for notice in sheet.notices]
+        _note_gaps(sheet, found.gaps, extras.gaps)
+    return found, [f"{sheet.name}: {notice}" for notice in dict.fromkeys(sheet.notices)]
+
+
+def _bookings(
+    values: Values,
+    shifts: list[Shift],
+    extras: _Extras,
+    grid: Grid | None,
+    labels: dict[Hashable, list[str]],
+) -> list[Booking]:
+    """One for each row; or, where the numbers of people stand under the days, for each cell."""
+    sheet, bookings = values.sheet, []
+    under_days = grid.days if grid and extras.people is None else {}
+    for column in under_days if extras.people is None else [extras.people]:
+        counts = _servers(values, column, extras)
+        for row, (shift, texts) in enumerate(zip(shifts, sheet.rows, strict=True)):
+            if grid:
+                shift = shift.on(under_days.get(column) or grid.marked(sheet, row))
+            only = {dim: each[row] for dim, each in labels.items()}
+            wraps = extras.ours and (extras.wraps is None or key(texts[extras.wraps]) != "no")
+            bookings.append(Booking(shift, counts[row], only, wraps and _is_one_day(shift)))
+    return bookings
+
+
+def _claim_extras(sheet: Sheet, people: str | None, grid: Grid | None) -> _Extras:
+    """Mark these columns as used, so that they aren't taken for parts of the shifts."""
+    ours = _OUR_HEADER in "|".join(sheet.header)
+    if ours:
+        _claimed(sheet, "days_off")
+    return _Extras(
+        ours,
+        people=_people_column(sheet, people, grid),
+        servers=_claimed(sheet, "servers") if ours else None,
+        shrinkage=_claimed(sheet, "shrinkage"),
+        gaps=_claimed(sheet, "gaps"),
+        wraps=_claimed(sheet, "wraps"),
+    )
 
 
 def _people_column(sheet: Sheet, name: str | None, grid: Grid | None) -> int | None:
-    """None where the numbers stand under the days of a grid."""
     if name is None:
         headers = (header for header in _PEOPLE.split(", ") if sheet.matches(header))
         counted = (
@@ -169,23 +181,22 @@ def _labels(sheet: Sheet, column: int, date_order: str | None) -> list[str]:
     return [*map(str, dates_by_row(sheet, column, dated, date_order).values())]
 
 
-def _servers(
-    sheet: Sheet, people: int, own: dict[str, int | None], values: Values, may_be_empty: bool
-) -> list[int]:
+def _servers(values: Values, people: int, extras: _Extras) -> list[int]:
     """The people on each row, less any shrinkage."""
-    counts = np.nan_to_num(values.counts([people]), nan=0 if may_be_empty else np.nan)
+    sheet, counts = values.sheet, values.counts([people])
+    if extras.people is None:  # An empty cell of a grid is a day off.
+        counts = np.nan_to_num(counts)
     for row in np.flatnonzero(~((counts % 1 == 0) & (counts <= MOST_SERVERS))).tolist():
         raise sheet.error(row, people, "is no number of people. Write a whole one, or 0.")
-    if own["shrinkage"] is not None:
-        shares = np.nan_to_num(values.shares(own["shrinkage"]))
+    if extras.shrinkage is not None:
+        shares = np.nan_to_num(values.shares(extras.shrinkage))
         for row in np.flatnonzero(shares >= 1).tolist():
-            raise sheet.error(row, own["shrinkage"], "leaves nobody. Write a share like 30%.")
+            raise sheet.error(row, extras.shrinkage, "leaves nobody. Write a share like 30%.")
         if sheet.header[people] != "servers":
             counts = np.floor(counts * (1 - shares) * (1 + 1e-9))
-            notice = "The servers are the people less their shrinkage, rounded down."
-            sheet.notices += [notice] * (notice not in sheet.notices)
-    if own["servers"] is not None:
-        differing = np.flatnonzero(values.counts([own["servers"]]) != counts)
+            sheet.notices.append("The servers are the people less their shrinkage, rounded down.")
+    if extras.servers is not None:
+        differing = np.flatnonzero(values.counts([extras.servers]) != counts)
         if differing.size:
             sheet.notices.append(
                 f'"servers" doesn\'t match "people" in '

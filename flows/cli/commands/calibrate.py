@@ -67,7 +67,8 @@ def calibrate(
     import pipeline
     from flows.cli.calibration_printing import calibration_lines
     from flows.cli.first_run import prepare_solvers
-    from flows.cli.table_scenario import numbers, share, table_settings
+    from flows.cli.flag_values import numbers, share, table_settings
+    from flows.cli.table_scenario import say_how_read
     from sbc_engine import Scenario
 
     if plot:
@@ -82,12 +83,7 @@ def calibrate(
         Scenario(interval=60, arrivals=1, servers=1, service_time=1, patience=1), "sipp"
     )
     found = pipeline.calibrate(history, fit=fit, hold_out=share(hold_out, "--hold-out"), **settings)
-    say(f"{found.source}: {found.rows:,} rows")
-    for line in [
-        *(f"  {each}" for each in found.readings),
-        *(f"Note: {each}" for each in found.notices),
-    ]:
-        say(line)
+    say_how_read(found.source, found.rows, found.readings, found.notices)
     if format == "json":
         show(json.dumps(found.to_dict(), indent=2))
         for warning in found.warnings:

@@ -45,7 +45,7 @@ def explore(
     check_for
         About how long to spend on solving what the store lacks. The rest is marked as unchecked.
     """
-    from flows.cli.table_scenario import stated_limits
+    from flows.cli.flag_values import stated_limits
     from pipeline.explorer import write_explorer
     from sbc_engine.internal import to_seconds
 

@@ -39,7 +39,7 @@ def report(
     select
         DIM=LABEL, DIM=A,B or DIM=FROM..TO reports on those labels alone. Repeat it for more.
     """
-    from flows.cli.table_scenario import stated_limits
+    from flows.cli.flag_values import stated_limits
     from pipeline.report import write_report
 
     answer = write_report(

@@ -101,10 +101,10 @@ def solve(
     from flows.cli.changes import read_changes
     from flows.cli.checking import checked_answer, usual_method
     from flows.cli.first_run import prepare_solvers
+    from flows.cli.flag_values import share
     from flows.cli.printing import headline
     from flows.cli.solve_inputs import read_inputs
     from flows.cli.solve_output import answer_rows, print_answer, sides_of
-    from flows.cli.table_scenario import share
     from flows.cli.unrostered import unrostered_notes, unrostered_steps
     from pipeline.results.export.writers import check_outputs, write_table
 

@@ -202,7 +202,7 @@ def staff(
 
 
 def _request(targets: TargetFlags, rostering: ShiftFlags) -> dict[str, Any]:
-    from flows.cli.table_scenario import numbers, service_levels, share
+    from flows.cli.flag_values import numbers, service_levels, share
 
     def flag(name: str) -> str:
         return f"--{name.replace('_', '-')}"

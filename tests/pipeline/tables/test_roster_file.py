@@ -9,6 +9,7 @@ from pipeline import StudyError
 from pipeline.results.export.plan_tables import shifts_frame
 from pipeline.results.export.writers import write_table
 from pipeline.tables.roster_file import read_roster
+from pipeline.tables.shift_file import ShiftSpec
 from sbc_engine import Scenario, Shift
 from sbc_engine.internal import make_plan
 
@@ -30,7 +31,7 @@ def in_days(count):
 def read(tmp_path):
     def read(text, scenario, **settings):
         (tmp_path / "roster.csv").write_text(text)
-        return read_roster(tmp_path / "roster.csv", scenario, **settings)[0]
+        return read_roster(tmp_path / "roster.csv", scenario, ShiftSpec(**settings))[0]
 
     return read
 
@@ -59,13 +60,11 @@ def test_a_night_runs_into_the_next_day_of_a_batch(read):
     assert found.cost.values.tolist() == [24 + 16, 24]
 
 
-def test_a_break_inside_an_interval_cuts_it_or_is_refused(read):
+def test_a_break_inside_an_interval_cuts_it(read):
     text = "start,end,breaks,people\n8:00,11:00,,2\n8:00,11:00,9:00-9:30,3"
     found = read(text, hours(3, start="8:00"))
     assert found.servers.values.tolist() == [5, 5, 2, 5, 5, 5]
     assert found.scenario.arrivals.values.tolist() == [1.5, 1.5, 2.5, 2.5, 4.5, 4.5]
-    with pytest.raises(StudyError, match="at 09:30, inside an interval of 1h"):
-        read(text, hours(3, start="8:00"), whole_intervals=True)
 
 
 @pytest.mark.parametrize(
@@ -110,7 +109,7 @@ def test_a_schedule_is_read_back_to_the_same_servers_and_cost(tmp_path, scenario
     plan = make_plan(scenario, method="sipp", **request_)
     for path in (tmp_path / "out.csv", tmp_path / "out.xlsx"):
         write_table(shifts_frame(plan), path)
-        found, notices = read_roster(path, replace(scenario, servers=1))
+        found, notices = read_roster(path, replace(scenario, servers=1), ShiftSpec())
         assert found.servers.values.tolist() == plan.ours.found.servers.values.tolist()
         assert found.cost.values == pytest.approx(plan.ours.found.cost.values)
         assert not [notice for notice in notices if "unused" in notice]

@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 from pipeline.errors import StudyError
 from pipeline.results.export.writers import write_table
 from pipeline.tables.reading import read_table
-from pipeline.tables.shift_file import read_shifts
+from pipeline.tables.shift_file import ShiftSpec, read_shifts
 from tests.pipeline.tables.looking import lists
 
 HEADERS = [
@@ -178,7 +178,7 @@ def test_a_damaged_file_of_any_form_never_crashes(tmp_path):
     for _ in range(600):
         path.write_text(damaged(random))
         with contextlib.suppress(StudyError):
-            read_shifts(path)
+            read_shifts(path, ShiftSpec())
         with contextlib.suppress(StudyError):
             table = read_table(path, **random.choice(options))
             assert all((values >= 0).all() for values in table.values.values())

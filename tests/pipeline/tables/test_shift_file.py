@@ -4,7 +4,7 @@ import pytest
 from openpyxl import Workbook
 
 from pipeline import StudyError
-from pipeline.tables.shift_file import read_shifts
+from pipeline.tables.shift_file import ShiftSpec, read_shifts
 from sbc_engine import Shift
 
 SHIFTS = [
@@ -16,7 +16,7 @@ SHIFTS = [
 def read(tmp_path, text, encoding="utf-8"):
     path = tmp_path / "shifts.csv"
     path.write_text(text, encoding)
-    return read_shifts(path)
+    return read_shifts(path, ShiftSpec())
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
@@ -43,7 +43,7 @@ def test_a_workbook_with_time_cells(tmp_path):
     book.active.append(["früh", datetime.time(6), datetime.time(7, 30), "10:00-10:30", 150.5])
     book.active.append(["night", datetime.time(22), datetime.timedelta(hours=8), None, 1200, 4])
     book.save(tmp_path / "shifts.xlsx")
-    assert read_shifts(tmp_path / "shifts.xlsx")[0] == SHIFTS
+    assert read_shifts(tmp_path / "shifts.xlsx", ShiftSpec())[0] == SHIFTS
 
 
 def test_rules_in_columns_in_lines_and_in_place_of_a_file(tmp_path):
@@ -51,8 +51,8 @@ def test_rules_in_columns_in_lines_and_in_place_of_a_file(tmp_path):
     words = "8 hours, starting every 30 minutes from 06:00 to 14:00"
     assert read(tmp_path, "start,last start,length,every\n6:00,14:00,8,0:30")[0] == [rule]
     assert read(tmp_path, f"{words}\n22:00-06:00")[0] == [rule, Shift(start="22h", length="8h")]
-    assert read_shifts(words)[0] == [rule]
-    assert read_shifts("4h every hour")[0] == [Shift(length="4h", every="1h")]
+    assert read_shifts(words, ShiftSpec())[0] == [rule]
+    assert read_shifts("4h every hour", ShiftSpec())[0] == [Shift(length="4h", every="1h")]
 
 
 def test_an_unused_column_gets_a_notice(tmp_path):
@@ -154,7 +154,7 @@ def test_titles_footnotes_and_named_columns(tmp_path):
     )
     expected = [Shift(start="6:00", end="15:00"), Shift(start="15:00", end="23:00")]
     for named in ({"start": "On", "end": "off"}, {"start": "2", "end": "3"}):
-        assert read_shifts(path, named=named)[0] == expected
+        assert read_shifts(path, ShiftSpec(named))[0] == expected
 
 
 def test_the_sheet_of_shifts_is_found_beside_a_forecast(tmp_path):
@@ -163,7 +163,7 @@ def test_the_sheet_of_shifts_is_found_beside_a_forecast(tmp_path):
     book.create_sheet("Rota").append(["start", "end"])
     book["Rota"].append(["8:00", "16:00"])
     book.save(tmp_path / "plan.xlsx")
-    assert read_shifts(tmp_path / "plan.xlsx")[0] == [Shift(start="8:00", end="16:00")]
+    assert read_shifts(tmp_path / "plan.xlsx", ShiftSpec())[0] == [Shift(start="8:00", end="16:00")]
 
 
 @pytest.mark.parametrize(
@@ -179,7 +179,7 @@ def test_the_sheet_of_shifts_is_found_beside_a_forecast(tmp_path):
 def test_spellings_of_the_same_days(tmp_path, text):
     week = Shift(start="9:00", end="17:00", days="Mon-Fri")
     assert read(tmp_path, text) == ([week, Shift(start="10:00", end="14:00", days="Sat-Sun")], [])
-    assert read_shifts("Mon-Fri 09:00-17:00")[0] == [week]
+    assert read_shifts("Mon-Fri 09:00-17:00", ShiftSpec())[0] == [week]
 
 
 @pytest.mark.parametrize(
