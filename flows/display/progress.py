@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from pipeline.run.stages import Progress
 
 _SECONDS_BETWEEN_LINES = 10
-_SLOW = 3
+_SLOW_SECONDS = 3
 
 
 class ProgressDisplay(Display):
@@ -41,7 +41,7 @@ class ProgressDisplay(Display):
     @contextmanager
     def if_slow(self, notice: str) -> Iterator[None]:
         """Say what is happening, but only if it takes long enough to wonder."""
-        timer = threading.Timer(_SLOW, self.say, [notice])
+        timer = threading.Timer(_SLOW_SECONDS, self.say, [notice])
         timer.daemon = True
         timer.start()
         try:

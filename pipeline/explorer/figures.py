@@ -14,7 +14,7 @@ from pipeline.results.completing import Completer, scenario_numbers
 from pipeline.results.dataset import by_method, methods_of, overall_names, solved, sweep_dims
 from pipeline.results.totals import overall_utilization
 from pipeline.results.unrostered import unrostered_in_study
-from pipeline.study.model import ROW
+from pipeline.study.scenarios import ROW
 from pipeline.study.solving import MOST_VALUES, in_parts, solve_scenarios
 from sbc_engine import ScenarioError
 from sbc_engine.internal import MEASURES, METHODS, Integers, weight_of

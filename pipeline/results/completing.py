@@ -16,7 +16,7 @@ from pipeline.results.classes import variables_of, widened
 from pipeline.results.dataset import by_method, methods_of, overall_names, relabelled, solved
 from pipeline.study import Study
 from pipeline.study.checks import extremes
-from pipeline.study.model import ROW
+from pipeline.study.scenarios import ROW
 from pipeline.study.solving import estimated_seconds, in_parts, solve_scenarios
 from sbc_engine import ScenarioError
 from sbc_engine.internal import AUTO, Integers, features_of, method_for

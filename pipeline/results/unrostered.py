@@ -8,7 +8,8 @@ import pandas as pd
 import xarray as xr
 
 from pipeline.study.carrying import Timeline
-from pipeline.study.model import ROW, Study
+from pipeline.study.model import Study
+from pipeline.study.scenarios import ROW
 from pipeline.study.solving import estimated_seconds, in_parts
 from sbc_engine import ScenarioError, solve
 from sbc_engine.internal import Batch, Floats, Integers, Labelling, places

@@ -14,7 +14,7 @@ from pipeline.study import Study
 from pipeline.study.blocks import BlockPlan
 from pipeline.study.checks import extremes
 from pipeline.study.leaves import leaves, scenario_of
-from pipeline.study.model import ROW
+from pipeline.study.scenarios import ROW
 from pipeline.study.solving import solve_scenarios
 from sbc_engine import Scenario, deviation, solve
 from sbc_engine.internal import CLASS_DIM, inputs_by_step

@@ -21,6 +21,8 @@ LEAST_IN_FLIGHT = 16
 
 _RESUME = "What is done is kept: start the same run again to resume."
 
+Arguments = Callable[[int], tuple[object, ...]]  # For a number, what its task takes after it
+
 
 def dispatch(
     client: Client,
@@ -28,11 +30,10 @@ def dispatch(
     target: Target,
     numbers: Iterable[int],
     worker_timeout: float,
-    arguments: Callable[[int], tuple[object, ...]] = lambda _: (),
+    arguments: Arguments | None = None,
 ) -> Generator[tuple[int, Receipt] | None]:
     """Yield each number with its receipt, and None when a tick passes without one.
 
-    `arguments` gives what a task takes after its number.
     Closing the iterator cancels what is in flight.
     """
     waiting, suspects, prefix = deque(numbers), deque[int](), uuid.uuid4().hex
@@ -42,7 +43,8 @@ def dispatch(
 
     def submit(number: int, alone: bool) -> None:
         key = (f"{task.__name__}-{prefix}", number, int(alone))
-        future = client.submit(attempt, task, target, number, *arguments(number), key=key)
+        own = arguments(number) if arguments else ()
+        future = client.submit(attempt, task, target, number, *own, key=key)
         flying[future] = number, alone
         future.add_done_callback(landed.put)
 

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 
 import numpy as np
 from dask.system import CPU_COUNT
-from dask.utils import format_bytes
 
 from pipeline.errors import StudyError
 from pipeline.run.computing import input_pieces, warm
@@ -16,6 +15,7 @@ from pipeline.store.files import Files
 from pipeline.study import Study, sample
 from pipeline.study.blocks import BlockPlan, edges_for, plan_blocks, seconds_each
 from pipeline.study.solving import estimated_seconds, solve_scenarios
+from pipeline.text import rough_size
 from sbc_engine.internal import estimate_seconds
 
 TRIAL_BOXES = 4
@@ -23,8 +23,9 @@ TRIAL_SECONDS = 0.15  # For each box and method
 LONGEST_TRIAL_SECONDS = 3  # A dearer scenario is left to the engine's estimate.
 START_SECONDS = 8  # Imports, starting and stopping a local cluster, and the report
 BLOCK_SECONDS = 0.03  # For each method
-STAFFING_SOLVES = 60
+STAFFING_SOLVES = 60  # What staffing a day costs, in solves of that day
 FILE_BYTES = 1500  # Between what a small file holds and the page that it takes
+# Compressed size over raw size: of an array that the trial left out, and of one constant value.
 TYPICAL_PACKING = 0.8
 NAN_PACKING = 0.005
 
@@ -73,8 +74,8 @@ def check_disk(study: Study, plan: BlockPlan, files: Files, freed: int) -> None:
     needed, _ = _disk(study, plan, _trial(study, plan)[1])
     if needed > free + freed:
         raise StudyError(
-            f"{files.url}: the study needs about {format_bytes(needed)}, and the disk has "
-            f"{format_bytes(free + freed)} free. Choose another disk, fewer scenarios, or fewer "
+            f"{files.url}: the study needs about {rough_size(needed)}, and the disk has "
+            f"{rough_size(free + freed)} free. Choose another disk, fewer scenarios, or fewer "
             "measures under [solve]."
         )
 

@@ -16,7 +16,7 @@ from pipeline.study import Study
 from pipeline.study.identity import Digests, forecast_digests, scenario_digests
 from sbc_engine.internal import Integers, engine_digest
 
-MOST_SCENARIOS = 50_000_000  # The driver holds a digest of each.
+MOST_COMPARED = 50_000_000  # The driver holds a digest of each.
 
 
 @dataclass(frozen=True)
@@ -40,9 +40,9 @@ class Source:
             old = accessed(files, lambda: stored_study(files, record))
         except StudyError as error:
             raise StudyError(f"reuse: {error}") from None
-        if (count := max(study.count, old.count)) > MOST_SCENARIOS:
+        if (count := max(study.count, old.count)) > MOST_COMPARED:
             raise StudyError(
-                f"reuse: {count:,} scenarios are more than the {MOST_SCENARIOS:,} that can be "
+                f"reuse: {count:,} scenarios are more than the {MOST_COMPARED:,} that can be "
                 "compared. Run the new values as a study of their own."
             )
         return cls(files, record, old)

@@ -14,7 +14,7 @@ from pipeline.cluster.checks import other_versions
 from pipeline.errors import RunError
 from pipeline.retrying import retried
 from pipeline.run import worker
-from pipeline.run.dispatch import dispatch
+from pipeline.run.dispatch import Arguments, dispatch
 from pipeline.run.estimate import check_disk
 from pipeline.run.reusing import Source
 from pipeline.run.summary import Summary, deviations, thresholds
@@ -30,6 +30,7 @@ from pipeline.study.labels import describe_span
 from sbc_engine.internal import engine_digest
 
 _RESUME = "What is done is kept: remove the cause and start the same run again."
+_SECONDS_BETWEEN_NOTES = 2  # Of failures, in the store
 
 
 @dataclass(frozen=True)
@@ -101,13 +102,6 @@ def summarise(store: Location) -> Summary:
         methods=tuple(study.solving.methods),
         thresholds=thresholds(study),
     )
-
-
-_Arguments = Callable[[int], tuple[object, ...]]
-
-
-def _nothing(number: int) -> tuple[object, ...]:
-    return ()
 
 
 class _Evaluation:
@@ -193,9 +187,10 @@ class _Evaluation:
 
     def _solve(self) -> None:
         blocks = [block for block in range(self.plan.count) if block not in self.done]
+        noted, arguments = 0.0, None
         if blocks:
             self._reopen()
-        noted, arguments = 0.0, self._reuse_by_block() if blocks else _nothing
+            arguments = self._reuse_by_block(self.reuse) if self.reuse else None
         with closing(self._each("solving", worker.solve_block, blocks, arguments)) as outcomes:
             for block, error in outcomes:
                 if error is None:
@@ -203,16 +198,14 @@ class _Evaluation:
                     self.solved += self.plan.scenarios([block])
                     continue
                 self.failed[block] = error
-                if time.monotonic() > noted + 2:
+                if time.monotonic() > noted + _SECONDS_BETWEEN_NOTES:
                     failures.note_failures(self.files, self.failed)
                     noted = time.monotonic()
 
-    def _reuse_by_block(self) -> _Arguments:
-        if self.reuse is None:
-            return _nothing
+    def _reuse_by_block(self, reuse: Source) -> Arguments:
         staffed = retried(lambda: stored_study(self.files, self.record))
-        numbers = self.reuse.numbers_for(staffed)
-        source = worker.Target(self.reuse.files.url, self.reuse.record.id)
+        numbers = reuse.numbers_for(staffed)
+        source = worker.Target(reuse.files.url, reuse.record.id)
 
         def arguments(block: int) -> tuple[object, ...]:
             own = numbers[self.plan.numbers(self.plan.box(block)).reshape(-1)]
@@ -225,7 +218,7 @@ class _Evaluation:
         phase: str,
         task: worker.Task,
         numbers: Iterable[int],
-        arguments: _Arguments = _nothing,
+        arguments: Arguments | None = None,
     ) -> Generator[tuple[int, str | None]]:
         """Each number with its error, if any. Progress is reported once the caller has it."""
         self.phase, self.phase_began = phase, time.monotonic()

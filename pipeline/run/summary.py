@@ -139,9 +139,7 @@ def _read_block(
     found = []
     for key, content in zip(keys, retried(lambda: files.read(keys)), strict=True):
         if content is None or chunks.fault(content):
-            raise RunError(
-                f"{files.url}: {key} is {chunks.fault(content)}. Run the study again to mend it."
-            )
+            raise RunError(chunks.fault_message(files.url, key, content))
         values = chunks.decode(content, chunk_shape(dims, study, plan), "<f4")[inside]
         found.append(values.reshape(-1, len(study.measures))[rows])
     return np.array(found, np.float64).reshape(2, len(study.methods), -1, len(study.measures))

@@ -51,5 +51,9 @@ def fault(content: bytes | None) -> str | None:
     return None if len(content) > 4 and _checksum(content[:-4]) == content[-4:] else "damaged"
 
 
+def fault_message(store: str, chunk_key: str, content: bytes | None) -> str:
+    return f"{store}: {chunk_key} is {fault(content)}. Run the study again to mend it."
+
+
 def _checksum(content: bytes) -> bytes:
     return int(google_crc32c.value(content)).to_bytes(4, "little")

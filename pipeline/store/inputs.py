@@ -14,6 +14,7 @@ from pipeline.store.reading import lazy_group
 from pipeline.store.record import Record, read_created_record
 from pipeline.study import Study
 from pipeline.study.blocks import BlockPlan
+from pipeline.study.outline import Outline
 from pipeline.tables.table import Table
 from sbc_engine.internal import Integers
 
@@ -68,9 +69,7 @@ def stored_table(files: Files, record: Record) -> Table | None:
     values, labels = {}, None
     for path, key, content in zip(names, keys, files.read(keys), strict=True):
         if content is None or chunks.fault(content):
-            raise StudyError(
-                f"{files.url}: {key} is {chunks.fault(content)}. Run the study again to mend it."
-            )
+            raise StudyError(chunks.fault_message(files.url, key, content))
         name, node = path.removeprefix("inputs/"), record.nodes[path]
         if name == attrs.get("split"):
             labels = _labels(content, node)
@@ -82,7 +81,7 @@ def stored_table(files: Files, record: Record) -> Table | None:
         start = (start.tz_convert(attrs["zone"]) if start.tz else start).to_pydatetime()
     described = (attrs["source"], attrs["rows"], attrs["interval"], start, attrs.get("zone"))
     classes = tuple(record.settings["table"].get("priority", ()))
-    carries = Study(record.settings).carries
+    carries = Outline(record.settings).carries
     return Table(
         *described, values, attrs.get("split"), labels, carry_over=carries, classes=classes
     )

@@ -8,7 +8,7 @@ from pipeline.store.aids import AIDS
 from pipeline.store.arrays import COMPARISONS, chunk_key
 from pipeline.store.files import Files
 from pipeline.store.record import Record
-from pipeline.study import Study
+from pipeline.study.outline import Outline
 
 _READ_AT_ONCE = 64
 
@@ -48,7 +48,7 @@ def _any_validated(files: Files, record: Record, block: int) -> bool:
     """Where the block's mask is lost, any scenario may have been, if the study validates."""
     (mask,) = files.read([chunks.key("validated", record.plan.position(block).values())])
     if mask is None or chunks.fault(mask):
-        return Study(record.settings).validator is not None
+        return Outline(record.settings).validator is not None
     return bool(chunks.decode(mask, [-1], "bool").any())
 
 
@@ -56,7 +56,7 @@ def block_keys(record: Record, block: int, any_validated: bool) -> list[str]:
     """A block with no validated scenario has no chunks of the validator or of comparisons."""
     position, solving = record.plan.position(block), record.settings["solve"]["methods"]
     methods = record.nodes["method"]["shape"][0] if any_validated else len(solving)
-    has_errors = any_validated or Study(record.settings).sampler in solving
+    has_errors = any_validated or Outline(record.settings).sampler in solving
     keys = []
     for name, node in record.nodes.items():
         if node["node_type"] != "array" or _is_fixed(record, name):

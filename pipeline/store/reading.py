@@ -77,5 +77,5 @@ class CheckedStore(WrapperStore[Store]):
         (content,) = self._files.read([key])
         fault = chunks.fault(content)
         if fault and is_due(self._files, self._record, key, self._done):
-            raise RunError(f"{self._files.url}: {key} is {fault}. Run the study again to mend it.")
+            raise RunError(chunks.fault_message(self._files.url, key, content))
         return None if fault else content

@@ -11,9 +11,10 @@ import xarray as xr
 from pipeline.errors import StudyError
 from pipeline.study.ensembles import draw_factors
 from pipeline.study.leaves import leaves, nested
-from pipeline.study.loading import Own, checked_study, taken_names, usable_name
+from pipeline.study.loading import Own, checked_study
 from pipeline.study.model import Study
 from pipeline.study.schema import StudyFile, as_json, parse
+from pipeline.study.table_source import taken_names, usable_name
 from sbc_engine import Scenario, ScenarioError
 from sbc_engine.internal import CLASS_DIM, Labelling, shown
 
@@ -44,11 +45,10 @@ def build_study(
     Raises:
         StudyError: With the place, the value and the remedy.
     """
-    sections = {"name": name, "sweep": sweep, "solve": solve, "validate": validate}
-    sections["target"] = target
+    given = {"name": name, "sweep": sweep, "solve": solve, "validate": validate, "target": target}
     try:
         labelling = Labelling(scenario)
-        document = as_json({key: given for key, given in sections.items() if given is not None})
+        document = as_json({key: value for key, value in given.items() if value is not None})
         file = parse(StudyFile, document, "")
         flat = {key: value for key, value in leaves(scenario).items() if value is not None}
         if "plan" in file.sweep:
@@ -60,25 +60,26 @@ def build_study(
             )
         arrays = {key: flat.pop(key) for key in list(flat) if _is_large(flat[key])}
         file.scenario = as_json(nested(flat, scenario.classes or ()))
-        dims = [str(dim) for dim in labelling.sizes]
-        arrays = {
-            key: array.transpose(*dims, "time", missing_dims="ignore")
-            for key, array in arrays.items()
-        }
-        coords = _coordinates(labelling, arrays, file, bool(scenario.classes))
-        zone = getattr(scenario.start, "tz", None)
-        sizes = {dim: labelling.sizes[dim] for dim in dims}
-        batch: dict[str, Any] = {"sizes": sizes, "extremes": _extremes(arrays, sizes)}
-        if "draw" in sizes:  # Then the results take them for forecasts, as they do a sweep's.
-            arrivals = arrays.get("arrivals", xr.Variable((), 1.0))
-            totals = arrivals.sum({*arrivals.dims} - {"draw"}).set_dims({"draw": sizes["draw"]})
-            factors = draw_factors(totals.values)
-            coords["draw_factor"] = xr.Variable("draw", factors)
-            batch["draws"] = {"column": "draw", "count": len(factors), "cv": float(factors.std())}
-        own = Own(arrays, coords, batch if sizes else None, _zone_name(zone))
-        return checked_study(file, name, Path(), own)
+        return checked_study(file, name, Path(), _own(scenario, labelling, arrays, file))
     except ScenarioError as error:
         raise StudyError(str(error)) from None
+
+
+def _own(
+    scenario: Scenario, labelling: Labelling, arrays: dict[str, xr.Variable], file: StudyFile
+) -> Own:
+    sizes = {str(dim): size for dim, size in labelling.sizes.items()}
+    arrays = {key: x.transpose(*sizes, "time", missing_dims="ignore") for key, x in arrays.items()}
+    coords = _coordinates(labelling, arrays, file, bool(scenario.classes))
+    batch: dict[str, Any] = {"sizes": sizes, "extremes": _extremes(arrays, sizes)}
+    if "draw" in sizes:  # Then the results take them for forecasts, as they do a sweep's.
+        arrivals = arrays.get("arrivals", xr.Variable((), 1.0))
+        totals = arrivals.sum({*arrivals.dims} - {"draw"}).set_dims({"draw": sizes["draw"]})
+        factors = draw_factors(totals.values)
+        coords["draw_factor"] = xr.Variable("draw", factors)
+        batch["draws"] = {"column": "draw", "count": len(factors), "cv": float(factors.std())}
+    zone = _zone_name(getattr(scenario.start, "tz", None))
+    return Own(arrays, coords, batch if sizes else None, zone)
 
 
 def _is_large(value: Any) -> bool:
@@ -107,7 +108,8 @@ def _coordinates(
     for name, coord in given.items():
         what = "dimension" if name in labelling.sizes else "coordinate"
         usable = usable_name(str(name))
-        usable = usable if what == "dimension" else usable.replace(" ", "_")  # They are listed so.
+        # The store lists its other coordinates in one attribute, with spaces between them.
+        usable = usable if what == "dimension" else usable.replace(" ", "_")
         if not isinstance(name, str) or name != usable or name.lower() in taken:
             reason = "a sweep key too" if name in file.sweep else "no name that a store can take"
             raise StudyError(f"scenario: the {what} {shown(name)} is {reason}. Rename it.")

@@ -15,11 +15,12 @@ from sbc_engine.internal import Integers, check
 
 MOST_SCENARIOS = 1_000_000_000
 MOST_STEPS = 1_000_000
-MOST_VALUES = 20_000_000_000  # Scenarios times steps
+MOST_STORED_VALUES = 20_000_000_000  # Scenarios times steps
 
 # A queue is longest where these are least and the others greatest.
 _RELIEF = ("server_scale", "extra_servers", "availability", "concurrency", "redial_after")
-_MOST_COMBINED = 1000
+_MOST_COMBINED = 1000  # Beyond so many days × plans × rules, each is varied by itself.
+_VALUES_CHECKED_AT_ONCE = 2**20
 
 
 def check_size(study: Study) -> None:
@@ -45,14 +46,15 @@ def check_scenarios(study: Study) -> None:
             f"[solve]: {study.horizon_steps:,} steps are more than the {MOST_STEPS:,} that a "
             f"scenario may have. Report longer steps, or {remedy}."
         )
-    if steps * study.count > MOST_VALUES:
+    if steps * study.count > MOST_STORED_VALUES:
         raise StudyError(
             f"[sweep]: {_product(study)} scenarios of {steps:,} steps are more than the "
-            f"{MOST_VALUES:,} values that a measure may have. Take fewer, or divide the study."
+            f"{MOST_STORED_VALUES:,} values that a measure may have. Take fewer, or divide the "
+            "study."
         )
     cases = math.prod(study.own_sizes.values())
     each_case = np.arange(cases) * (study.count // cases)
-    for part in in_parts(study, np.union1d(extremes(study), each_case), 2**20):
+    for part in in_parts(study, np.union1d(extremes(study), each_case), _VALUES_CHECKED_AT_ONCE):
         if refusal := _refusal(study, part):
             raise StudyError(_first_refusal(study, part, refusal))
 

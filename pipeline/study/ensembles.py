@@ -9,12 +9,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pipeline.errors import StudyError
-from pipeline.study.labels import describe_span
+from pipeline.study.labels import describe_intervals, describe_span
 from pipeline.tables.messages import quoted
 from pipeline.tables.reading import load_members
 from pipeline.tables.spec import TableSpec
 from pipeline.tables.table import Table
-from sbc_engine.internal import format_duration
 
 _STAFFING = ("servers", "fraction")
 _MOST_NOTICES = 12
@@ -97,10 +96,7 @@ def _check_alike(members: Mapping[str, Table], column: str) -> None:
 
 def _axes(table: Table) -> str:
     count = max((np.shape(values)[-1:] for values in table.values.values()), default=())
-    start = table.start
-    if isinstance(start, float | int):
-        start = f"{int(start // 3600):02}:{int(start % 3600 // 60):02}"  # type: ignore[assignment]
-    text = f"{max(count, default=1):,} intervals of {format_duration(table.interval)} from {start}"
+    text = f"{max(count, default=1):,} {describe_intervals(table.interval, table.start)}"
     if table.split and table.labels is not None:
         text += f" for {len(table.labels):,} ({describe_span(table.split, table.labels)})"
     return text

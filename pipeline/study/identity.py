@@ -9,7 +9,8 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from pipeline.study.leaves import LEAVES, leaves
-from pipeline.study.model import ROW, Study
+from pipeline.study.model import Study
+from pipeline.study.scenarios import ROW
 from pipeline.study.solving import MOST_VALUES
 from sbc_engine import Scenario
 from sbc_engine.internal import Labelling
@@ -46,8 +47,9 @@ def _by_day(study: Study, words: NDArray[np.uint64]) -> Digests:
 
 
 def _words(scenario: Scenario, dim: str | None, without: str = "") -> NDArray[np.uint64]:
-    """The sum of a hash of each field, so that a field which the rows share is hashed once.
+    """Two 64-bit words for each scenario along `dim`.
 
+    They are the sum of a hash of each field, so that a field which the rows share is hashed once.
     The start only labels the steps, and is left out.
     """
     intervals = Labelling(scenario).intervals

@@ -9,7 +9,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from pipeline.errors import StudyError
-from sbc_engine.internal import FIELDS, format_duration, shown, to_seconds
+from sbc_engine.internal import FIELDS, clock_text, format_duration, shown, to_seconds
 
 # A value along a dimension of a study: a number, a name or a day.
 Label = float | str | datetime.date | np.generic
@@ -40,6 +40,11 @@ def describe_labels(labels: Mapping[str, Label]) -> str:
 def describe_span(dim: str, labels: NDArray[Any]) -> str:
     first, last = spelled(dim, labels[0]), spelled(dim, labels[-1])
     return first if len(labels) == 1 else f"{first} to {last}"
+
+
+def describe_intervals(interval: float, start: datetime.datetime | float) -> str:
+    begins = clock_text(start) if isinstance(start, float | int) else start
+    return f"intervals of {format_duration(interval)} from {begins}"
 
 
 def position(dim: str, labels: NDArray[Any], wanted: Label) -> int:

@@ -1,4 +1,8 @@
-"""A scenario's fields as one flat mapping, with a key for each part of each class."""
+"""A scenario's fields as one flat mapping of "leaves".
+
+A leaf is a field, or one part of one class, such as `class_2_patience`. Flat, they can all be
+picked, swept, joined and stored alike.
+"""
 
 from collections.abc import Iterable, Mapping
 from typing import Any

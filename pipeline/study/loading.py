@@ -3,7 +3,6 @@
 import dataclasses
 import hashlib
 import os
-import re
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
@@ -14,22 +13,17 @@ import xarray as xr
 
 from pipeline.errors import StudyError
 from pipeline.study import sections, sweep
-from pipeline.study.carrying import carried_table
 from pipeline.study.checks import check_scenarios, check_size
-from pipeline.study.ensembles import read_ensemble
-from pipeline.study.model import ROW, Study
+from pipeline.study.model import Study
 from pipeline.study.plans import with_plans
 from pipeline.study.schema import StudyFile, parse
 from pipeline.study.staffing import with_quick_staffing
+from pipeline.study.table_source import TableSource
 from pipeline.tables.files.decoding import decode
-from pipeline.tables.spec import Column, TableSpec
-from pipeline.tables.table import Table
+from pipeline.tables.spec import TableSpec
 from sbc_engine import ScenarioError
 from sbc_engine.internal import (
     AUTO,
-    CLASS_DIM,
-    FIELDS,
-    MEASURES,
     METHODS,
     STAFFING_METHODS,
     method_for,
@@ -70,21 +64,6 @@ def checked_study(file: StudyFile, name: str, folder: Path, own: Own) -> Study:
     return study
 
 
-def taken_names() -> set[str]:
-    """The names in a store that no dimension of the user's can share."""
-    return {
-        *(ROW, "time", "method", "measure", "arrivals", "servers", "server_hours", "draw_factor"),
-        *("deviation", "relative_deviation", "validated", "done", "peak_queue_length"),
-        *("inputs", "arrays", "progress", "staffed", "zarr.json", "run"),
-        *(form.format(name) for name in MEASURES for form in ("{}", "{}_se", "overall_{}")),
-    }
-
-
-def usable_name(header: str) -> str:
-    """A dimension's name is also that of a folder in the store."""
-    return re.sub(r'[\x00-\x1f/\\:*?"<>|\[\]]', "_", header).strip("_. ")[:60] or "split"
-
-
 def _read(path: Path) -> dict[str, Any]:
     try:
         with path.open("rb") as file:
@@ -115,42 +94,21 @@ def _with_inputs(file: StudyFile, name: str, folder: Path, own: Own) -> Study:
     if "plan" in swept:
         given["servers"] = None
     settings: dict[str, Any] = {"name": file.name or name}
-    spec = None if file.table is None else parse(TableSpec, file.table, "[table]")
-    # A swept field needs no column, unless a staffing rule wants its base value.
-    unread = {key: None for key in swept if key in FIELDS and not sections.has_rule(given)} | given
-    column = swept.get("draw", {}).get("column")
+    source, table, arrays = None, None, own.arrays
     class_names = list(given.get("classes", ()))
-    table, arrays = None, own.arrays
-
-    def with_column(servers: Column) -> Table:
-        if spec is None:
-            raise StudyError("a column needs a [table] to be in. Add one, or list the servers.")
-        others = {key: value for key, value in unread.items() if key != "servers"}
-        chosen = spec.with_columns(servers=servers)
-        if column:
-            read = read_ensemble(chosen, column, folder, others).mean
-        else:
-            read = carried_table(chosen, folder, others)
-        return _with_usable_split(read, bool(class_names))
-
-    if spec is not None:
-        if column:
-            ensemble = read_ensemble(spec, column, folder, unread)
-            read, swept["draw"] = ensemble.mean, ensemble.settings
-        else:
-            read = carried_table(spec, folder, unread)
-        table = _with_usable_split(read, has_classes=bool(class_names or read.classes))
-        if column:
-            dims = ["draw", *filter(None, [table.split]), "time"]
+    if file.table is not None:
+        source = TableSource.of(parse(TableSpec, file.table, "[table]"), folder, given, swept)
+        table, ensemble = source.read()
+        if ensemble:
+            dims, swept["draw"] = ["draw", *filter(None, [table.split]), "time"], ensemble.settings
             arrays = {key: xr.Variable(dims[: x.ndim], x) for key, x in ensemble.stacks.items()}
         if table.classes:
             table.fields_with({"classes": given.get("classes")})  # Refuses a class that it lacks.
             class_names = list(table.classes)
             if "classes" in given:
                 given["classes"] = {each: given["classes"].get(each, {}) for each in class_names}
-        settings["table"] = spec.model_dump(mode="json", exclude_defaults=True)
-        settings["table"]["path"] = _without_credentials(spec.path)
-    elif column:
+        settings["table"] = source.settings
+    elif "column" in swept.get("draw", {}):
         raise StudyError(
             "[sweep] draw: a column needs a [table] to be in. Add one; or in Python, give the "
             "scenario's arrivals a dimension of their own."
@@ -170,7 +128,7 @@ def _with_inputs(file: StudyFile, name: str, folder: Path, own: Own) -> Study:
     settings |= {key: value for key, value in extras.items() if value}
     study = Study(settings, table, arrays=arrays, coords=own.coords)
     if study.plan_sources:
-        study = with_plans(study, folder, with_column)
+        study = with_plans(study, folder, source)
     if not (study.arrays or study.coords):
         return study
     digest = _digest(study.arrays, study.coords)
@@ -201,21 +159,3 @@ def _digest(*groups: Mapping[str, xr.Variable]) -> str:
         else:
             digest.update(np.ascontiguousarray(array.values).reshape(-1).view(np.uint8).data)
     return digest.hexdigest()
-
-
-def _with_usable_split(table: Table, has_classes: bool) -> Table:
-    if table.split is None:
-        return table
-    name = usable_name(table.split)
-    if name.lower() in {*taken_names(), *sweep.KEYS, *[CLASS_DIM] * has_classes}:
-        name += "_label"
-    if name == table.split:
-        return table
-    notice = f'The column "{table.split}" becomes the dimension "{name}".'
-    return dataclasses.replace(table, split=name, notices=(*table.notices, notice))
-
-
-def _without_credentials(path: str) -> str:
-    if "://" not in path:
-        return path
-    return re.sub(r"(?<=://).*@", "", re.sub(r"[?#].*", "", path))

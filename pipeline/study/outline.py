@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, TypedDict
 
-from pipeline.study import sweep, what_ifs
+from pipeline.study import what_ifs
 from pipeline.study.schema import Draw, Solve, StaffingRule, Validate
 from sbc_engine.internal import METHODS, Change
 
@@ -20,7 +20,8 @@ class SolveArguments(TypedDict):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Outline:
-    """
+    """The part of a study that a store's root file gives.
+
     Attributes:
         settings: The study file's sections as JSON, exactly as a store keeps them: checked, with
             defaults filled in and durations in seconds. `solving`, `validation`, `rule`, `draws`
@@ -49,7 +50,7 @@ class Outline:
     @cached_property
     def draws(self) -> Draw | None:
         draws = self.settings["sweep"].get("draw") or self.settings.get("own", {}).get("draws")
-        return sweep.draws_of(draws) if draws else None
+        return Draw.model_construct(**draws) if draws else None
 
     @property
     def target(self) -> dict[str, float]:

@@ -2,7 +2,7 @@
 
 import dataclasses
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -15,10 +15,10 @@ from pipeline.errors import StudyError
 from pipeline.study.leaves import leaves, nested
 from pipeline.study.model import Study
 from pipeline.study.schema import check_keys
+from pipeline.study.table_source import TableSource
 from pipeline.tables.messages import listed, quoted
 from pipeline.tables.roster_file import ROSTER_FIELDS, read_roster
 from pipeline.tables.shift_file import ShiftSpec
-from pipeline.tables.spec import Column
 from pipeline.tables.table import Table
 from pipeline.text import counted
 from sbc_engine import Scenario, ScenarioError
@@ -27,7 +27,7 @@ from sbc_engine.internal import Labelling, Rostered, format_duration
 _UNUSED = "Not used: "
 
 
-def with_plans(study: Study, folder: Path, with_column: Callable[[Column], Table]) -> Study:
+def with_plans(study: Study, folder: Path, source: TableSource | None) -> Study:
     """The study with all its plans among its arrays, its rosters' costs, and the notices."""
     steps, forecast = 1, _forecast(study)
     for name, plan in study.plan_sources.items():
@@ -53,9 +53,10 @@ def with_plans(study: Study, folder: Path, with_column: Callable[[Column], Table
                 roster, said = _roster(plan, folder, forecast, table)
                 found, notices = roster.servers.variable, notices + said
                 plans[name] = plan | {"cost": float(roster.cost.sum())}
+            elif source is None or table is None:
+                raise StudyError("a column needs a [table] to be in. Add one, or list the servers.")
             else:
-                own = _table_in_steps(with_column(plan["column"]), steps)
-                assert table is not None
+                own = _table_in_steps(source.with_servers_from(plan["column"]), steps)
                 found = own.arrays["servers"].variable
                 fraction = xr.as_variable(own.arrays.get("fraction", fraction))
                 notices += _bare(name, found, forecast)

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from pipeline.study.model import ROW, Study
+from pipeline.study.model import Study
+from pipeline.study.scenarios import ROW
 from sbc_engine import solve
 from sbc_engine.internal import Integers, estimate_seconds, inputs_by_step, overall
 

@@ -107,10 +107,6 @@ def resolve(sweep: Mapping[str, Any]) -> dict[str, Any]:
     return resolved
 
 
-def draws_of(resolved: Mapping[str, Any]) -> Draw:
-    return Draw.model_construct(**resolved)
-
-
 def size(name: str, resolved: Any) -> int:
     if name == "draw":
         return int(resolved.get("count", 1))  # A column's is known once the table is read.

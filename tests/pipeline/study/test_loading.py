@@ -171,6 +171,13 @@ def test_the_description_says_how_the_inputs_were_read(tmp_path):
     assert "Validate: 45 of 45 by simulation, 1,000 replications" in lines
 
 
+def test_the_description_rounds_no_small_value_away(tmp_path):
+    text = MORNING + "start = '8:00:30'\npatience = 60\nredial = 0.004\nredial_after = 60"
+    lines = study_of(tmp_path, f"{text}\navailability = 0.875").describe()
+    assert {"  redial: 0.004", "  availability: 0.875"} <= set(lines)
+    assert "Scenario: intervals of 15min from 08:00:30" in lines
+
+
 def test_loading_a_study_imports_no_cluster_or_store(tmp_path):
     code = (
         "import sys, pipeline; assert 'numpy' not in sys.modules; pipeline.load_study(sys.argv[1]);"

@@ -3,7 +3,8 @@
 import pandas as pd
 import pytest
 
-from pipeline import load_study, open_results, run_study
+from pipeline import load_study, open_results
+from tests.pipeline.studies import run_here
 
 CHOICES = """
 [table]
@@ -43,6 +44,6 @@ def test_a_clock_change_adds_server_hours_to_its_own_day(tmp_path, staffing):
         '[table]\npath = "t.csv"\nzone = "Europe/London"\nsplit = "day"\n'
         f'[validate]\nmethod = "none"\n[scenario]\nservice_time = 600\n{staffing}\n'
     )
-    run_study(tmp_path / "s.toml", tmp_path / "s.zarr")
+    run_here(load_study(tmp_path / "s.toml"), tmp_path / "s.zarr")
     servers = open_results(tmp_path / "s.zarr")["servers"]
     assert servers.sum("time").values.ravel().tolist() == [240, 250, 240]
