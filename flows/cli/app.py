@@ -1,8 +1,6 @@
 """The `sbc` command: finds the modules of `commands` and turns errors into exit statuses."""
 
 import ast
-import atexit
-import gc
 import importlib
 import io
 import os
@@ -15,6 +13,7 @@ from importlib.resources import files
 from cyclopts import App, CycloptsError, Parameter
 
 from flows.cli import commands
+from flows.cli.starting import start_quickly
 from flows.display.terminal import say
 from pipeline.choices import lowered
 from pipeline.errors import RunError, StudyError
@@ -25,10 +24,7 @@ FAILED, BAD_INPUT, INTERRUPTED, PIPE_CLOSED = 1, 2, 130, 141
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run one command and return its exit status."""
     if arguments is None:
-        # The libraries make a million objects that all stay. Looking for garbage among them takes
-        # a fifth of the time to import them, and again at exit.
-        gc.set_threshold(100_000)
-        atexit.register(gc.freeze)
+        start_quickly("".join(sys.argv[1:2]))
     tokens = _with_choices_lowered(sys.argv[1:] if arguments is None else arguments)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # A name may not fit the locale.

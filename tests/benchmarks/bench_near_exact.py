@@ -20,6 +20,8 @@ from tests.scenarios import reference_day
 COMMAND = """
 import dataclasses, sys
 from flows.cli import main
+from flows.cli.starting import start_quickly
+start_quickly("staff")  # As `main` would, before the engine is imported.
 from sbc_engine.internal import METHODS
 METHODS["exact"] = dataclasses.replace(METHODS["exact"], scout=sys.argv.pop(1) or None)
 main()

@@ -67,6 +67,13 @@ def test_numba_has_the_helpers_that_write_llvm():
     assert callable(cpu.CPUContext.make_array) and callable(cpu.CPUContext.get_value_type)
 
 
+def test_numba_looks_for_blas_as_it_imports_its_array_functions():
+    """flows/cli/starting.py imports that module. test_solve.py notices if the saving is lost."""
+    from numba.np import arraymath
+
+    assert arraymath._HAVE_BLAS
+
+
 def test_scipy_says_in_words_that_a_program_is_infeasible():
     """sbc_engine/staffing/program.py: its status 2 has another meaning too."""
     result = milp([1], constraints=LinearConstraint([[1]], -2, -1))

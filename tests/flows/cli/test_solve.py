@@ -174,13 +174,16 @@ def test_a_plot(sbc, tmp_path):
     assert ".png" in sbc(MORNING, f"--plot {tmp_path}/day.doc", status=2).err
 
 
-def test_solving_needs_no_cluster(tmp_path):
+def test_the_command_loads_no_library_that_it_does_without_and_hides_none(tmp_path):
     (tmp_path / "t.csv").write_text(MORNING)
     script = (
-        "import sys; from flows.cli import main; assert main(['solve', 't.csv']) == 0; "
-        "assert not {'prefect', 'distributed', 'zarr', 'matplotlib'} & set(sys.modules)"
+        "import sys; from flows.cli import main; assert main() == 0; "
+        "heavy = {'prefect', 'dask', 'zarr', 'matplotlib', 'scipy.linalg'}; "
+        "assert not heavy & set(sys.modules), heavy & set(sys.modules)"
     )
-    subprocess.run([sys.executable, "-c", script], cwd=tmp_path, check=True, capture_output=True)
+    command = [sys.executable, "-c", script, "solve", "t.csv"]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
 
 
 # What users report that other tools get wrong.
