@@ -40,16 +40,6 @@ def service_levels(text: str) -> dict[str, Any]:
     return {"service_level": levels.pop("", None), "class_service_level": levels}
 
 
-def stated_limits(
-    service_level: str | None, mean_wait: str | None, abandonment: str | None, blocking: str | None
-) -> dict[str, Any]:
-    """The target that a command's flags put in place of a store's own."""
-    return (service_levels(service_level) if service_level is not None else {}) | {
-        "mean_wait": mean_wait,
-        "abandonment": None if abandonment is None else share(abandonment, "--abandonment"),
-        "blocking": None if blocking is None else share(blocking, "--blocking"),
-    }
-
 
 def table_settings(flags: TableFlags) -> dict[str, Any]:
     settings = {name: value for name, value in asdict(flags).items() if value is not None}

@@ -10,7 +10,6 @@ from flows.cli.answer_printing import Side
 from flows.cli.printing import scenario_names, threshold
 from pipeline.results.classes import parts_of, variables_of, widened
 from pipeline.results.clock import clock_texts, local_times
-from pipeline.results.day import Z_95
 from pipeline.results.export.plan_tables import classic_prefix
 from pipeline.results.export.summary import (
     UNITS,
@@ -20,9 +19,11 @@ from pipeline.results.export.summary import (
     Table,
     by_whom,
     day_charts,
+    margin_figure,
 )
 from pipeline.results.facts import field_facts
-from pipeline.results.targets import Target
+from pipeline.results.limits import Target
+from pipeline.results.margins import Z_95
 from pipeline.results.wording import (
     capital,
     change_text,
@@ -142,7 +143,7 @@ def solve_summary(
             limit = target.get(name.removeprefix("overall_"), -np.inf)
             cells: list[Any] = [capital(measure_name(name)), Figure(name, value, value < limit)]
             if is_noisy:
-                cells.append(Figure(name, Z_95 * own[f"{name}_se"]) if f"{name}_se" in own else "")
+                cells.append(margin_figure(name, own[f"{name}_se"]) if f"{name}_se" in own else "")
             rows.append([*cells, *(Figure(name, x[name]) if name in x else "" for x in pooled[1:])])
     titles = [by_whom(side.name) if side.name in METHODS else side.title for side in sides]
     steps = [widened(side.steps) for side in sides]

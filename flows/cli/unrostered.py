@@ -4,8 +4,15 @@ import numpy as np
 import xarray as xr
 
 from flows.cli.checking import solve_aside
-from flows.cli.printing import figure, step_of
-from pipeline.results.unrostered import ENDS, MEANS, NOTABLE, unrostered_work, work_at_start
+from flows.cli.printing import step_of
+from pipeline.results.unrostered import (
+    ENDS,
+    MEANS,
+    is_notable,
+    unrostered_notice,
+    unrostered_work,
+    work_at_start,
+)
 from sbc_engine import Scenario
 from sbc_engine.internal import Floats, Labelling
 
@@ -27,13 +34,9 @@ def unrostered_notes(scenario: Scenario, hours: float) -> list[str]:
     rostered = labels.rows("servers")
     server_hours = float(rostered.sum()) * scenario.interval / 3600
     batch = labels.batch()
-    if not hours - work_at_start(batch) > max(NOTABLE * server_hours, 0.05):
+    if not is_notable(hours, server_hours, work_at_start(batch)):
         return []
-    note = (
-        f"Beside the {figure('hours', server_hours)} server hours, these figures count on "
-        f"{figure('hours', hours)} hours of work that nobody is rostered for: off duty, while "
-        "closed, or after the last interval."
-    )
+    note = unrostered_notice(hours, server_hours)
     if ((batch.servers > 0) & (rostered == 0)).any():
         note += " With --when-closed wait, the queue waits for the next opening."
     if scenario.end_of_shift == "exhaustive":

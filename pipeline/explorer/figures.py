@@ -9,15 +9,15 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from pipeline.report.findings import Findings
-from pipeline.results.classes import parts_of, variables_of, widened
-from pipeline.results.completing import Completer, scenario_numbers
+from pipeline.results.classes import variables_of, widened
+from pipeline.results.completing import cost_of, scenario_numbers, unrostered_in_study
 from pipeline.results.dataset import by_method, methods_of, overall_names, solved, sweep_dims
+from pipeline.results.margins import overall_errors
 from pipeline.results.totals import overall_utilization
-from pipeline.results.unrostered import unrostered_in_study
 from pipeline.study.scenarios import ROW
 from pipeline.study.solving import MOST_VALUES, in_parts, solve_scenarios
 from sbc_engine import ScenarioError
-from sbc_engine.internal import MEASURES, METHODS, Integers, weight_of
+from sbc_engine.internal import MEASURES, METHODS, Integers
 
 DECIDED = "_decided"  # Where the figures are the deciding method's, and not its stand-in's
 
@@ -95,7 +95,7 @@ def gathered(
     if "utilization" in figures and study.solving.sample != "end":
         busy = overall_utilization(figures["utilization"], figures["servers"])
         figures["overall_utilization"] = busy
-    return figures.assign(_overall_errors(figures))
+    return figures.assign(widened(overall_errors(figures[["arrivals", *curves]])))
 
 
 def _nearest_first(found: Findings, sizes: dict[str, int], opening: Mapping[str, int]) -> Integers:
@@ -114,27 +114,6 @@ def _nearest_first(found: Findings, sizes: dict[str, int], opening: Mapping[str,
 
 def _affordable(found: Findings, numbers: Integers, seconds: float) -> Integers:
     """The first so many that the engine expects to solve in the time."""
-    completer = Completer(found.study, found.evidence.method)
-    while (cost := completer.cost(numbers)) > seconds:
+    while (cost := cost_of(found.study, found.evidence.method, numbers)) > seconds:
         numbers = numbers[: int(len(numbers) * min(0.9, seconds / cost))]
     return numbers
-
-
-def _overall_errors(figures: xr.Dataset) -> dict[str, xr.DataArray]:
-    """The mean of the steps' standard errors, which bounds that of their mean."""
-    errors = {}
-    for name in overall_names(figures):
-        curve = name.partition("_")[2]
-        if f"{curve}_se" not in figures:
-            continue
-        steps = figures[f"{curve}_se"]
-        if name.startswith("peak_"):
-            errors[f"{name}_se"] = steps.max("time")
-            continue
-        measure, each = parts_of(name)
-        count = weight_of(measure, {parts_of(variable)[0] for variable in figures})
-        own = f"{count}[{each}]" if each else count
-        weights = figures[own if own in figures else "arrivals"].where(steps.notnull(), 0)
-        total = weights.sum("time")
-        errors[f"{name}_se"] = (steps * weights).sum("time") / total.where(total > 0)
-    return errors

@@ -88,6 +88,8 @@ function changeText(units, change) {
   return text === gapText(units, 0) ? text : (change < 0 ? "−" : "+") + text;
 }
 
+// "± 0", or nothing, would read as sure where an event only turned up in no run.
 function errorText(units, standardError) {
+  if (standardError === 0) return "(no spread seen)";
   return standardError > 0 ? `± ${gapText(units, Z_95 * standardError)}` : "";
 }

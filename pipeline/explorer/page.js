@@ -1,6 +1,5 @@
 // The controls, and what they show. Every verdict was reached in verdicts.py; here it is worded.
 
-const NOTABLE_UNROSTERED = 0.1; // Of the rostered hours
 const byId = (id) => document.getElementById(id);
 
 function say(id, text) {
@@ -135,8 +134,9 @@ class Explorer {
     say("verdict", text);
     say("brief", `${text}: ${this.outcome(places, true)}.`);
     say("labels", capital(this.labelsText(places)));
-    const isNoisy = this.data.rows.some((row) => this.value(`${row.name}_se`, places) > 0);
-    const noise = isNoisy ? " With 95% confidence, its noise is within the ±." : "";
+    const errors = this.data.rows.map((row) => this.value(`${row.name}_se`, places));
+    let noise = errors.some((error) => error > 0) ? " With 95% confidence, its noise is within the ±." : "";
+    if (errors.includes(0)) noise += " Where no spread was seen, an event may be too rare to have turned up.";
     say("source", `${capital(this.source(places))}.${noise}`);
     byId("source").classList.toggle("warning", !this.value("checked", places));
     const about = pinned && `${this.labelsText(pinned) || "this scenario"} (${this.source(pinned)})`;
@@ -174,8 +174,8 @@ class Explorer {
   }
 
   unrostered(places) {
+    if (!this.value("much_unrostered", places)) return "";
     const hours = this.value("unrostered_hours", places);
-    if (!(hours > Math.max(NOTABLE_UNROSTERED * this.value("server_hours", places), 0.05))) return "";
     return (
       `This counts on ${figureText("h", hours)} hours of work that nobody is rostered for: ` +
       "off duty, while closed, or after the last interval."

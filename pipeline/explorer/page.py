@@ -14,14 +14,15 @@ from pipeline.errors import StudyError
 from pipeline.explorer.contents import contents
 from pipeline.explorer.figures import DECIDED, curve_names, gathered, is_noisy
 from pipeline.explorer.thinning import in_order, thinned
-from pipeline.report.findings import Findings
-from pipeline.report.given_section import given_section
+from pipeline.report.findings import Findings, findings_for
+from pipeline.report.given_section import scenario_facts
+from pipeline.report.phrases import ASSUMED
 from pipeline.report.shift_rule import shift_rule_notices
-from pipeline.results.classes import is_level, parts_of, widened
+from pipeline.results.classes import is_level, parts_of
 from pipeline.results.dataset import UNCHANGED, overall_names, sweep_dims
 from pipeline.results.narrowing import selected_results
 from pipeline.results.saving import Destination, checked_suffix, replacing
-from pipeline.results.targets import Limit, stated_target, study_target, target_from
+from pipeline.results.targets import Limit
 from pipeline.results.wording import (
     capital,
     dimension_name,
@@ -56,18 +57,15 @@ def write_explorer(
 ) -> list[str]:
     """Write the page, and return what it says of its own scope. `limits` replace the target."""
     checked_suffix(out, (".html", ".htm"))
-    results = widened(selected_results(store, select))
-    is_given = any(limit is not None for limit in limits.values())
-    can_judge = is_given or all(name in results for name in study_target(results))
-    found = Findings(results, target_from(results, **limits) if can_judge else {}, method)
+    found = findings_for(selected_results(store, select), method, **limits)
     fixed = {
         "name": printable(found.study.name),
-        "target": _target(found, is_assumed=not (is_given or stated_target(results))),
+        "target": _target(found),
         "opening": labels_text(found.labels),
         "warnings": [*shift_rule_notices(found), *found.study.notices],
-        "facts": next(x for x in given_section(found).parts if isinstance(x, dict)),
+        "facts": dict(scenario_facts(found)),
     }
-    results = in_order(results)
+    results = in_order(found.everything)
     curves = len(curve_names(results)) * (1 + is_noisy(found))
     values = curves * results.sizes["time"] + 2 * len(overall_names(results)) + 4
     most = int(most_bytes / (_BYTES_A_VALUE * values))
@@ -101,22 +99,18 @@ def _needed(results: xr.Dataset, found: Findings) -> dict[str, list[int]]:
     return needed
 
 
-def _target(found: Findings, is_assumed: bool) -> str:
-    parts, scenario, study = [], found.scenario, found.study
+def _target(found: Findings) -> str:
+    """It holds for the whole page, so it names no threshold that a control can change."""
+    parts, study = [], found.study
     varies = any("answer_within" in key for key in (*study.swept, *study.arrays))
     for name, limit in found.target.items():
         amount = f"{limit * 100:.6g}%" if units_of(name) == "1" else duration_text(limit)
         text = f"{measure_name(name)} of at {'least' if is_level(name) else 'most'} {amount}"
-        own = [
-            scenario.answer_within if each.answer_within is None else each.answer_within
-            for key, each in (scenario.classes or {}).items()
-            if parts_of(name)[1] in (None, key)
-        ]
-        within = {float(seconds) for seconds in own or [scenario.answer_within]}
-        if is_level(name) and len(within) == 1 and not varies:
-            text += f" within {duration_text(within.pop())}"
+        threshold = found.threshold(parts_of(name)[1])
+        if is_level(name) and threshold is not None and not varies:
+            text += f" within {duration_text(threshold)}"
         parts.append(text)
-    return joined(parts) + " (assumed: the study sets none)" * bool(parts and is_assumed)
+    return joined(parts) + ASSUMED * found.is_target_assumed
 
 
 def _scope(figures: xr.Dataset, found: Findings) -> str:

@@ -6,12 +6,11 @@ import xarray as xr
 from pipeline.explorer.figures import DECIDED
 from pipeline.report.findings import Findings
 from pipeline.report.ranking import Ranking
-from pipeline.results.classes import is_level
-from pipeline.results.day import Z_95
-from pipeline.results.targets import meets, within
-from sbc_engine.internal import VALIDATORS
-
-_NEAR_EXACT_ERROR = 0.001  # In a service level
+from pipeline.results.limits import within
+from pipeline.results.margins import is_close
+from pipeline.results.targets import meets
+from pipeline.results.unrostered import is_notable, work_at_start
+from sbc_engine.internal import VALIDATORS, Labelling
 
 
 def verdicts(figures: xr.Dataset, found: Findings) -> dict[str, xr.DataArray]:
@@ -21,19 +20,16 @@ def verdicts(figures: xr.Dataset, found: Findings) -> dict[str, xr.DataArray]:
     that cost no more, or all options where none meets the target.
     """
     checked = _by_any(figures, found, VALIDATORS)
+    handed = work_at_start(Labelling(found.scenario).batch())
+    much_unrostered = is_notable(figures["unrostered_hours"], figures["server_hours"], handed)
+    always = {"checked": checked, "much_unrostered": much_unrostered}
     if not found.target:
-        return {"checked": checked}
-    met, is_near_exact = meets(figures, found.target), _by_any(figures, found, ("near_exact",))
-    surely_met, surely_missed, marks = met, xr.zeros_like(met), {}
-    for name, limit in found.target.items():
-        figure = figures[f"overall_{name}"]
-        error = Z_95 * figures.get(f"overall_{name}_se", xr.DataArray(0)).fillna(0)
-        error = error + _NEAR_EXACT_ERROR * is_near_exact * is_level(name)
-        is_close, is_within = abs(figure - limit) < error, within(name, figure, limit)
-        surely_met = surely_met & ~is_close
-        surely_missed = surely_missed | (~met & ~is_within & ~is_close)
-        marks[f"within:overall_{name}"] = is_within
-    close = checked & ~surely_met & ~surely_missed
+        return always
+    close = checked & is_close(figures, found.target, _by_any(figures, found, ("near_exact",)))
+    by_scenario = {"met": meets(figures, found.target), "close": close} | {
+        f"within:overall_{name}": within(name, figures[f"overall_{name}"], limit)
+        for name, limit in found.target.items()
+    }
 
     ranking = Ranking(figures, found.over, found.target)
     options, hours = ranking.options, figures["server_hours"]
@@ -45,10 +41,14 @@ def verdicts(figures: xr.Dataset, found: Findings) -> dict[str, xr.DataArray]:
         "close_rivals": (is_rival & options.table(close)).sum(axis=1),
     }
     shape = tuple(options.cases.values())
-    return {"checked": checked, "met": met, "close": close, **marks} | {
-        name: xr.DataArray(np.reshape(values, shape), dims=list(options.cases))
-        for name, values in by_case.items()
-    }
+    return (
+        always
+        | by_scenario
+        | {
+            name: xr.DataArray(np.reshape(values, shape), dims=list(options.cases))
+            for name, values in by_case.items()
+        }
+    )
 
 
 def _by_any(figures: xr.Dataset, found: Findings, methods: tuple[str, ...]) -> xr.DataArray:

@@ -13,6 +13,8 @@ from matplotlib.figure import Figure
 from pipeline.report.parts import Chart
 from pipeline.results.plots.style import INK
 
+EXCERPT = 336  # The steps that are plotted of a long horizon: a week of half hours
+
 _WIDE, _NARROW = 9.0, 4.1  # Inches
 _STYLE: Any = {
     "svg.fonttype": "none",  # The browser sets the text, so any script shows.

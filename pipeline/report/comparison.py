@@ -8,11 +8,11 @@ import numpy as np
 import xarray as xr
 
 from pipeline.report.evidence import CHECKED
-from pipeline.report.findings import Findings, Labels
-from pipeline.results.classes import is_level, parts_of, regrouped, variables_of, widened
+from pipeline.report.findings import Findings, Labels, without
+from pipeline.results.classes import is_level, regrouped, variables_of, widened
 from pipeline.results.completing import PATIENT_SECONDS
 from pipeline.results.dataset import UNCHANGED
-from pipeline.results.targets import within
+from pipeline.results.limits import within
 from pipeline.results.totals import totals
 from pipeline.results.wording import units_of
 from sbc_engine.internal import MEASURES, Floats
@@ -38,6 +38,8 @@ class Stretch(NamedTuple):
 
 @dataclass(frozen=True)
 class Comparison:
+    """The labels along `dim`, each against the first: the reference."""
+
     found: Findings
     dim: str
 
@@ -60,21 +62,17 @@ class Comparison:
 
     @cached_property
     def case(self) -> Labels:
-        free = (self.dim, self.found.study.calendar)
-        return {dim: label for dim, label in self.found.base.items() if dim not in free}
+        return without(self.found.base, self.dim, self.found.study.calendar)
 
     @cached_property
     def steps(self) -> xr.Dataset:
         chosen = self.case | self.staffing | {self.dim: self.labels}
         data = self.found.evidence.through_time(chosen, PATIENT_SECONDS)
         names = variables_of(data, MEASURES)
-        is_sampled = self.method(data) == self.found.study.sampler or data[CHECKED]
+        # The store's standard errors stand beside every method, but belong to one.
+        is_sampled = data[CHECKED] or self.found.evidence.stand_in == self.found.study.sampler
         names += [f"{name}_se" for name in names if is_sampled and f"{name}_se" in data]
         return data[["arrivals", "servers", *names]].compute()
-
-    def method(self, data: xr.Dataset) -> str:
-        evidence = self.found.evidence
-        return evidence.method if data[CHECKED] else evidence.stand_in
 
     @cached_property
     def caveat(self) -> str:
@@ -102,10 +100,8 @@ class Comparison:
         figures = widened(totals(one, self.found.study.step))
         met = xr.DataArray(True)
         for name, limit in self.found.target.items():
-            figure = figures[f"overall_{name}"]
-            is_empty = figure.isnull() if parts_of(name)[1] else figures["arrivals"] == 0
-            met = met & (within(name, figure, limit) | is_empty)
-        return np.flatnonzero(~met).tolist()
+            met = met & within(name, figures[f"overall_{name}"], limit)
+        return np.flatnonzero(~met & (figures["arrivals"] > 0)).tolist()
 
     def rows(self, name: str, label: Any) -> Floats:
         """A variable as (day or queue, step); zeros for a standard error that isn't there."""

@@ -8,12 +8,15 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from pipeline.report.answer import hours_text
-from pipeline.report.charts import chart
+from pipeline.report.charts import EXCERPT, chart
 from pipeline.report.comparison import Comparison, Stretch
 from pipeline.report.evidence import CHECKED
+from pipeline.report.findings import without
 from pipeline.report.parts import Cell, Chart, Section, Table, figure_cell
+from pipeline.report.phrases import hours_text
 from pipeline.results.clock import clock_texts, local_times
+from pipeline.results.dataset import around
+from pipeline.results.margins import Z_95
 from pipeline.results.plots.sweep_plots import MOST_CURVES, draw_side_by_side
 from pipeline.results.wording import (
     capital,
@@ -29,7 +32,6 @@ from pipeline.text import printable
 _TITLES = {"what_if": "What-if", "plan": "Plan"}
 _USUAL = ("service_level", "mean_wait", "abandonment", "blocking")
 _MOST_NAMED = 3  # Days or queues in a sentence
-_MOST_PLOTTED = 336  # Steps
 
 
 def comparison_section(side: Comparison) -> Section:
@@ -88,10 +90,8 @@ def _table(side: Comparison) -> Table:
         header.append("Cost")
         for row, cost in zip(rows, costs, strict=True):
             row.append(Cell("not given" if cost is None else f"{cost:,.10g}"))
-    case = labels_text({dim: label for dim, label in side.case.items() if dim != "draw"})
-    case += ", " * bool(case and "draw" in side.case) + "the middle forecast" * (
-        "draw" in side.case
-    )
+    given = [labels_text(without(side.case, "draw")), "the middle forecast" * ("draw" in side.case)]
+    case = ", ".join(filter(None, given))
     facts = [*_scope(side), *[f"given {case}"] * bool(case)]
     if len(side.labels) < (count := found.results.sizes[side.dim]):
         facts.append(f"{len(side.labels)} of {count:,}; choose others with --select")
@@ -113,7 +113,8 @@ def _story(side: Comparison, label: Any) -> Iterator[str]:
     text = f"The {measure_name(lead)} is {after}"
     text += f", as in {_name(reference)}" if after == before else f" against {before}"
     gap = abs(ours[f"overall_{lead}"] - theirs[f"overall_{lead}"])
-    if 0 < gap < math.hypot(*(figures.get(f"overall_{lead}_se", 0) for figures in (ours, theirs))):
+    errors = (figures.get(f"overall_{lead}_se", 0) for figures in (ours, theirs))
+    if 0 < gap < Z_95 * math.hypot(*errors):
         text += " (a gap that the simulation's noise could explain)"
     if side.found.target:
         now, then = side.missed(label), side.missed(reference)
@@ -224,10 +225,7 @@ def _chart(side: Comparison) -> Chart:
     with np.errstate(invalid="ignore"):
         spread = np.nan_to_num(np.ptp(values, axis=0), posinf=0) * side.rows("arrivals", labels[0])
     member = int(spread.sum(axis=1).argmax())
-    first = max(
-        0, min(int(spread[member].argmax()) - _MOST_PLOTTED // 2, spread.shape[1] - _MOST_PLOTTED)
-    )
-    part = slice(first, first + _MOST_PLOTTED)
+    part = around(int(spread[member].argmax()), EXCERPT, spread.shape[1])
     times = local_times(side.steps["time"])[part]
     curves = {
         printable(label): (servers[at, member, part], values[at, member, part])

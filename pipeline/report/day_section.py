@@ -4,13 +4,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pipeline.report.charts import chart
+from pipeline.report.charts import EXCERPT, chart
 from pipeline.report.findings import Findings
 from pipeline.report.parts import Cell, Section, Table, figure_cell
+from pipeline.report.phrases import threshold_text
 from pipeline.results.classes import for_class, is_level
 from pipeline.results.clock import clock_texts
+from pipeline.results.limits import within
 from pipeline.results.plots.day_plot import draw_day, figure_size
-from pipeline.results.targets import within
 from pipeline.results.wording import (
     capital,
     duration_text,
@@ -24,7 +25,6 @@ from pipeline.text import counted, printable
 
 MOST_ROWS = 400
 MOST_PLOTTED = 1500  # Steps; a year of hours would be a blur.
-EXCERPT = 336
 
 
 def day_section(found: Findings) -> Section:
@@ -83,12 +83,11 @@ def _by_class(found: Findings) -> Iterator[Table]:
         return
     rows = []
     for name, each in classes.items():
-        limit = found.scenario.answer_within if each.answer_within is None else each.answer_within
         arrivals = found.day.arrivals @ np.repeat(
             each.share, len(found.day.arrivals) // np.size(each.share)
         )
         own = [for_class(variable, name) for variable in names]
-        about = printable(name), figure_text("arrivals", arrivals), duration_text(float(limit))
+        about = printable(name), figure_text("arrivals", arrivals), threshold_text(found, name)
         rows.append([*map(Cell, about), *(figure_cell(v, figures[v], found.target) for v in own)])
     titles = (capital(measure_name(name.replace("class_", ""))) for name in names)
     caption = f"Each class over the whole period, by {source_name(found.method)}"

@@ -15,8 +15,8 @@ from pipeline.results.completing import (
     scenario_numbers,
 )
 from pipeline.results.dataset import by_method, methods_of, overall_names, solved
+from pipeline.results.limits import Target
 from pipeline.results.standing import named_method
-from pipeline.results.targets import Target
 from pipeline.results.wording import source_name
 from pipeline.study import Study
 from sbc_engine.internal import VALIDATORS

@@ -10,11 +10,12 @@ import xarray as xr
 from pipeline.report.evidence import CHECKED, Evidence
 from pipeline.report.ranking import Ranking
 from pipeline.results.classes import parts_of, widened
-from pipeline.results.completing import PATIENT_SECONDS, scenario_numbers
+from pipeline.results.completing import PATIENT_SECONDS, scenario_numbers, unrostered_in_study
 from pipeline.results.dataset import STAFFING, UNCHANGED, overall_figures, study_of, sweep_dims
 from pipeline.results.day import Day, day_of, stored_day
-from pipeline.results.targets import Target
-from pipeline.results.unrostered import unrostered_in_study
+from pipeline.results.limits import Target
+from pipeline.results.margins import overall_errors
+from pipeline.results.targets import Limit, stated_target, target_from, usable_target
 from sbc_engine import Scenario
 from sbc_engine.internal import FIELDS, MEASURES, VALIDATORS, Floats, Integers, checked
 
@@ -24,11 +25,29 @@ _ASIDE_SECONDS = 10.0
 
 
 class Findings:
-    """Dimensions are staffing options or conditions. The base case fixes the conditions."""
+    """A store's dimensions are staffing options, which are chosen, or else conditions.
 
-    def __init__(self, everything: xr.Dataset, target: Target, method: str | None) -> None:
+    Attributes:
+        everything: The selection from the store, with all its methods.
+        results: The same by one method: the deciding one, where `CHECKED`.
+        over: The dimensions of the options.
+        base: The base case, which has one label for each condition.
+        options: The results of every option in the base case; `figures` are their overall ones.
+        staffing: The recommended option; `met` says whether it meets the target.
+        labels: The base case with that staffing: the scenario at the top of the page.
+        method: Whose figures that scenario has.
+        contenders: Whether it and the option that comes nearest to it are checked.
+    """
+
+    def __init__(
+        self,
+        everything: xr.Dataset,
+        target: Target,
+        method: str | None,
+        is_target_assumed: bool = False,
+    ) -> None:
         self.everything = everything = widened(everything)
-        self.target = target
+        self.target, self.is_target_assumed = target, is_target_assumed
         self.study = study_of(everything)
         self.evidence = evidence = Evidence(everything, self.study, method)
         self.results = evidence.view({})  # All checked where that is quick, as it often is
@@ -47,7 +66,6 @@ class Findings:
         self.figures = overall_figures(self.options)
         self.has_choice = self.figures["server_hours"].size > 1
         self.method = evidence.method if self.is_checked(self.staffing) else evidence.stand_in
-        # Whether the answer and the option that comes nearest to it are the deciding method's.
         self.contenders = (
             ranking.of_contenders(self.options[CHECKED])
             if target
@@ -71,6 +89,13 @@ class Findings:
         return dataclasses.replace(day, results={self.method: results[self.method], **results})
 
     @cached_property
+    def errors(self) -> dict[str, float]:
+        """Bounds on the standard errors of that scenario's overall figures, if it is simulated."""
+        steps = {"arrivals": self.day.arrivals, **self.day.results[self.method]}
+        errors = overall_errors(xr.Dataset({name: ("time", x) for name, x in steps.items()}))
+        return {str(name): float(error) for name, error in widened(errors).items()}
+
+    @cached_property
     def check(self) -> "Findings | None":
         """What the best method finds, where an approximation was asked for."""
         if self.evidence.method in VALIDATORS:
@@ -83,8 +108,7 @@ class Findings:
         dim = self.study.split
         if not self.target or dim is None or self.results.sizes[dim] == 1:
             return None
-        labels = {name: label for name, label in self.base.items() if name != dim}
-        return self.evidence.ranked(labels, self.over, self.target, patient=True)
+        return self.evidence.ranked(without(self.base, dim), self.over, self.target, patient=True)
 
     def recommended(self) -> tuple[Integers, Floats]:
         """The numbers of the scenarios that the headline is about, and the arrivals of each."""
@@ -106,6 +130,24 @@ class Findings:
         labels = {dim: UNCHANGED.get(dim) for dim in self.over}
         is_there = all(label in self.results.indexes[dim] for dim, label in labels.items())
         return labels if is_there else None
+
+    @property
+    def own_dims(self) -> list[str]:
+        """The dimensions of a batch that was built in Python, where they have several cases."""
+        own = (dim for dim in self.study.own_sizes if dim in self.base and dim != "draw")
+        return [dim for dim in own if self.results.sizes[dim] > 1]
+
+    @property
+    def has_own_draws(self) -> bool:
+        """Whether the draws are a user's forecasts, and not random."""
+        return bool(self.study.draws and self.study.draws.column)
+
+    def threshold(self, class_name: str | None = None) -> float | None:
+        """A class's `answer_within`, or everybody's: None where the classes differ in it."""
+        usual, classes = self.scenario.answer_within, self.scenario.classes or {}
+        own = [each.answer_within for name, each in classes.items() if class_name in (None, name)]
+        limits = {float(usual if seconds is None else seconds) for seconds in own or [None]}
+        return limits.pop() if len(limits) == 1 else None
 
     def figures_at(self, staffing: Labels) -> dict[str, float]:
         return {str(name): float(value) for name, value in self.figures.sel(staffing).items()}
@@ -145,3 +187,17 @@ class Findings:
         if name not in self.study.base and field.default is not None:
             return checked(name, field.default)
         return field.none_means if given.get(name) is None else given[name]
+
+
+def findings_for(results: xr.Dataset, method: str | None = None, **limits: Limit) -> Findings:
+    """By the `limits` that are given, or else by the study's target."""
+    results = widened(results)
+    if any(limit is not None for limit in limits.values()):
+        return Findings(results, target_from(results, **limits), method)
+    target = usable_target(results)
+    return Findings(results, target, method, bool(target) and not stated_target(results))
+
+
+def without(labels: Labels, *dims: str | None) -> Labels:
+    """As a selection, it leaves those dimensions whole."""
+    return {dim: label for dim, label in labels.items() if dim not in dims}

@@ -28,7 +28,7 @@ _MOST_LISTED = 8
 
 
 def given_section(found: Findings) -> Section:
-    section = Section("The inputs", [dict(_scenario(found))])
+    section = Section("The inputs", [dict(scenario_facts(found))])
     if swept := dict(_sweep(found)):
         section.parts.insert(0, "For the scenario at the top of the page.")
         section.parts.append(Section("What was varied", [swept]))
@@ -36,7 +36,7 @@ def given_section(found: Findings) -> Section:
     return section
 
 
-def _scenario(found: Findings) -> Iterator[tuple[str, str]]:
+def scenario_facts(found: Findings) -> Iterator[tuple[str, str]]:
     study, scenario, day = found.study, found.scenario, found.day
     if study.table:
         yield "Forecast", f"{printable(study.table.source)}, {counted(study.table.rows, 'row')}"

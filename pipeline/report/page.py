@@ -11,14 +11,13 @@ from pipeline.report.answer import answer
 from pipeline.report.comparison import comparisons
 from pipeline.report.comparison_section import comparison_section, comparison_summary
 from pipeline.report.day_section import day_section
-from pipeline.report.findings import Findings
+from pipeline.report.findings import findings_for
 from pipeline.report.given_section import given_section
 from pipeline.report.sweep_section import sweep_sections
 from pipeline.report.trust_section import breaches, census, trust_section
-from pipeline.results.classes import widened
 from pipeline.results.narrowing import selected_results
 from pipeline.results.saving import Destination, checked_suffix, replacing
-from pipeline.results.targets import Limit, stated_target, study_target, target_from
+from pipeline.results.targets import Limit
 from pipeline.results.wording import label_text
 from pipeline.store.files import Location
 from pipeline.text import counted, printable
@@ -34,11 +33,9 @@ def write_report(
 ) -> str:
     """Write the page, and return its answer in a sentence. `limits` replace the study's target."""
     checked_suffix(out, (".html", ".htm"))
-    results = widened(selected_results(store, select))
-    is_given = any(limit is not None for limit in limits.values())
-    can_judge = is_given or all(name in results for name in study_target(results))
-    found = Findings(results, target_from(results, **limits) if can_judge else {}, method)
-    top, counts = answer(found, not (is_given or stated_target(results))), census(found)
+    results = selected_results(store, select)
+    found = findings_for(results, method, **limits)
+    top, counts = answer(found), census(found)
     sides = comparisons(found)
     summaries = list(map(comparison_summary, sides))
     finished = label_text("day", pd.Timestamp(results.attrs["finished"]).normalize())

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from pipeline.results.classes import is_level
-from pipeline.results.targets import Target, within
+from pipeline.results.limits import Target, within
 from pipeline.results.wording import NO_FIGURE, figure_text
 
 

@@ -9,9 +9,10 @@ from numpy.typing import NDArray
 
 from pipeline.results.choices import Options
 from pipeline.results.dataset import overall_figures
-from pipeline.results.targets import Target, badness, meets, within
+from pipeline.results.limits import Target, within
+from pipeline.results.targets import badness, meets
 
-_NO_ANSWER = 1e30
+_NO_ANSWER = 1e30  # The shortfall of an option without a figure: finite, so that it adds up
 
 
 class Ranking:
@@ -51,9 +52,10 @@ class Ranking:
 
 
 def _shortfall(figures: xr.Dataset, target: Target) -> xr.DataArray:
+    """By how much the limits are missed, each as a share of itself, added up."""
     shortfall = xr.zeros_like(figures["server_hours"])
     for name, limit in target.items():
-        figure = figures[f"overall_{name}"].astype(float).fillna(np.inf)
-        gap = (abs(figure - limit) / (limit or 1e-3)).clip(max=_NO_ANSWER)
-        shortfall = shortfall + gap.where(~(within(name, figure, limit) & (figure < np.inf)), 0)
+        figure = figures[f"overall_{name}"]
+        gap = abs(figure.astype(float).fillna(np.inf) - limit) / (limit or 1e-3)
+        shortfall = shortfall + gap.clip(max=_NO_ANSWER).where(~within(name, figure, limit), 0)
     return shortfall

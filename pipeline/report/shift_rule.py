@@ -10,11 +10,11 @@ from numpy.typing import NDArray
 from pipeline.report.findings import Findings
 from pipeline.results.classes import parts_of
 from pipeline.results.completing import Completer, automatic_method
-from pipeline.results.targets import within
+from pipeline.results.limits import within
 from pipeline.results.wording import figure_text, measure_name, source_name
 from sbc_engine.internal import Floats, Integers, weight_of
 
-MOST_POINTS = 0.02
+_NOTABLE_CHANGE = 0.02  # In the service level
 SECONDS = 10.0  # For each rule
 
 _RULES = {
@@ -46,7 +46,7 @@ def shift_rule_notices(found: Findings) -> Iterator[str]:
         figures.append(table[arrivals > 0])
     ours, theirs = (_mean(table, name, arrivals[arrivals > 0]) for table in figures)
     before, after = (_meeting(found, table) for table in figures)
-    is_moved = name == "service_level" and abs(ours - theirs) > MOST_POINTS
+    is_moved = name == "service_level" and abs(ours - theirs) > _NOTABLE_CHANGE
     if not is_moved and (before == after).all():
         return
     scope = f" over all {len(numbers):,}" * (len(numbers) > 1)

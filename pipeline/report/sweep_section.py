@@ -9,14 +9,14 @@ import xarray as xr
 from matplotlib.axes import Axes
 from numpy.typing import NDArray
 
-from pipeline.report.answer import hours_text
 from pipeline.report.charts import chart
 from pipeline.report.comparison import MOST_COMPARED
 from pipeline.report.evidence import CHECKED
-from pipeline.report.findings import Findings
+from pipeline.report.findings import Findings, without
 from pipeline.report.parts import Cell, Chart, Section, Table, figure_cell
+from pipeline.report.phrases import hours_text
 from pipeline.results import choices
-from pipeline.results.dataset import OVERALL, overall_figures, overall_names
+from pipeline.results.dataset import OVERALL, around, overall_figures, overall_names
 from pipeline.results.plots import style
 from pipeline.results.plots.sweep_plots import draw_fan, draw_frontier, draw_heatmap
 from pipeline.results.targets import badness, meets
@@ -91,17 +91,13 @@ def _options(found: Findings, names: list[str]) -> Iterator[Chart | Table | str]
     else:
         caption = "The best options near the answer"
         middle = int(np.searchsorted(best["server_hours"].values, chosen["server_hours"]))
-        first = max(0, min(middle - MOST_OPTIONS // 2, best.sizes["point"] - MOST_OPTIONS))
-        points = range(best.sizes["point"])[first : first + MOST_OPTIONS]
+        points = range(best.sizes["point"])[around(middle, MOST_OPTIONS, best.sizes["point"])]
         options = [{dim: best[dim].values[point] for dim in over} for point in points]
         options += [found.staffing] * (found.staffing not in options)
     options.sort(key=lambda option: found.figures_at(option)["server_hours"])
     shown = ["server_hours", *dict.fromkeys([*names, *(n for n in OVERALL[:2] if n in figures)])]
     rows = [
-        [
-            Cell(capital(staffing_text(option))),
-            *_cells(found, figures.sel(option), shown),
-        ]
+        [Cell(capital(staffing_text(option))), *_cells(found, figures.sel(option), shown)]
         for option in options
     ]
     header = ["Staffing", *(capital(measure_name(name)) for name in shown)]
@@ -126,10 +122,10 @@ def _heatmap(found: Findings, name: str) -> Iterator[Chart]:
     if len(dims) < 2:
         return
     x, y = dims
-    held = {dim: label for dim, label in found.labels.items() if dim not in dims}
+    held = without(found.labels, *dims)
     plane = found.evidence.uniform(held)
     caption = f"{capital(measure_name(name))} by {dimension_name(x)} and {dimension_name(y)}"
-    if named := labels_text({dim: label for dim, label in held.items() if dim != "draw"}):
+    if named := labels_text(without(held, "draw")):
         caption += f" ({named})"
     gaps = " Pale grey has no figure." if plane[name].isnull().any() else ""
     yield chart(
@@ -141,27 +137,24 @@ def _heatmap(found: Findings, name: str) -> Iterator[Chart]:
 
 def _fan(found: Findings, name: str) -> Section:
     measure = name.partition("_")[2]
-    drawn = found.evidence.through_time(
-        {dim: x for dim, x in found.labels.items() if dim != "draw"}
-    )
-    is_own = bool(found.study.draws and found.study.draws.column)
+    drawn = found.evidence.through_time(without(found.labels, "draw"))
     caption = (
         f"{capital(measure_name(measure))} with the same staffing, over {drawn.sizes['draw']:,} "
-        f"{'forecasts' if is_own else 'draws of how far the forecast is off'}"
+        f"{'forecasts' if found.has_own_draws else 'draws of how far the forecast is off'}"
         f"{found.evidence.caveat(drawn[CHECKED])}."
     )
     limit = found.target.get(measure)
     plot = chart(
         caption, lambda axes: draw_fan(axes[0], drawn, measure, found.day.step, limit), 3.4
     )
-    if is_own:
+    if found.has_own_draws:
         return Section("The forecasts", [plot, _worst_to_best(found, "draw", name)])
     return Section("Forecast error", [plot])
 
 
 def _worst_to_best(found: Findings, dim: str, name: str) -> Table:
     """For labels that have no order of their own: a user's forecasts or cases."""
-    view = found.evidence.view({other: x for other, x in found.labels.items() if other != dim})
+    view = found.evidence.view(without(found.labels, dim))
     figures, count = overall_figures(view), view.sizes[dim]
     order = np.argsort(-np.nan_to_num(badness(figures[name]).values, nan=np.inf), kind="stable")
     rows = []
@@ -188,10 +181,7 @@ def _condition(found: Findings, dim: str, names: list[str]) -> Section:
     figures = overall_figures(evidence.view(found.labels | shown))
     header = [capital(dimension_name(dim)), *(capital(measure_name(name)) for name in names)]
     rows = [
-        [
-            Cell(label_text(dim, labels[place])),
-            *_cells(found, figures.isel({dim: row}), names),
-        ]
+        [Cell(label_text(dim, labels[place])), *_cells(found, figures.isel({dim: row}), names)]
         for row, place in enumerate(places)
     ]
     wordy: tuple[int, ...] = (0,)

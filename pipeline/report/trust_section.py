@@ -1,6 +1,5 @@
 """The report's section on how far to trust the figures, from one pass over every scenario."""
 
-import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
@@ -12,7 +11,7 @@ from pipeline.report.parts import Cell, Section, Table
 from pipeline.results.dataset import by_method, slabs, sweep_dims
 from pipeline.results.tally import Tally, where_defined
 from pipeline.results.targets import meets
-from pipeline.results.wording import capital, figure_text, measure_name, source_name, units_of
+from pipeline.results.wording import capital, gap_text, measure_name, source_name
 from pipeline.text import counted
 from sbc_engine.internal import METHODS, VALIDATORS
 
@@ -26,11 +25,13 @@ class Gaps:
     tallies: dict[str, Tally]  # By measure
     unanswered: int = 0  # Scenarios in which some measure has no answer for some step
     too_hopeful: int = 0  # Scenarios that meet the target by this method alone
-    too_wary: int = 0
+    too_wary: int = 0  # Those that meet it by the validator alone
 
 
 @dataclass
 class Census:
+    """Counts over all scenarios: those that meet the target, and those that were validated."""
+
     met: int = 0
     validated: int = 0
     gaps: dict[str, Gaps] = field(default_factory=dict)
@@ -69,7 +70,7 @@ def breaches(counts: Census) -> Iterator[str]:
             if tally.past_limit and tally.limit is not None:
                 yield (
                     f"On {measure_name(measure)}, {source_name(method)} strays from its check by "
-                    f"more than the study allows ({_gap_text(measure, tally.limit)}) in "
+                    f"more than the study allows ({gap_text(measure, tally.limit)}) in "
                     f"{tally.past_limit:,} of {counted(counts.validated, 'checked scenario')}."
                 )
 
@@ -86,7 +87,11 @@ def trust_section(found: Findings, counts: Census) -> Section:
             "figure is marked otherwise."
         )
     if METHODS[found.method].standard_errors:
-        text += " They carry some sampling noise, which the shaded band in the first plot shows."
+        text += (
+            " They carry sampling noise: with 95% confidence no more than the ± at the top, and "
+            "the shaded band in the plot through time. Where no spread was seen, an event may "
+            "still be too rare to have turned up."
+        )
     section = Section("How far to trust the figures", [text])
     if not counts.validated and found.evidence.stand_in not in VALIDATORS:
         section.parts.append("None of these scenarios was validated by a second method in the run.")
@@ -126,8 +131,8 @@ def _comparison(
     rows = [
         [
             Cell(capital(measure_name(measure))),
-            Cell(_gap_text(measure, tally.mean)),
-            Cell(_gap_text(measure, tally.worst)),
+            Cell(gap_text(measure, tally.mean)),
+            Cell(gap_text(measure, tally.worst)),
         ]
         for measure, tally in gaps.tallies.items()
         if tally.count and (tally.worst or measure != "abandonment")
@@ -143,11 +148,3 @@ def _comparison(
 def _deviations(slab: xr.Dataset, method: str, validated: xr.DataArray) -> np.ndarray:
     values = slab["deviation"].sel({"method": method}).transpose(*validated.dims, "measure").values
     return values.reshape(validated.size, -1)[validated.values.ravel()]
-
-
-def _gap_text(measure: str, gap: float) -> str:
-    if math.isinf(gap):
-        return "unlimited"
-    if units_of(measure) == "1":
-        return f"{gap * 100:.1f} points"
-    return figure_text(measure, gap) + " customers" * (units_of(measure) == "customers")

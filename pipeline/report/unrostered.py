@@ -8,7 +8,7 @@ import numpy as np
 from pipeline.report.findings import Findings
 from pipeline.report.parts import Cell
 from pipeline.results.completing import scenario_numbers
-from pipeline.results.unrostered import NOTABLE, work_at_start
+from pipeline.results.unrostered import is_notable, unrostered_notice, work_at_start
 from pipeline.results.wording import figure_text
 from sbc_engine.internal import Labelling
 
@@ -24,20 +24,16 @@ def unrostered_cell(found: Findings) -> Cell:
 
 
 def unrostered_notices(found: Findings) -> Iterator[str]:
-    hours, starts = float(found.unrostered.sum()), len(found.unrostered)
-    rostered = found.figures_at(found.staffing)["server_hours"]
+    hours, rostered = (
+        float(found.unrostered.sum()),
+        found.figures_at(found.staffing)["server_hours"],
+    )
     if found.members:
         view, ranking = found.members
         rostered = float(ranking.of_best(view["server_hours"]).sum())
-    handed = work_at_start(Labelling(found.scenario).batch()) * (
-        1 if found.study.carries else starts
-    )
-    if hours - handed > max(NOTABLE * rostered, 0.05):
-        yield (
-            f"Beside the {_text(rostered)} server hours, these figures count on {_text(hours)} "
-            "hours of work that nobody is rostered for: off duty, while closed, or after the last "
-            "interval."
-        )
+    starts = 1 if found.study.carries else len(found.unrostered)
+    if is_notable(hours, rostered, starts * work_at_start(Labelling(found.scenario).batch())):
+        yield unrostered_notice(hours, rostered)
 
 
 def _text(hours: float) -> str:

@@ -5,12 +5,11 @@ import xarray as xr
 
 from pipeline.report.answer import answer
 from pipeline.report.evidence import CHECKED
-from pipeline.report.findings import Findings
-from pipeline.report.given_section import given_section
+from pipeline.report.findings import Findings, findings_for
+from pipeline.report.given_section import scenario_facts
 from pipeline.results.classes import widened
 from pipeline.results.clock import clock_texts
 from pipeline.results.dataset import methods_of, outline_of, sweep_dims
-from pipeline.results.day import Z_95
 from pipeline.results.export.summary import (
     UNITS,
     Chart,
@@ -19,8 +18,10 @@ from pipeline.results.export.summary import (
     Table,
     by_whom,
     day_charts,
+    margin_figure,
 )
-from pipeline.results.targets import stated_target, study_target, within
+from pipeline.results.limits import within
+from pipeline.results.targets import usable_target
 from pipeline.results.wording import (
     capital,
     dimension_name,
@@ -29,7 +30,7 @@ from pipeline.results.wording import (
     measure_name,
     staffing_text,
 )
-from sbc_engine.internal import METHODS, VALIDATORS
+from sbc_engine.internal import VALIDATORS
 
 _MOST_MEMBERS = 62
 
@@ -38,8 +39,7 @@ def export_summary(store: xr.Dataset, written: xr.Dataset) -> Summary:
     """For the scenarios of the selection that is `written`, with all their methods and steps."""
     results = widened(store.sel({dim: written[dim].values for dim in sweep_dims(written)}))
     title = outline_of(results).name
-    target = study_target(results)
-    target = target if all(name in results for name in target) else {}
+    target = usable_target(results)
     about = [UNITS]
     if target:
         about.append("A figure is marked where it falls short of the target for the whole period.")
@@ -51,8 +51,8 @@ def export_summary(store: xr.Dataset, written: xr.Dataset) -> Summary:
     if "finished" not in results.attrs or not results["done"].all():
         unfinished = "The run is unfinished, so there is no answer yet."
         return Summary(title, unfinished, about_data=about, target=target)
-    found = Findings(results, target, None)
-    top, case = answer(found, not stated_target(results)), labels_text(found.labels)
+    found = findings_for(results)
+    top, case = answer(found), labels_text(found.labels)
     facts = {"Target": top.target, "Case": top.case}
     return Summary(
         title,
@@ -66,7 +66,7 @@ def export_summary(store: xr.Dataset, written: xr.Dataset) -> Summary:
         warnings=top.warnings,
         tables=[_figures(found, case), *_members(found)],
         charts=_charts(found, case),
-        assumptions=next(part for part in given_section(found).parts if isinstance(part, dict)),
+        assumptions=dict(scenario_facts(found)),
         about_data=about,
         target=target,
     )
@@ -80,19 +80,16 @@ def _figure(found: Findings, name: str, value: float) -> Figure:
 
 
 def _figures(found: Findings, case: str) -> Table:
-    day, is_noisy = found.day, METHODS[found.method].standard_errors
     figures, rows = found.figures_at(found.staffing), []
-    if not day.impatient:
+    if not found.day.impatient:
         figures.pop("overall_abandonment", None)
     for name, value in figures.items():
         row: list[str | Figure] = [capital(measure_name(name)), _figure(found, name, value)]
-        errors = day.results[found.method].get(f"{name.partition('_')[2]}_se")
-        if is_noisy and errors is not None:
-            errors = np.nan_to_num(errors)
-            mean = errors @ day.arrivals / (day.arrivals.sum() or 1)
-            row.append(Figure(name, Z_95 * float(errors.max() if "peak_" in name else mean)))
+        if (error := found.errors.get(f"{name}_se")) is not None:
+            row.append(margin_figure(name, error))
         rows.append(row)
-    return Table([capital(case) or "Overall", by_whom(found.method), *["± (95%)"] * is_noisy], rows)
+    header = [capital(case) or "Overall", by_whom(found.method), *["± (95%)"] * bool(found.errors)]
+    return Table(header, rows)
 
 
 def _members(found: Findings) -> list[Table]:

@@ -192,10 +192,8 @@ class Accessor:
                 f"A heat map needs two dimensions, from these: {', '.join(dims) or 'none'}."
             )
         results = narrowed(results, (x, y), f"A heat map over {x} and {y}")
-        target = targets.study_target(results)
-        target = target if all(f"overall_{key}" in results for key in target) else {}
         ax = ax or _new_axes(results)[0]
-        draw_heatmap(ax, results, x, y, name, target)
+        draw_heatmap(ax, results, x, y, name, targets.usable_target(results))
         return ax
 
     def plot_frontier(

@@ -10,7 +10,8 @@ from numpy.typing import NDArray
 
 from pipeline.errors import StudyError
 from pipeline.results.dataset import overall_figures, require, solved, sweep_dims
-from pipeline.results.targets import Target, badness, chance_of_missing, meets
+from pipeline.results.limits import Target
+from pipeline.results.targets import badness, chance_of_missing, meets
 
 
 class _Unsettled(float):

@@ -5,6 +5,7 @@ The bound is on the engine's estimate, never on a clock, so an answer doesn't de
 
 import math
 from collections.abc import Collection, Mapping
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -14,12 +15,13 @@ from numpy.typing import NDArray
 
 from pipeline.results.classes import variables_of, widened
 from pipeline.results.dataset import by_method, methods_of, overall_names, relabelled, solved
+from pipeline.results.unrostered import ENDS, MEANS, unrostered_work, within_days
 from pipeline.study import Study
 from pipeline.study.checks import extremes
 from pipeline.study.scenarios import ROW
 from pipeline.study.solving import estimated_seconds, in_parts, solve_scenarios
-from sbc_engine import ScenarioError
-from sbc_engine.internal import AUTO, Integers, features_of, method_for
+from sbc_engine import ScenarioError, solve
+from sbc_engine.internal import AUTO, Floats, Integers, Labelling, features_of, method_for
 
 PATIENT_SECONDS = 20.0  # For what an answer rests on
 
@@ -46,6 +48,17 @@ def scenario_numbers(study: Study, results: xr.Dataset) -> xr.Variable:
     return numbers
 
 
+def cost_of(study: Study, method: str, numbers: Integers) -> float:
+    """The seconds to solve these scenarios, by a sample. Infinite if the method refuses one."""
+    if not len(numbers):
+        return 0.0
+    try:
+        seconds = estimated_seconds(study, method, numbers)
+    except ScenarioError:
+        return math.inf
+    return _SECONDS_A_CALL + seconds + len(numbers) * _LEAST_SECONDS
+
+
 class Completer:
     """One method's figures for a study's scenarios, with `changes` to their fields.
 
@@ -56,20 +69,10 @@ class Completer:
         self.study, self.method, self._changes = study, method, dict(changes or {})
         self._figures = pd.DataFrame(index=pd.Index([], dtype=np.int64))
 
-    def cost(self, numbers: Integers) -> float:
-        """Seconds, judged by a sample. Infinite where the method refuses a scenario."""
-        if not len(numbers):
-            return 0.0
-        try:
-            seconds = estimated_seconds(self.study, self.method, numbers)
-        except ScenarioError:
-            return math.inf
-        return _SECONDS_A_CALL + seconds + len(numbers) * _LEAST_SECONDS
-
     def solve(self, numbers: Integers, seconds: float) -> float:
         """Solve the new ones, if all of them fit into the time. Returns what that cost."""
         new = np.setdiff1d(numbers, self._figures.index)
-        cost = self.cost(new)
+        cost = cost_of(self.study, self.method, new)
         if cost > seconds or not len(new):
             return 0.0
         frames = [self._figures] if len(self._figures) else []
@@ -113,7 +116,8 @@ class Completer:
         numbers = scenario_numbers(self.study, results)
         flat = np.ravel(numbers.values)
         is_small = len(flat) == 1 or len(flat) * self.study.steps <= 4 * _STEPS_AT_ONCE
-        result = self._solved(flat) if is_small and self.cost(flat) <= seconds else None
+        is_quick = is_small and cost_of(self.study, self.method, flat) <= seconds
+        result = self._solved(flat) if is_quick else None
         if result is None:
             return None
         steps = pd.Index(self.study.time.values).get_indexer(np.ravel(results["time"].values))
@@ -146,3 +150,35 @@ class Completer:
             return widened(result, self.study.class_names)
         except ScenarioError:  # One that the sample didn't show to be beyond the method
             return None
+
+
+def unrostered_in_study(study: Study, method: str, numbers: Integers, seconds: float) -> Floats:
+    """Each scenario's unrostered hours, solved now, since no store has the state at the end.
+
+    They are all NaN if that is estimated to take longer than `seconds`.
+    """
+    hours, places_of = np.full(len(numbers), np.nan), pd.Index(numbers).get_indexer
+    if 2 * cost_of(study, method, numbers) <= seconds:  # Each is solved for means and for ends.
+        with suppress(ScenarioError):
+            for part in in_parts(study, numbers, _STEPS_AT_ONCE):
+                hours[places_of(part)] = _unrostered_hours(study, method, part)
+    return hours
+
+
+def _unrostered_hours(study: Study, method: str, numbers: Integers) -> Floats:
+    horizons, days = study.horizons_of(numbers), study.count // study.horizon_count
+    arguments: Any = study.solve_arguments(method) | {"measures": MEANS, "sample": "mean"}
+    hours = np.empty((len(horizons), days))
+    for rows, scenario in study.batches(numbers):
+        means = solve(scenario, method, **arguments)
+        ends = solve(scenario, method, **arguments | {"measures": ENDS, "sample": "end"})
+        steps = unrostered_work(Labelling(scenario), means, ends)
+        if study.carries:
+            whole = xr.DataArray(within_days(study.timeline, steps), dims=(ROW, "time"))
+            hours[rows] = study.timeline.cut(whole).sum("time", skipna=False).transpose(ROW, ...)
+        else:
+            hours[rows] = steps.sum(axis=1, keepdims=True)
+    if not study.carries:
+        return hours[:, 0]
+    day, horizon = np.divmod(numbers, study.horizon_count)
+    return np.asarray(hours[np.searchsorted(horizons, horizon), day])

@@ -82,16 +82,8 @@ def aids_of(results: xr.Dataset) -> list[str]:
 def fixed_labels(results: xr.Dataset) -> dict[str, Label]:
     """The labels that a selection has settled."""
     swept = outline_of(results).sweep_keys
-    others = (
-        "method",
-        "time",
-        "measure",
-        "draw_factor",
-        "rank",
-        "point",
-        "store",
-        *aids_of(results),
-    )
+    others = ["method", "time", "measure", "draw_factor", "rank", "point", "store"]
+    others += aids_of(results)
     names = [str(n) for n, coord in results.coords.items() if not coord.ndim and n not in others]
     names.sort(key=lambda name: swept.index(name) if name in swept else -1)
     return {name: results[name].values.flat[0] for name in names}
@@ -211,6 +203,12 @@ def slabs(sizes: Mapping[str, int], most: int) -> Iterator[dict[str, slice]]:
         inner *= size
     for corner in product(*(range(0, size, edges[dim]) for dim, size in sizes.items())):
         yield {dim: slice(at, at + edges[dim]) for dim, at in zip(sizes, corner, strict=True)}
+
+
+def around(middle: int, most: int, count: int) -> slice:
+    """At most so many of `count` places in a row, as nearly centred on `middle` as they can be."""
+    first = max(0, min(middle - most // 2, count - most))
+    return slice(first, first + most)
 
 
 def labels_of(study: Study, results: xr.Dataset, given: dict[str, Any]) -> dict[str, Any]:

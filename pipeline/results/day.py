@@ -10,19 +10,11 @@ import xarray as xr
 from pipeline.errors import StudyError
 from pipeline.results.classes import variables_of, widened
 from pipeline.results.clock import local_times
-from pipeline.results.dataset import (
-    by_method,
-    labels_of,
-    methods_of,
-    narrowed,
-    solved,
-)
+from pipeline.results.dataset import around, by_method, labels_of, methods_of, narrowed, solved
 from pipeline.results.origin import own_study
 from pipeline.results.unrostered import mean_service, people_per_place
 from sbc_engine import Scenario
 from sbc_engine.internal import MEASURES, Floats, Labelling, inputs_by_step
-
-Z_95 = 1.96
 
 
 @dataclass(frozen=True)
@@ -67,8 +59,7 @@ class Day:
 
     def around_peak(self, steps: int) -> "Day":
         """At most so many steps, with the greatest load among them."""
-        first = max(0, min(int(self.load.argmax()) - steps // 2, len(self.load) - steps))
-        part = slice(first, first + steps)
+        part = around(int(self.load.argmax()), steps, len(self.load))
         return replace(
             self,
             times=self.times[part],

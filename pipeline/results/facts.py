@@ -1,6 +1,6 @@
 """A scenario's assumptions, each as a heading and a sentence."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -58,5 +58,6 @@ def _percent(share: float) -> str:
     return f"{share * 100:.3g}%"
 
 
-def span(values: Any, spell: Any) -> str:
+def span(values: Any, spell: Callable[[Any], str]) -> str:
+    """From the least to the most, or one value if they read the same."""
     return " to ".join(dict.fromkeys(spell(end(np.asarray(values))) for end in (np.min, np.max)))

@@ -31,6 +31,7 @@ def open_results(store: Location, partial: bool = False) -> xr.Dataset:
 
 
 def opened(store: Location, partial: bool, how_to_be_partial: str) -> xr.Dataset:
+    """What a run wrote. `how_to_be_partial` ends the message that refuses an unfinished store."""
     files = files_at(store)
     record = read_created_record(files)
     done = accessed(files, lambda: done_blocks(files, record))

@@ -2,22 +2,17 @@
 
 import numbers
 from collections.abc import Mapping
-from typing import overload
 
-import numpy as np
 import xarray as xr
-from numpy.typing import NDArray
 
 from pipeline.errors import StudyError
 from pipeline.results.classes import for_class, is_level, parts_of
 from pipeline.results.dataset import outline_of, require, solved
-from sbc_engine.internal import MEASURES, Duration, Floats, shown, to_seconds
+from pipeline.results.limits import Target, within
+from sbc_engine.internal import MEASURES, Duration, shown, to_seconds
 
 USUAL_SERVICE_LEVEL = 0.8
 
-# A limit by measure, over the whole horizon: at least for service_level, at most for the others.
-# A class's own is under a name such as `class_service_level[urgent]`.
-Target = dict[str, float]
 Limit = Duration | Mapping[str, Duration] | None
 
 
@@ -35,6 +30,12 @@ def stated_target(results: xr.Dataset) -> Target:
 
 def study_target(results: xr.Dataset) -> Target:
     return stated_target(results) or {"service_level": USUAL_SERVICE_LEVEL}
+
+
+def usable_target(results: xr.Dataset) -> Target:
+    """The study's target, or nothing if the results lack a measure that it needs."""
+    target = study_target(results)
+    return target if all(f"overall_{name}" in results for name in target) else {}
 
 
 def target_from(results: xr.Dataset, **limits: Limit) -> Target:
@@ -60,25 +61,13 @@ def badness(figure: xr.DataArray) -> xr.DataArray:
     return -figure if is_level(figure.name) else figure
 
 
-@overload
-def within(name: str, value: float, limit: float) -> bool: ...
-@overload
-def within(name: str, value: xr.DataArray, limit: float) -> xr.DataArray: ...
-@overload
-def within(name: str, value: Floats, limit: float) -> NDArray[np.bool_]: ...
-def within(name: str, value: float | xr.DataArray | Floats, limit: float) -> object:
-    return value >= limit if is_level(name) else value <= limit
-
-
 def meets(results: xr.Dataset, target: Target) -> xr.DataArray:
     """For one method. No answer is a miss, but with no arrivals nobody is let down."""
     known = met = solved(results)
     for name, limit in target.items():
         figure = results[f"overall_{name}"].reset_coords(drop=True).compute()
         good = within(name, figure, limit)
-        if parts_of(name)[1] is not None:  # A method that models classes always has an answer.
-            good |= figure.isnull()
-        elif "arrivals" in results and (figure.isnull() & known).any():
+        if "arrivals" in results and (figure.isnull() & known & ~good).any():
             good |= results["arrivals"].sum("time").reset_coords(drop=True).compute() == 0
         met = good & met
     return met.rename("met").drop_attrs(deep=False)

@@ -3,16 +3,14 @@
 import xarray as xr
 
 from pipeline.results.classes import class_dims
-from sbc_engine.internal import MEASURES, overall
+from pipeline.results.margins import overall_errors
+from sbc_engine.internal import overall
 
 _STEP = "_step"
 
 
 def totals(data: xr.Dataset, step: float, pooled: bool = False) -> xr.Dataset:
-    """From measures, `arrivals` and `servers`: for each scenario, or if `pooled` for all together.
-
-    The mean of the steps' standard errors bounds that of their mean, however they are correlated.
-    """
+    """From measures, `arrivals` and `servers`: for each scenario, or if `pooled` for all as one."""
     is_sampled_at_ends = data.attrs.get("sample") == "end"
     if pooled:
         data = _as_one_horizon(data)
@@ -25,9 +23,8 @@ def totals(data: xr.Dataset, step: float, pooled: bool = False) -> xr.Dataset:
     if "unrostered_hours" in data:
         figures["unrostered_hours"] = data["unrostered_hours"].sum("time", skipna=False)
     figures |= {str(name): figure for name, figure in overall(data, arrivals).items()}
-    sampled = [name for name in MEASURES if f"overall_{name}" in figures and f"{name}_se" in data]
-    errors = overall(data.assign({name: data[f"{name}_se"] for name in sampled}), arrivals)
-    figures |= {f"overall_{name}_se": errors[f"overall_{name}"] for name in sampled}
+    errors = overall_errors(data).drop_vars("peak_queue_length_se", errors="ignore")
+    figures |= {str(name): error for name, error in errors.items()}
     if "utilization" in data and not is_sampled_at_ends:
         figures["overall_utilization"] = overall_utilization(data["utilization"], servers)
     return xr.Dataset(figures)

@@ -1,25 +1,19 @@
 """The hours of work that the model has done by servers whom nobody rostered."""
 
-from contextlib import suppress
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
 from pipeline.study.carrying import Timeline
-from pipeline.study.model import Study
-from pipeline.study.scenarios import ROW
-from pipeline.study.solving import estimated_seconds, in_parts
-from sbc_engine import ScenarioError, solve
-from sbc_engine.internal import Batch, Floats, Integers, Labelling, places
+from sbc_engine.internal import Batch, Floats, Labelling, places
 
+# The measures that `unrostered_work` needs: as means over each step, and at the steps' ends.
 MEANS = ("utilization", "queue_length", "in_system")
 ENDS = MEANS[1:]
-NOTABLE = 0.1  # Of the rostered hours
 
-_STEPS_AT_ONCE = 2**17
-_LEAST_SECONDS = 2e-5  # A scenario's labelling
+# Fewer unrostered hours than either aren't worth a notice.
+_NOTABLE_SHARE, _NOTABLE_HOURS = 0.1, 0.05
 
 
 def unrostered_work(labels: Labelling, means: xr.Dataset, ends: xr.Dataset) -> Floats:
@@ -31,11 +25,11 @@ def unrostered_work(labels: Labelling, means: xr.Dataset, ends: xr.Dataset) -> F
     people = people_per_place(batch)
     if batch.capacity.size:
         on_duty = places(on_duty, batch.capacity)[0]
-    busy, waiting, present = (rows_of(labels, means[name]) for name in MEANS)
+    busy, waiting, present = (_rows(labels, means[name]) for name in MEANS)
     steps = busy.shape[1] // labels.intervals
     off_duty = (present - waiting - np.nan_to_num(busy) * on_duty.repeat(steps, axis=1)).clip(min=0)
     seconds = off_duty * people.repeat(steps, axis=1) * batch.interval / steps
-    waiting, present = (rows_of(labels, ends[name])[:, -1] for name in ENDS)
+    waiting, present = (_rows(labels, ends[name])[:, -1] for name in ENDS)
     seconds[:, -1] += _work_left(batch, waiting, present - waiting) * people[:, -1]
     return np.asarray(seconds / 3600)
 
@@ -48,37 +42,16 @@ def within_days(line: Timeline, hours: Floats) -> Floats:
     return moved
 
 
-def unrostered_in_study(study: Study, method: str, numbers: Integers, seconds: float) -> Floats:
-    """Each scenario's hours, solved now, since no store has the state at the end.
-
-    They are all NaN if that is estimated to take longer.
-    """
-    hours = np.full(len(numbers), np.nan)
-    with suppress(ScenarioError):
-        cost = 2 * estimated_seconds(study, method, numbers) + len(numbers) * _LEAST_SECONDS
-        places_of = pd.Index(numbers).get_indexer
-        for part in in_parts(study, numbers, _STEPS_AT_ONCE) if cost <= seconds else ():
-            hours[places_of(part)] = _solved_hours(study, method, part)
-    return hours
+def is_notable(hours: Any, rostered: Any, handed: float) -> Any:
+    """Whether unrostered hours, less the work `handed` in at the start, deserve a notice."""
+    return hours - handed > np.maximum(_NOTABLE_SHARE * rostered, _NOTABLE_HOURS)
 
 
-def _solved_hours(study: Study, method: str, numbers: Integers) -> Floats:
-    horizons, days = study.horizons_of(numbers), study.count // study.horizon_count
-    arguments: Any = study.solve_arguments(method) | {"measures": MEANS, "sample": "mean"}
-    hours = np.empty((len(horizons), days))
-    for rows, scenario in study.batches(numbers):
-        means = solve(scenario, method, **arguments)
-        ends = solve(scenario, method, **arguments | {"measures": ENDS, "sample": "end"})
-        steps = unrostered_work(Labelling(scenario), means, ends)
-        if study.carries:
-            whole = xr.DataArray(within_days(study.timeline, steps), dims=(ROW, "time"))
-            hours[rows] = study.timeline.cut(whole).sum("time", skipna=False).transpose(ROW, ...)
-        else:
-            hours[rows] = steps.sum(axis=1, keepdims=True)
-    if not study.carries:
-        return hours[:, 0]
-    day, horizon = np.divmod(numbers, study.horizon_count)
-    return np.asarray(hours[np.searchsorted(horizons, horizon), day])
+def unrostered_notice(hours: float, rostered: float) -> str:
+    return (
+        f"Beside the {rostered:,.1f} server hours, these figures count on {hours:,.1f} hours of "
+        "work that nobody is rostered for: off duty, while closed, or after the last interval."
+    )
 
 
 def work_at_start(batch: Batch) -> float:
@@ -98,7 +71,7 @@ def people_per_place(batch: Batch) -> Floats:
     )
 
 
-def rows_of(labels: Labelling, values: xr.DataArray) -> Floats:
+def _rows(labels: Labelling, values: xr.DataArray) -> Floats:
     """As (scenario, step)."""
     return values.transpose(*labels.sizes, "time").values.reshape(labels.count, -1)
 

@@ -15,6 +15,7 @@ from sbc_engine.internal import MEASURES, METHODS, Change
 
 NO_FIGURE = "–"
 DURATIONS = tuple(name for name, key in KEYS.items() if key.units == "s")
+SHARES = ("shrinkage", "availability", "redial")
 _SCALES = ("arrival_scale", "service_time_scale", "server_scale")
 
 
@@ -67,7 +68,7 @@ def label_text(dim: str, label: Any) -> str:
         return f"{_signed(round((label - 1) * 100, 8))}%"
     if dim == "extra_servers":
         return _signed(label)
-    if dim in ("shrinkage", "availability", "redial"):
+    if dim in SHARES:
         return f"{label * 100:.8g}%"
     return duration_text(label) if dim in DURATIONS or math.isinf(label) else f"{label:.10g}"
 
@@ -124,6 +125,15 @@ def figure_text(variable: str, value: float) -> str:
         unit, size = time_unit(value)
         return f"{value / size:,.{0 if unit == 's' and value >= 9.95 else 1}f} {unit}"
     return f"{value:,.1f}" if abs(value) < 1000 or variable == "server_hours" else f"{value:,.0f}"
+
+
+def gap_text(variable: str, gap: float) -> str:
+    """The size of a difference. That of two shares is in points."""
+    if math.isinf(gap):
+        return "unlimited"
+    if units_of(variable) == "1":
+        return f"{gap * 100:.1f} points"
+    return figure_text(variable, gap) + " customers" * (units_of(variable) == "customers")
 
 
 def time_unit(seconds: float) -> tuple[str, float]:

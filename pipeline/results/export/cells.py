@@ -8,7 +8,7 @@ from openpyxl.cell import WriteOnlyCell
 from openpyxl.styles import Font, PatternFill
 
 from pipeline.results.classes import parts_of
-from pipeline.results.wording import DURATIONS
+from pipeline.results.wording import DURATIONS, SHARES
 from pipeline.text import printable
 from sbc_engine.internal import DAY, MEASURES
 
@@ -20,7 +20,6 @@ MISS = {
 }
 
 _EDITED_AS_FORMULA = re.compile(r"\s*[=+\-@＝＋－＠']")
-_SHARES = ("availability", "shrinkage", "redial")
 _FORMATS = {"1": "0.0%", "s": '#,##0.0" s"', "amount": "#,##0.0", "": "General"}
 
 
@@ -61,7 +60,7 @@ def units_of_column(column: str) -> str:
     for name, measure in MEASURES.items():
         if stem.endswith(f"_{name}"):
             return measure.units if measure.units in _FORMATS else "amount"
-    if stem[1:] in _SHARES or stem.endswith("_missed_share"):
+    if stem[1:] in SHARES or stem.endswith("_missed_share"):
         return "1"
     if stem[1:] in DURATIONS or stem.endswith(("_service_time", "_speed_of_answer")):
         return "s"

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from pipeline.errors import StudyError
 from pipeline.results.classes import variables_of, widened
 from pipeline.results.clock import local_times
-from pipeline.results.completing import scenario_numbers
+from pipeline.results.completing import scenario_numbers, unrostered_in_study
 from pipeline.results.dataset import (
     OVERALL,
     by_method,
@@ -28,7 +28,6 @@ from pipeline.results.dataset import (
 from pipeline.results.export.summary import Summary
 from pipeline.results.export.writers import check_table_path, write_table
 from pipeline.results.saving import Destination
-from pipeline.results.unrostered import unrostered_in_study
 from pipeline.study.schema import check_keys
 from sbc_engine.internal import MEASURES, STANDARD_MEASURES
 

@@ -7,7 +7,8 @@ from typing import NamedTuple
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from pipeline.results.targets import Target
+from pipeline.results.limits import Target
+from pipeline.results.margins import Z_95
 from pipeline.results.wording import source_name
 from sbc_engine.internal import VALIDATORS
 
@@ -51,6 +52,11 @@ class Summary:
 
 def by_whom(method: str) -> str:
     return f"By {source_name(method)}" + ", an approximation" * (method not in VALIDATORS)
+
+
+def margin_figure(name: str, standard_error: float) -> str | Figure:
+    """For the column "± (95%)", where a 0 would read as sure though an event was only not seen."""
+    return Figure(name, Z_95 * standard_error) if standard_error else "no spread seen"
 
 
 def day_charts(

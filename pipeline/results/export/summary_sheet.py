@@ -78,12 +78,8 @@ class _Page:
         cell = text_cell(self._sheet, text, **style, **({"fill": fill} if fill else {}))
         width = sum(_WIDTHS[len(labels) :]) * 11 / size * (0.9 if font.get("bold") else 1)
         lines = max(_lines(text, width), _lines(label or "", _WIDTHS[0]))
-        first, last, row = (
-            "AB"[len(labels)],
-            get_column_letter(len(_WIDTHS)),
-            len(self._heights) + 1,
-        )
-        self._sheet.merged_cells.add(f"{first}{row}:{last}{row}")
+        row, last = len(self._heights) + 1, get_column_letter(len(_WIDTHS))
+        self._sheet.merged_cells.add(f"{'B' if labels else 'A'}{row}:{last}{row}")
         self._append([*labels, cell], lines * size / 11)
 
     def table(self, table: Table) -> None:

@@ -22,9 +22,9 @@ from pipeline.results.clock import time_texts
 from pipeline.results.export.cells import HEADER, MISS, number_format, styled, text_cell
 from pipeline.results.export.summary import Summary
 from pipeline.results.export.summary_sheet import add_summary
-from pipeline.results.targets import Target
+from pipeline.results.limits import Target
 
-LOCAL_TIME = "local_clock"
+_LOCAL_CLOCK = "local_clock"
 
 _MARKED = Font(bold=True, color=MISS["font"].color)  # A rule may not change the typeface.
 _CELLS_AT_ONCE = 100_000
@@ -93,7 +93,7 @@ def _with_real_times(frame: pd.DataFrame) -> pd.DataFrame:
                 column = moments if moments.notna().all() else column
             elif name == "time" and texts.str.fullmatch(_MOMENT + _OFFSET).all():
                 clocks = texts.str.replace(_OFFSET, "", regex=True)
-                frame[LOCAL_TIME] = pd.to_datetime(clocks, format="ISO8601")
+                frame[_LOCAL_CLOCK] = pd.to_datetime(clocks, format="ISO8601")
         frame[name] = column
     return frame
 
@@ -104,7 +104,7 @@ def _format(name: str, column: pd.Series) -> str:
     seconds = ":ss" * bool((column.dt.floor("min") != column).any())
     if column.dtype.kind == "m":
         return f"[hh]:mm{seconds}"
-    is_date = name != LOCAL_TIME and (column.dt.normalize() == column).all()
+    is_date = name != _LOCAL_CLOCK and (column.dt.normalize() == column).all()
     return "ddd yyyy-mm-dd" + f" hh:mm{seconds}" * (not is_date)
 
 

@@ -7,7 +7,8 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from pipeline.results.classes import parts_of
-from pipeline.results.day import Z_95, Day
+from pipeline.results.day import Day
+from pipeline.results.margins import Z_95
 from pipeline.results.plots import style
 from pipeline.results.wording import capital, method_name
 from pipeline.text import printable

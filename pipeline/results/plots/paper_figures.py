@@ -20,7 +20,6 @@ from sbc_engine.paper import (
     example,
 )
 
-# Okabe and Ito's colours, which readers with colour blindness can tell apart.
 _APPROXIMATIONS = {
     "sbc": ("SBC, MAR", BLUE),
     "sbc_a1": ("SBC, A1", ORANGE),

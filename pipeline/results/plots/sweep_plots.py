@@ -1,5 +1,6 @@
 """Drawing many scenarios at once: a heat map, the frontier, and a fan over draws."""
 
+import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -17,8 +18,9 @@ from pipeline.results.choices import frontier
 from pipeline.results.classes import is_level, parts_of
 from pipeline.results.clock import local_times
 from pipeline.results.dataset import solved, sweep_dims
+from pipeline.results.limits import Target
 from pipeline.results.plots import style
-from pipeline.results.targets import Target, meets
+from pipeline.results.targets import meets
 from pipeline.results.wording import (
     capital,
     dimension_name,
@@ -207,7 +209,7 @@ def _label_axis(axis: Any, dim: str, labels: NDArray[Any], inches: float | None)
     """`inches` is the room along a horizontal axis."""
     texts = [label_text(dim, label) for label in labels]
     if labels.dtype.kind == "M":
-        texts = [text.rpartition(" ")[0] for text in texts]  # The year takes too much room.
+        texts = [re.sub(r" \d{4}\b", "", text) for text in texts]  # The year takes too much room.
     texts = [style.shortened(text, 16) for text in texts]
     fit = 16 if inches is None else max(2, int(inches / (0.16 + 0.085 * max(map(len, texts)))))
     slanted = inches is not None and labels.dtype.kind in "OTU" and len(texts) > fit

@@ -73,7 +73,7 @@ def test_what_time_does_not_allow_is_marked(tmp_path):
 
 
 def test_the_first_case_is_checked_first(tmp_path, monkeypatch):
-    monkeypatch.setattr("pipeline.results.completing.Completer.cost", lambda _, some: len(some))
+    monkeypatch.setattr("pipeline.explorer.figures.cost_of", lambda _, __, some: len(some))
     checked = Written("sampled", tmp_path, seconds=30)["checked"]
     assert checked.isel(day=3).all() and not checked.isel(day=0).any()  # The busiest is the last.
 

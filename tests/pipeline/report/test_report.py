@@ -46,14 +46,17 @@ def report(tmp_path, name, **options):
 
 
 def answer_for(dataset, method=None, **target):
-    return answer(Findings(dataset, target, method), False)
+    return answer(Findings(dataset, target, method))
 
 
 def test_one_scenario(tmp_path):
     sentence, page = report(tmp_path, "single")
-    level = results("single")["overall_service_level"].sel({"method": "simulation"}).item()
+    simulated = results("single").sel(solver="simulation")
+    level = simulated["overall_service_level"].item()
+    noise = 1.96 * simulated["service_level_se"].weighted(simulated["arrivals"]).mean().item()
     verdict = (
-        f"The plan misses the target: its 7.8 server hours give a service level of {level:.1%}"
+        "The plan misses the target: its 7.8 server hours give a service level of "
+        f"{level:.1%} (± {100 * noise:.1f} points)"
     )
     facts = "(target: 80% of customers served within 20 s; by simulation)"
     assert sentence.startswith(f"{verdict} {facts}. Beside the 7.8 server hours")

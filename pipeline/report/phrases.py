@@ -1,0 +1,81 @@
+"""Hours, targets and figures as parts of the report's sentences."""
+
+import math
+from collections.abc import Mapping
+
+from pipeline.report.findings import Findings, Labels
+from pipeline.report.parts import figure_cell
+from pipeline.results.classes import is_level, parts_of
+from pipeline.results.margins import Z_95
+from pipeline.results.wording import (
+    duration_text,
+    figure_text,
+    gap_text,
+    joined,
+    measure_name,
+    staffing_text,
+    units_of,
+)
+from pipeline.text import counted, printable
+
+ASSUMED = " (assumed: the study sets none)"
+
+
+def hours_text(hours: float) -> str:
+    return f"{hours_figure(hours)} server hour{'s' * (hours != 1)}"
+
+
+def hours_figure(hours: float) -> str:
+    return figure_text("server_hours", hours).removesuffix(".0")
+
+
+def priced(found: Findings, staffing: Labels) -> str:
+    text, hours = staffing_text(staffing), found.figures_at(staffing)["server_hours"]
+    throughout = " throughout" if staffing.get("extra_servers") else ""
+    return f"{text}{throughout}, at {hours_text(hours)}"
+
+
+def threshold_text(found: Findings, class_name: str | None = None) -> str:
+    seconds = found.threshold(class_name)
+    return "their class’s time" if seconds is None else duration_text(seconds)
+
+
+def target_text(found: Findings) -> str:
+    return joined([_limit_text(found, name, limit) for name, limit in found.target.items()])
+
+
+def figures_text(found: Findings, figures: Mapping[str, float]) -> str:
+    """Those that the target is about, each with its noise if its standard error is among them."""
+    parts = []
+    for name in found.target:
+        value = figures[f"overall_{name}"]
+        if units_of(name) == "s" and math.isinf(value):
+            parts.append("an endless wait")
+            continue
+        text = figure_cell(name, value, found.target).text
+        if noise := noise_text(found, name, figures.get(f"overall_{name}_se", math.nan)):
+            text += f" ({noise})"
+        takes_article = is_level(name) or units_of(name) == "s"
+        parts.append(f"{'a ' * takes_article}{measure_name(name)} of {text}")
+    return joined(parts)
+
+
+def noise_text(found: Findings, variable: str, standard_error: float) -> str:
+    """For a simulated figure. "± 0" would read as sure, where an event was only never seen."""
+    if not math.isfinite(standard_error):
+        return ""
+    if standard_error == 0:
+        return f"no spread seen in {counted(found.study.validation.replications, 'run')}"
+    return f"± {gap_text(variable, Z_95 * standard_error)}"
+
+
+def _limit_text(found: Findings, name: str, limit: float) -> str:
+    measure, each = parts_of(name)
+    who = "customers" if each is None else f"“{printable(each)}” customers"
+    if is_level(name):
+        return f"{limit * 100:.6g}% of {who} served within {threshold_text(found, each)}"
+    if units_of(name) == "1":
+        fate = "turned away" if measure == "blocking" else "giving up"
+        return f"at most {limit * 100:.6g}% {f'of {who} ' * bool(each)}{fate}"
+    amount = duration_text(limit) if units_of(name) == "s" else figure_text(name, limit)
+    return f"a {measure_name(name)} of at most {amount}"
