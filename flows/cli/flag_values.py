@@ -40,7 +40,6 @@ def service_levels(text: str) -> dict[str, Any]:
     return {"service_level": levels.pop("", None), "class_service_level": levels}
 
 
-
 def table_settings(flags: TableFlags) -> dict[str, Any]:
     settings = {name: value for name, value in asdict(flags).items() if value is not None}
     for pair in settings.pop("column", ()):
