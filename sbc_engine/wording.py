@@ -20,9 +20,9 @@ def nearest(word: object, known: Iterable[str], likeness: float = 0.6) -> str | 
     return by_folded[found[0]] if found else None
 
 
-def did_you_mean(word: object, known: Iterable[str], likeness: float = 0.6) -> str:
+def did_you_mean(word: object, known: Iterable[str]) -> str:
     """A sentence to append to a message, with its leading space; empty if nothing is near."""
-    near = nearest(word, known, likeness)
+    near = nearest(word, known)
     return "" if near is None else f" Did you mean {shown(near)}?"
 
 

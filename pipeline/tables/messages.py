@@ -5,7 +5,6 @@ from collections.abc import Iterable
 
 from pipeline.text import revealed
 
-SKIP_BAD_ROWS = "skip_bad_rows = true (--skip-bad-rows)"
 _LONGEST_QUOTE = 60
 
 
@@ -23,14 +22,14 @@ def listed(items: Iterable[object], most: int = 5) -> str:
     return " and ".join([", ".join(texts[:-1]), texts[-1]] if len(texts) > 1 else texts)
 
 
-def rows_named(numbers: Iterable[int]) -> str:
-    numbers = list(dict.fromkeys(numbers))  # The cells of a grid share their row.
-    return f"row{'' if len(numbers) == 1 else 's'} {listed(numbers)}"
-
-
 def setting(key: str, value: str) -> str:
     """A setting as a study file spells it, then as the command line does."""
     return f"{key} = {quoted(value)} (--{key.replace('_', '-')} {shell_word(value)})"
+
+
+def switch(key: str) -> str:
+    """The same for a setting that is turned on."""
+    return f"{key} = true (--{key.replace('_', '-')})"
 
 
 def list_setting(key: str, values: list[str]) -> str:

@@ -3,8 +3,9 @@
 import os
 from collections.abc import Mapping
 from dataclasses import replace
+from datetime import tzinfo
 from pathlib import Path
-from typing import Any, Unpack
+from typing import Any, NamedTuple, Unpack
 
 import numpy as np
 import pandas as pd
@@ -14,15 +15,15 @@ from pipeline.choices import lowered
 from pipeline.errors import StudyError
 from pipeline.tables.fields import calls, classes
 from pipeline.tables.fields.intervals import note_missing, read_intervals
-from pipeline.tables.fields.leftovers import note_leftovers
-from pipeline.tables.fields.reported import prefer_actual
+from pipeline.tables.fields.leftovers import note_hints, note_unused
+from pipeline.tables.fields.report_columns import prefer_actual
 from pipeline.tables.files.sources import frame_cells, read_cells
 from pipeline.tables.files.text_rows import TextRows
 from pipeline.tables.files.workbooks import Wanted
 from pipeline.tables.forms.asterisk import read_asterisk
 from pipeline.tables.forms.grids import read_grid
 from pipeline.tables.forms.spread_times import join_clocks, join_dates
-from pipeline.tables.messages import quoted
+from pipeline.tables.messages import listed, quoted
 from pipeline.tables.plausibility import proportion_warning
 from pipeline.tables.sheets import columns
 from pipeline.tables.sheets.finding import drop_summaries, find_table
@@ -43,6 +44,17 @@ from sbc_engine import ScenarioError
 from sbc_engine.internal import Integers, did_you_mean, to_length
 
 
+class _Found(NamedTuple):
+    """The wanted rows of a file, before they have their places in time."""
+
+    sheet: Sheet
+    spec: TableSpec  # With what the file's form settles
+    times: Times
+    is_log: bool
+    interval: float | None  # The one that is asked for
+    zone: str | None  # The one that is asked for, or else the file's own
+
+
 def read_table(
     source: str | os.PathLike[str] | pd.DataFrame, **settings: Unpack[Settings]
 ) -> Table:
@@ -52,7 +64,7 @@ def read_table(
     `Scenario(**table.fields)` is the scenario, `table.readings` says how each column was read and
     `table.notices` what was assumed. A table that can't be read raises `StudyError`.
     """
-    return _read(*_opened(source, settings), {})
+    return _table(_find_rows(*_opened(source, settings), {}), {})
 
 
 def read_history(
@@ -62,7 +74,8 @@ def read_history(
 ) -> Table:
     """Read a table for what happened: by day if it has days, and from no column of forecasts."""
     settings = {"fractional": True, "queued_only": True, **settings}
-    return _read(*_opened(source, settings), given, is_history=True)
+    found = _find_rows(*_opened(source, settings), given, is_history=True)
+    return _table(found, given, with_hints=False)
 
 
 def _opened(
@@ -81,7 +94,8 @@ def make_spec(path: str, settings: Mapping[str, object]) -> TableSpec:
         error = errors.errors()[0]
     name = str(error["loc"][0])
     if error["type"] == "extra_forbidden":
-        hint = did_you_mean(name, TableSpec.model_fields, likeness=0)
+        known = list(Settings.__annotations__)
+        hint = did_you_mean(name, known) or f" They are {listed(known, len(known))}."
         raise StudyError(f"{quoted(name)} is not a table setting.{hint}")
     if error["type"] == "value_error":
         raise StudyError(revealed(f"{name}: {error['ctx']['error']}"))
@@ -92,24 +106,24 @@ def load_table(
     spec: TableSpec, folder: Path | str = ".", given: Mapping[str, Any] | None = None
 ) -> Table:
     """Read a study's table, leaving alone the columns of the fields that are `given` elsewhere."""
-    return _read(_cells(spec, folder), spec, given or {})
+    return _table(_find_rows(_cells(spec, folder), spec, given or {}), given or {})
 
 
 def load_members(
     spec: TableSpec, column: str, folder: Path | str, given: Mapping[str, Any]
 ) -> dict[str, Table]:
     """A table for each value of a column, as `where` would give them, from one pass of the file."""
-    cells = _cells(spec, folder)
-    sheet, spec, times, is_log = _wanted_rows(cells, spec, given, is_history=False)
+    found = _find_rows(_cells(spec, folder), spec, given)
+    sheet = found.sheet
     sheet.used.add(at := sheet.find(column, "draw"))
     groups, labels = row_filters.grouped(sheet, at)
     members = {}
     for group, label in enumerate(labels):
         own = replace(sheet, notices=[*sheet.notices], readings=[*sheet.readings])
         own.used, own.parts = {*sheet.used}, {*sheet.parts}
-        own_times = _keep(own, times, groups == group)
+        times = _keep(own, found.times, groups == group)
         try:
-            members[label] = _table(own, spec, own_times, is_log, given, cells.zone)
+            members[label] = _table(found._replace(sheet=own, times=times), given)
         except StudyError as error:
             raise StudyError(f"{sheet.label(at)} = {quoted(label)} in {error}") from None
     return members
@@ -122,16 +136,9 @@ def _cells(spec: TableSpec, folder: Path | str) -> TextRows:
     )
 
 
-def _read(
+def _find_rows(
     cells: TextRows, spec: TableSpec, given: Mapping[str, Any], is_history: bool = False
-) -> Table:
-    return _table(*_wanted_rows(cells, spec, given, is_history), given, cells.zone, is_history)
-
-
-def _wanted_rows(
-    cells: TextRows, spec: TableSpec, given: Mapping[str, Any], is_history: bool
-) -> tuple[Sheet, TableSpec, Times, bool]:
-    """With the settings as the file's form settles them, and whether it is a log."""
+) -> _Found:
     interval = _interval(spec, given)
     sheet, spec = _plain_table(cells, spec)
     if spec.split and spec.split.lower() == "day" and not sheet.matches(spec.split):
@@ -147,22 +154,15 @@ def _wanted_rows(
         times = _keep(sheet, times, calls.real_calls(sheet, spec, times))
     elif is_history:
         spec = prefer_actual(sheet, spec)
-    return sheet, spec, times, is_log
+    return _Found(sheet, spec, times, is_log, interval, spec.zone or cells.zone)
 
 
-def _table(
-    sheet: Sheet,
-    spec: TableSpec,
-    times: Times,
-    is_log: bool,
-    given: Mapping[str, Any],
-    own_zone: str | None,
-    is_history: bool = False,
-) -> Table:
-    interval = _interval(spec, given)
-    spec = classes.pooling_classes(sheet, spec, is_log)
+def _placed(found: _Found) -> tuple[Rows, tzinfo | None]:
+    """Each row's scenario and its place in time, less the rows that their times rule out."""
+    sheet, spec, times, is_log, interval, zone_name = found
     split = row_filters.split_column(sheet, spec, times)
 
+    # Both are found anew at each use, since rows are dropped in between.
     def groups() -> tuple[Integers, Any]:
         if split is None:
             return np.zeros(len(sheet.rows), np.int64), None
@@ -176,18 +176,24 @@ def _table(
         times = replace(times, clock=turns * interval)
     elif not is_log:
         times = unwind(sheet, through_the_week(sheet, with_ends(sheet, times), queues()), queues())
-    times, zone = localise(sheet, times, queues(), spec.zone or own_zone)
+    times, zone = localise(sheet, times, queues(), zone_name)
     times = _keep(sheet, times, row_filters.within(sheet, spec, times))
     if spec.zone:
-        times = _keep(sheet, times, _existing(sheet, spec, times, is_log))
+        times = _keep(sheet, times, _on_the_clock(sheet, spec, times, is_log))
 
     if spec.split and split is None:
-        rows = split_by_day(sheet, times, queues())
-    else:
-        group, labels = groups()
-        rows = Rows(times, group, times.instant, labels, by_day=False, queues=queues())
+        return split_by_day(sheet, times, queues()), zone
+    group, labels = groups()
+    return Rows(times, group, times.instant, labels, by_day=False, queues=queues()), zone
+
+
+def _table(found: _Found, given: Mapping[str, Any], with_hints: bool = True) -> Table:
+    """`with_hints` adds the notices that suggest a flag for `sbc solve` or `sbc staff`."""
+    sheet, is_log = found.sheet, found.is_log
+    spec = classes.pooling_classes(sheet, found.spec, is_log)
+    rows, zone = _placed(found._replace(spec=spec))
     read = calls.read_calls if is_log else read_intervals
-    axis, values, actuals = read(sheet, spec, rows, interval, given)
+    axis, values, actuals, row_arrivals = read(sheet, spec, rows, found.interval, given)
     if actuals and spec.split:
         actuals = replace(actuals, coords={spec.split: rows.labels})
     table = Table(
@@ -210,9 +216,11 @@ def _table(
         load = values["arrivals"] * values["service_time"] / axis.interval
         load = load / values.get("concurrency", 1)
         sheet.notices += filter(None, [proportion_warning(load, values["servers"])])
-    if is_log and not is_history:
+    if is_log and with_hints:
         classes.note_priorities(sheet)
-    note_leftovers(sheet, spec, given, is_log, with_hints=not is_history)
+    note_unused(sheet, given)
+    if with_hints:
+        note_hints(sheet, spec, given, row_arrivals)
     lacking = {"service_time"} if is_log else {"servers", "service_time"}
     read_from = sheet.used | sheet.parts
     return replace(
@@ -230,7 +238,7 @@ def _table(
 
 
 def _plain_table(cells: TextRows, spec: TableSpec) -> tuple[Sheet, TableSpec]:
-    """A row an interval or a call, and the settings with the columns that its form settles."""
+    """The table with a row an interval or a call, and the settings that name any new columns."""
     if sheet := read_asterisk(cells, spec):
         return sheet, spec
     if grid := read_grid(cells, spec):
@@ -271,8 +279,8 @@ def _keep(sheet: Sheet, times: Times, wanted: row_filters.Mask) -> Times:
     return times.take(wanted)
 
 
-def _existing(sheet: Sheet, spec: TableSpec, times: Times, is_log: bool) -> row_filters.Mask:
-    """Some exports fill the hour that the clock skips with empty rows."""
+def _on_the_clock(sheet: Sheet, spec: TableSpec, times: Times, is_log: bool) -> row_filters.Mask:
+    """All rows but the empty ones with which some exports fill the hour that the clock skips."""
     skipped = np.isnan(times.offset)
     if skipped.any() and times.column is not None:
         # Choosing the column may add a notice. The copy keeps it from being given twice.

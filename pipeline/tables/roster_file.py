@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pipeline.errors import StudyError
-from pipeline.tables.messages import listed, quoted, rows_named
+from pipeline.tables.messages import listed, quoted
 from pipeline.tables.sheets.sheet import Sheet
 from pipeline.tables.sheets.values import Values
 from pipeline.tables.shift_file import ShiftSpec, find_shifts, shifts_in
@@ -200,7 +200,7 @@ def _servers(values: Values, people: int, extras: _Extras) -> list[int]:
         if differing.size:
             sheet.notices.append(
                 f'"servers" doesn\'t match "people" in '
-                f"{rows_named(sheet.numbers[row] for row in differing)}, and was left aside. "
+                f"{sheet.rows_named(differing)}, and was left aside. "
                 "To go by it, add --column people=servers."
             )
     return [int(count) for count in counts]

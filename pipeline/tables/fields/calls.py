@@ -7,13 +7,17 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from pipeline.tables.actuals import Actuals
 from pipeline.tables.fields import classes
-from pipeline.tables.fields.estimates import agents_seen, estimate_patience, estimate_service
+from pipeline.tables.fields.estimates import (
+    agents_seen,
+    estimate_patience,
+    estimate_service,
+    filled_waits,
+)
 from pipeline.tables.fields.logged import logged_actuals, never_queued
 from pipeline.tables.fields.outcomes import OUTCOME_OF, is_flag, read_fates, text_column
 from pipeline.tables.fields.stamps import Durations, find_stamps
-from pipeline.tables.messages import listed, pair_setting, quoted, rows_named, setting
+from pipeline.tables.messages import listed, pair_setting, quoted, setting
 from pipeline.tables.sheets import columns
 from pipeline.tables.sheets.formulas import Formula, parse
 from pipeline.tables.sheets.sheet import Sheet
@@ -22,7 +26,7 @@ from pipeline.tables.spec import TableSpec
 from pipeline.tables.spelling.guessing import guess
 from pipeline.tables.spelling.headers import key
 from pipeline.tables.table import Reading
-from pipeline.tables.timeline.axis import Axis, Rows, lay_out
+from pipeline.tables.timeline.axis import Axis, Fields, Rows, lay_out
 from pipeline.tables.timeline.row_filters import Mask
 from pipeline.tables.timeline.times import Times
 from pipeline.text import counted
@@ -31,7 +35,15 @@ from sbc_engine.internal import Floats, format_duration
 _DEFAULT_INTERVAL = 1800.0
 
 
+class _Sources(NamedTuple):
+    service: Formula | None
+    wait: Formula | None
+    begin: int | None  # The timestamps of the start and the end of service, where they are in use
+    end: int | None
+
+
 def is_log(sheet: Sheet, spec: TableSpec, times: Times) -> bool:
+    """Whether each row is one call, and not an interval."""
     if (named := spec.columns.get("arrivals")) is not None:
         return str(named).lower() == "rows" and named not in sheet.header
     if times.column is None or sheet.named("arrivals") or not np.isnan(times.length).all():
@@ -84,7 +96,7 @@ def real_calls(sheet: Sheet, spec: TableSpec, times: Times) -> Mask:
     others = np.unique(times.clock[~midnight], return_counts=True)[1]
     if times.date_column is not None and len(others) and midnight.sum() > 3 * others.max():
         sheet.notices.append(
-            f"Left out {rows_named(np.array(sheet.numbers)[midnight])}, whose time of 0:00:00 "
+            f"Left out {sheet.rows_named(np.flatnonzero(midnight))}, whose time of 0:00:00 "
             "seems to mean that the call never got that far. Check the column of times."
         )
         real &= ~midnight
@@ -93,7 +105,56 @@ def real_calls(sheet: Sheet, spec: TableSpec, times: Times) -> Mask:
 
 def read_calls(
     sheet: Sheet, spec: TableSpec, rows: Rows, interval: float | None, given: Collection[str]
-) -> tuple[Axis, dict[str, NDArray[Any]], Actuals | None]:
+) -> Fields:
+    axis = _lay_out_calls(sheet, rows, interval)
+    sheet.readings.append(Reading("arrivals", "one a row", counted(len(sheet.rows), "call")))
+    _note_queues(sheet, spec)
+
+    reader = Durations(Values(sheet, spec.decimal), rows.times, spec.zone)
+    sources = _sources(sheet, spec, rows.times, given)
+    served, abandoned = read_fates(reader, spec, sources.service, sources.begin)
+    service = wait = np.full(len(sheet.rows), np.nan)
+    values: dict[str, NDArray[Any]] = {}
+    if sources.service:
+        service, unit = reader.seconds(sources.service, served)
+        service = np.where(served & (service > 0), service, np.nan)
+        estimates = estimate_service(sheet, rows, service, sources.service, unit, axis.shape[1])
+        values = {name: value for name, value in estimates.items() if name not in given}
+        columns.note_guesses(sheet, spec, "service_time", sources.service)
+    if abandoned is None and sources.wait:
+        abandoned = _never_served(reader, sources.begin, service if sources.service else None)
+    unserved = None if abandoned is None else abandoned | ~served
+    if sources.wait:
+        wait, unit = _read_waits(reader, sources.wait, sources.end, unserved)
+    queued = _queued(sheet, spec, wait, unserved)
+    values = {"arrivals": axis.add_up(queued.astype(float)), **values}
+    if sources.wait and not np.isnan(wait).all():
+        mean = f"{unit}, mean {np.nanmean(wait[queued]):,.1f} s"
+        sheet.readings.append(Reading("wait", sources.wait.describe(sheet), mean))
+
+    filled, left = None, np.zeros_like(queued) if abandoned is None else abandoned & queued
+    if sources.wait and abandoned is not None and "patience" not in given:
+        if (filled := filled_waits(sheet, wait, left, queued & ~left, sources.wait)) is not None:
+            values |= estimate_patience(sheet, rows, filled, left, sources.wait, unit)
+    elif left.any() and "patience" not in given:
+        sheet.notices.append("Some calls were abandoned, but patience needs a column of waits.")
+    agent = None if "servers" in given else text_column(sheet, spec, "agent")
+    if agent is not None and sources.service and any(sheet.texts(agent)):
+        values["servers"] = agents_seen(sheet, rows, axis, agent, np.nan_to_num(wait), service)
+    if spec.priority:
+        belongs = classes.members(sheet, spec) & queued
+        if "service_time" in values:
+            values |= classes.class_service(values, belongs, service)
+        if "patience" in values and filled is not None:
+            values |= classes.class_patience(values["patience"], belongs, filled, left)
+        values |= classes.class_shares(axis, belongs.astype(float))
+    overridden = set(given) - {"arrivals"}
+    sheet.readings[:] = [each for each in sheet.readings if each.field not in overridden]
+    return Fields(axis, values, logged_actuals(axis, wait, unserved, spec.queued_only))
+
+
+def _lay_out_calls(sheet: Sheet, rows: Rows, interval: float | None) -> Axis:
+    """The first interval begins at a round time on the clock."""
     if interval is None:
         interval = _DEFAULT_INTERVAL
         sheet.notices.append(
@@ -102,61 +163,31 @@ def read_calls(
         )
     first = int(rows.position.argmin())
     origin = round(rows.position[first] - rows.times.clock[first] % interval, 3)
-    axis = lay_out(sheet, rows, interval, origin)
-    values: dict[str, NDArray[Any]] = {"arrivals": axis.add_up()}
-    sheet.readings.append(Reading("arrivals", "one a row", counted(len(sheet.rows), "call")))
-    _note_queues(sheet, spec)
+    return lay_out(sheet, rows, interval, origin)
 
-    reader = Durations(Values(sheet, spec.decimal), rows.times, spec.zone)
-    queued = everyone = np.ones(len(sheet.rows), bool)
-    formula, waits, begin, end = _sources(sheet, spec, rows.times, given)
-    served, abandoned = read_fates(reader, spec, formula, begin)
-    service = wait = np.full(len(sheet.rows), np.nan)
-    if formula:
-        service, unit = reader.seconds(formula, served)
-        service = np.where(served & (service > 0), service, np.nan)
-        estimates = estimate_service(sheet, rows, service, formula, unit, axis.shape[1])
-        values |= {name: value for name, value in estimates.items() if name not in given}
-        columns.note_guesses(sheet, spec, "service_time", formula)
-    if waits:
-        wait, unit = reader.seconds(waits, everyone)
-        if abandoned is None:
-            abandoned = _never_served(reader, begin, service if formula else None)
-        if abandoned is not None and end is not None and waits.minus:
-            # Whoever was never served waited until they left.
-            unserved = np.isnan(wait) & (abandoned | ~served)
-            wait = np.where(
-                unserved, reader.seconds(replace(waits, terms=(end,)), unserved)[0], wait
-            )
-        if spec.queued_only and abandoned is not None:
-            queued = ~never_queued(wait, abandoned | ~served)
-            values["arrivals"] = axis.add_up(queued.astype(float))
-            if early := int((~queued).sum()):
-                sheet.notices.append(
-                    f"Left out {counted(early, 'call')} that ended unserved with no wait, and so "
-                    "never joined the queue."
-                )
-        if not np.isnan(wait).all():
-            mean = f"{unit}, mean {np.nanmean(wait[queued]):,.1f} s"
-            sheet.readings.append(Reading("wait", waits.describe(sheet), mean))
-        if abandoned is not None and "patience" not in given:
-            values |= estimate_patience(sheet, rows, wait, abandoned & queued, waits, unit)
-    elif abandoned is not None and abandoned.any() and "patience" not in given:
-        sheet.notices.append("Some calls were abandoned, but patience needs a column of waits.")
-    agent = None if "servers" in given else text_column(sheet, spec, "agent")
-    if agent is not None and formula and any(sheet.texts(agent)):
-        values["servers"] = agents_seen(sheet, rows, axis, agent, np.nan_to_num(wait), service)
-    if spec.priority:
-        belongs = classes.members(sheet, spec) & queued
-        left = ~everyone if abandoned is None else abandoned
-        values |= classes.class_estimates(values, belongs, service, wait, left)
-        values |= classes.class_shares(axis, belongs.astype(float))
-    sheet.readings[:] = [
-        reading for reading in sheet.readings if reading.field not in set(given) - {"arrivals"}
-    ]
-    unserved_or_unknown = None if abandoned is None else abandoned | ~served
-    actuals = logged_actuals(axis, wait, unserved_or_unknown, spec.queued_only)
-    return axis, values, actuals
+
+def _read_waits(
+    reader: Durations, waits: Formula, end: int | None, unserved: Mask | None
+) -> tuple[Floats, str]:
+    """Seconds, and their form. Between timestamps, the unserved waited until they left."""
+    wait, unit = reader.seconds(waits, np.ones(len(reader.sheet.rows), bool))
+    if unserved is not None and end is not None and waits.minus:
+        unknown = unserved & np.isnan(wait)
+        wait = np.where(unknown, reader.seconds(replace(waits, terms=(end,)), unknown)[0], wait)
+    return wait, unit
+
+
+def _queued(sheet: Sheet, spec: TableSpec, wait: Floats, unserved: Mask | None) -> Mask:
+    """The calls that count as arrivals."""
+    if not spec.queued_only or unserved is None:
+        return np.ones(len(wait), bool)
+    early = never_queued(wait, unserved)
+    if early.any():
+        sheet.notices.append(
+            f"Left out {counted(int(early.sum()), 'call')} that ended unserved with no wait, and "
+            "so never joined the queue."
+        )
+    return ~early
 
 
 def _never_served(reader: Durations, begin: int | None, service: Floats | None) -> Mask | None:
@@ -182,13 +213,6 @@ def _note_queues(sheet: Sheet, spec: TableSpec) -> None:
                 f"The queues {listed(map(quoted, queues))} were counted as one. To choose, set "
                 f"{pair_setting('where', sheet.reference(column), queues[0])}."
             )
-
-
-class _Sources(NamedTuple):
-    service: Formula | None
-    wait: Formula | None
-    begin: int | None  # The timestamps of the start and the end of service, where they are in use
-    end: int | None
 
 
 def _sources(sheet: Sheet, spec: TableSpec, times: Times, given: Collection[str]) -> _Sources:

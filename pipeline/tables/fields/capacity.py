@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pipeline.tables.messages import pair_setting, rows_named, setting
+from pipeline.tables.messages import pair_setting, setting, switch
 from pipeline.tables.sheets import columns
-from pipeline.tables.sheets.values import Values
+from pipeline.tables.sheets.values import Values, ratio
 from pipeline.tables.spec import TableSpec
 from pipeline.tables.spelling import names
 from pipeline.tables.spelling.guessing import guess
@@ -34,7 +34,7 @@ def whole_servers(notices: list[str], servers: Floats, fractional: bool) -> dict
         notices.append(
             f"Fractional servers in {counted(changed, 'interval')} were rounded to the nearest "
             f"whole number, taking their sum from {servers.sum():,.1f} to {rounded.sum():,.0f}. "
-            "To keep the fractions, set fractional = true (--fractional)."
+            f"To keep the fractions, set {switch('fractional')}."
         )
     return {"servers": rounded.astype(np.int64)}
 
@@ -66,11 +66,11 @@ def read_capacity(
         values = np.where(known, values, 0.0)
         mean = float(np.average(values, weights=weights))
         total, among = axis.add_up(weights * values), axis.add_up(weights)
-        means = np.where(among > 0, total / np.where(among > 0, among, 1), mean).round(12)
+        means = ratio(total, among, mean).round(12)
         if (lacking := ~known & (True if servers is None else servers > 0)).any():
             sheet.notices.append(
                 f"{sheet.label(column)} is empty or zero in "
-                f"{rows_named(np.array(sheet.numbers)[lacking])}: taken as the mean, {mean:.3g}."
+                f"{sheet.rows_named(np.flatnonzero(lacking))}: taken as the mean, {mean:.3g}."
             )
         sheet.readings.append(Reading(field, sheet.label(column), f"{form}, mean {mean:.3g}"))
         if field == "availability" and field not in spec.columns and not sheet.is_ours:

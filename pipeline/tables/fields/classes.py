@@ -107,26 +107,29 @@ def class_shares(axis: Axis, counts: Floats) -> dict[str, Floats]:
     return {class_key("share", rank): share for rank, share in enumerate(shares)}
 
 
-def class_estimates(
-    values: dict[str, Floats], belongs: Mask, service: Floats, wait: Floats, abandoned: Mask
+def class_service(values: dict[str, Floats], belongs: Mask, service: Floats) -> dict[str, Floats]:
+    """Each scenario's service time, times the class's ratio to all calls over the whole log."""
+    found, scaled = {}, service.copy()
+    for rank, member in enumerate(belongs):
+        if not np.isnan(service[member]).all():
+            ratio = np.nanmean(service[member]) / np.nanmean(service)
+            found[class_key("service_time", rank)] = values["service_time"] * ratio
+            scaled[member] /= ratio
+    if "service_cv" in values and np.nanstd(service):  # Only what varies within the classes
+        found["service_cv"] = values["service_cv"] * np.nanstd(scaled) / np.nanstd(service)
+    return found
+
+
+def class_patience(
+    patience: Floats, belongs: Mask, wait: Floats, abandoned: Mask
 ) -> dict[str, Floats]:
-    """Each scenario's estimates, times the class's ratio to all calls over the whole log."""
-    found = {}
-    if "service_time" in values:
-        scaled = service.copy()
-        for rank, member in enumerate(belongs):
-            if not np.isnan(service[member]).all():
-                ratio = np.nanmean(service[member]) / np.nanmean(service)
-                found[class_key("service_time", rank)] = values["service_time"] * ratio
-                scaled[member] /= ratio
-        if "service_cv" in values and np.nanstd(service):  # Only what varies within the classes
-            found["service_cv"] = values["service_cv"] * np.nanstd(scaled) / np.nanstd(service)
-    if "patience" in values:
-        for rank, member in enumerate(belongs):
-            if abandoned[member].any() and np.nansum(wait[member]):
-                ratio = np.nanmean(wait[member]) / np.nanmean(wait)
-                ratio *= abandoned[belongs.any(axis=0)].mean() / abandoned[member].mean()
-                found[class_key("patience", rank)] = values["patience"] * ratio
+    """The same for patience, which is the total wait over the number who abandoned."""
+    found, queued = {}, belongs.any(axis=0)
+    for rank, member in enumerate(belongs):
+        if abandoned[member].any() and wait[member].any():
+            ratio = wait[member].mean() / wait[queued].mean()
+            ratio *= abandoned[queued].mean() / abandoned[member].mean()
+            found[class_key("patience", rank)] = patience * ratio
     return found
 
 

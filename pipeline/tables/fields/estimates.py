@@ -46,26 +46,31 @@ def estimate_service(
     return estimates
 
 
+def filled_waits(
+    sheet: Sheet, wait: Floats, abandoned: Mask, stayed: Mask, formula: Formula
+) -> Floats | None:
+    """With each empty wait as the mean of its group. None if a group has only empty ones."""
+    empty, source = np.isnan(wait), formula.describe(sheet)
+    for group, who in ((abandoned, "abandoned"), (stayed, "served")) if abandoned.any() else ():
+        if group.any() and empty[group].all():
+            sheet.notices.append(
+                f"{source} is empty for every {who} call, so the log gives no patience, and nobody "
+                f"leaves the queue. Give one, as in {setting('patience', '2min')}."
+            )
+            return None
+        if (unknown := group & empty).any():
+            wait = np.where(unknown, wait[group & ~empty].mean(), wait)
+            sheet.notices.append(
+                f"{source} is empty for {counted(int(unknown.sum()), f'{who} call')}: taken as the "
+                f"mean of the other {who} calls."
+            )
+    return wait
+
+
 def estimate_patience(
     sheet: Sheet, rows: Rows, wait: Floats, abandoned: Mask, formula: Formula, unit: str
 ) -> dict[str, Floats]:
     """Total wait over abandonments: the maximum-likelihood mean of an exponential patience."""
-    empty = np.isnan(wait)
-    for group, who in ((abandoned, "abandoned"), (~abandoned, "served")) if abandoned.any() else ():
-        if group.any() and empty[group].all():
-            sheet.notices.append(
-                f"{formula.describe(sheet)} is empty for every {who} call, so the log gives no "
-                "patience, and nobody leaves the queue. Give one, as in "
-                f"{setting('patience', '2min')}."
-            )
-            return {}
-        if (unknown := group & empty).any():
-            wait = np.where(unknown, wait[group & ~empty].mean(), wait)
-            some = counted(int(unknown.sum()), f"{who} call")
-            sheet.notices.append(
-                f"{formula.describe(sheet)} is empty for {some}: taken as the mean of the other "
-                f"{who} calls."
-            )
     if not abandoned.any() or not wait.any():
         sheet.notices.append("Nobody waited and then left, so the log gives no patience.")
         return {}
@@ -85,13 +90,8 @@ def estimate_patience(
             f"never joined the queue, patience is {wait.sum() / (abandoned.sum() - at_once):,.0f} "
             f"s and not {overall:,.0f} s."
         )
-    sheet.readings.append(
-        Reading(
-            "patience",
-            formula.describe(sheet),
-            f"{unit}, total over abandonments, {overall:,.1f} s",
-        )
-    )
+    form = f"{unit}, total over abandonments, {overall:,.1f} s"
+    sheet.readings.append(Reading("patience", formula.describe(sheet), form))
     return {"patience": np.where(enough, waited / np.maximum(left, 1), overall)}
 
 

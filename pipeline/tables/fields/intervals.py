@@ -1,34 +1,34 @@
 """A table with one row an interval."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from pipeline.errors import StudyError
-from pipeline.tables.actuals import Actuals
 from pipeline.tables.fields import classes
 from pipeline.tables.fields.capacity import read_capacity, whole_servers
 from pipeline.tables.fields.reported import Report
-from pipeline.tables.messages import pair_setting, rows_named
+from pipeline.tables.messages import pair_setting
 from pipeline.tables.sheets import columns
 from pipeline.tables.sheets.formulas import Formula
 from pipeline.tables.sheets.sheet import Sheet
-from pipeline.tables.sheets.values import UNIT_NAMES, Values
+from pipeline.tables.sheets.values import UNIT_NAMES, Values, ratio
 from pipeline.tables.spec import TableSpec
-from pipeline.tables.spelling.clocks import DAY
+from pipeline.tables.spelling.guessing import guess
 from pipeline.tables.spelling.headers import SECONDS, meaning, words
 from pipeline.tables.table import Reading
-from pipeline.tables.timeline.axis import Axis, Rows, lay_out, row_length
-from sbc_engine.internal import Floats, format_duration
+from pipeline.tables.timeline.axis import Axis, Fields, Rows, lay_out, row_length
+from sbc_engine.internal import DAY, Floats, format_duration
 
 _BRIEF = 20.0  # Seconds. A mean service time below this is more likely minutes.
 
 
 def read_intervals(
     sheet: Sheet, spec: TableSpec, rows: Rows, interval: float | None, given: Mapping[str, Any]
-) -> tuple[Axis, dict[str, NDArray[Any]], Actuals | None]:
+) -> Fields:
     if by_class := classes.class_columns(sheet, spec):
         formula: Formula | None = Formula(tuple(at for each in by_class for at in each.terms))
     else:
@@ -48,10 +48,11 @@ def read_intervals(
 
     reader = Values(sheet, spec.decimal)
     values: dict[str, NDArray[Any]] = {}
-    arrivals, servers, actuals = np.ones(len(sheet.rows)), None, None
+    arrivals = answered = np.ones(len(sheet.rows))
+    servers = actuals = None
     if formula:
-        arrivals = _arrivals(reader, formula, length)
-        arrivals, actuals = Report(sheet, spec, given).read(axis, arrivals)
+        offered = _arrivals(reader, formula, length)
+        arrivals, answered, actuals = Report(sheet, spec, given, formula).read(axis, offered)
         values["arrivals"] = axis.add_up(arrivals)
         if not by_class:
             columns.note_guesses(sheet, spec, "arrivals", formula)
@@ -63,7 +64,8 @@ def read_intervals(
             values |= whole_servers(sheet.notices, axis.add_up(servers) / merged, spec.fractional)
             columns.note_guesses(sheet, spec, "servers", staff)
     if "service_time" not in given and (service := columns.service_formula(sheet, spec, formula)):
-        seconds = _service_time(reader, service, arrivals, axis)
+        by_row, unit = _service_by_row(reader, spec, service, arrivals, answered)
+        seconds = _service_time(sheet, service, by_row, unit, arrivals, axis)
         if seconds is not None:
             values["service_time"] = seconds
             columns.note_guesses(sheet, spec, "service_time", service)
@@ -74,7 +76,7 @@ def read_intervals(
             + " Servers were added too, so anyone who serves two queues counts twice."
             * ("servers" in values)
         )
-    return axis, values, actuals
+    return Fields(axis, values, actuals, arrivals if formula else None)
 
 
 def _no_arrivals(sheet: Sheet) -> StudyError:
@@ -140,15 +142,31 @@ def _counts(reader: Values, formula: Formula, field: str, unit: str) -> Floats |
     if len(empty):
         sheet.notices.append(
             f"{formula.describe(sheet)} has no value in "
-            f"{rows_named(sheet.numbers[row] for row in empty)}: taken as 0 {field}."
+            f"{sheet.rows_named(empty)}: taken as 0 {field}."
         )
     sheet.readings.append(Reading(field, formula.describe(sheet), unit))
     return np.nan_to_num(counts)
 
 
-def _service_time(reader: Values, formula: Formula, arrivals: Floats, axis: Axis) -> Floats | None:
+def _service_by_row(
+    reader: Values, spec: TableSpec, formula: Formula, arrivals: Floats, answered: Floats
+) -> tuple[Floats, str]:
+    """Each row's mean in seconds, and how it was written."""
     sheet = reader.sheet
-    seconds, unit = reader.durations(formula, needed=arrivals > 0)
+    counts = {guess(sheet.header[at]).kind for at in formula.over}
+    if "service_time" in spec.columns or counts <= {"handled"}:
+        return reader.durations(formula, needed=arrivals > 0)
+    # A total over the column of arrivals, which may be a rate or count those who left too.
+    totals, unit = reader.durations(replace(formula, over=()), needed=arrivals > 0)
+    if (answered != np.nan_to_num(reader.counts(formula.over))).any():
+        unit += ", for each call answered"
+    return ratio(totals, answered, np.nan), unit
+
+
+def _service_time(
+    sheet: Sheet, formula: Formula, seconds: Floats, unit: str, arrivals: Floats, axis: Axis
+) -> Floats | None:
+    """The rows' `seconds` for each interval. One with none gets its scenario's mean."""
     known = seconds > 0
     if not known.any():
         sheet.notices.append(f"{formula.describe(sheet)} is empty or zero: no service time.")
@@ -157,33 +175,29 @@ def _service_time(reader: Values, formula: Formula, arrivals: Floats, axis: Axis
     weights = arrivals * known
     work, volume = axis.add_up(weights * seconds), axis.add_up(weights)
     overall = work.sum() / volume.sum() if volume.any() else seconds[known].mean()
-    means = _ratio(work.sum(axis=1), volume.sum(axis=1), overall)[:, None]
+    means = ratio(work.sum(axis=1), volume.sum(axis=1), overall)[:, None]
     # An interval of one row keeps that row's value to the last digit.
     present = axis.add_up(known.astype(float))
-    plain = _ratio(axis.add_up(seconds), present, means)
+    plain = ratio(axis.add_up(seconds), present, means)
     if not known.all():
         mean = f"of {overall:.4g} s" if axis.shape[0] == 1 else "of its scenario"
         sheet.notices.append(
             f"{formula.describe(sheet)} is empty or zero in "
-            f"{rows_named(sheet.numbers[row] for row in np.flatnonzero(~known))}: "
+            f"{sheet.rows_named(np.flatnonzero(~known))}: "
             f"taken as the volume-weighted mean {mean}."
         )
     first = formula.terms[0]
     if (
         overall < _BRIEF
-        and unit == "seconds"
+        and unit.partition(",")[0] == "seconds"
         and not (formula.unit or meaning(sheet.header[first]).unit)
     ):
-        guess = f"{formula.reference(sheet)} in {'min' if overall > 0.05 else 'days'}"
+        example = f"{formula.reference(sheet)} in {'min' if overall > 0.05 else 'days'}"
         sheet.notices.append(
             f"A mean service time of {overall:.3g} s is very short. If the unit isn't seconds, say "
-            f"so, as in {pair_setting('columns', 'service_time', guess)}."
+            f"so, as in {pair_setting('columns', 'service_time', example)}."
         )
     sheet.readings.append(
         Reading("service_time", formula.describe(sheet), f"{unit}, mean {overall:,.1f} s")
     )
-    return np.where(present > 1, _ratio(work, volume, plain), plain)
-
-
-def _ratio(top: Floats, bottom: Floats, otherwise: Floats | float) -> Floats:
-    return np.where(bottom > 0, top / np.where(bottom > 0, bottom, 1), otherwise)
+    return np.where(present > 1, ratio(work, volume, plain), plain)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from pipeline.tables.actuals import Actuals, Calls, Tally
+from pipeline.tables.messages import switch
 from pipeline.tables.timeline.axis import Axis
 from pipeline.tables.timeline.row_filters import Mask
 from pipeline.text import counted
@@ -25,7 +26,7 @@ def logged_actuals(
         notices.append(
             f"What happened leaves out {counted(int(unqueued.sum()), 'call')} that ended unserved "
             "with no wait, and so never joined the queue. To leave them out of the arrivals too, "
-            "set queued_only = true (--queued-only)."
+            f"set {switch('queued_only')}."
         )
     if np.isnan(wait[~gone]).any() and (wait[~gone] > 0).any() and not (wait[~gone] == 0).any():
         wait = np.where(np.isnan(wait) & ~gone, 0.0, wait)

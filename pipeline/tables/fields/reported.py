@@ -2,105 +2,82 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from pipeline.errors import StudyError
 from pipeline.tables.actuals import Actuals, Tally
-from pipeline.tables.messages import pair_setting
-from pipeline.tables.sheets.formulas import Formula, parse
+from pipeline.tables.fields.report_columns import LEVELS, actual_column, find_records
+from pipeline.tables.messages import pair_setting, switch
+from pipeline.tables.sheets.formulas import Formula
 from pipeline.tables.sheets.sheet import Sheet
-from pipeline.tables.sheets.values import Values
+from pipeline.tables.sheets.values import USUAL_ABANDONMENT, Values
 from pipeline.tables.spec import RECORDS, TableSpec
 from pipeline.tables.spelling.guessing import guess
 from pipeline.tables.spelling.headers import meaning
-from pipeline.tables.spelling.records import is_planned, record, says_share, without_actual
+from pipeline.tables.spelling.records import record, says_share
 from pipeline.tables.spelling.shapes import BLANKS
 from pipeline.tables.table import Reading
 from pipeline.tables.timeline.axis import Axis
 from sbc_engine.internal import FIELDS, Floats, checked, format_duration
 
-_NUMERIC = ("number", "share", "amount", "clock")
-_ONLY_A_MODEL_GIVES = ("queue_length", "in_system", "delay_probability")
-# Kinds that record the same thing. Naming a column for one leaves the others unread.
-_ALIKE = (
-    ("answered_in_time", "service_level"),
-    ("mean_wait", "speed_of_answer"),
-    ("abandoned", "abandonment"),
-)
 _UNDEFINED = BLANKS | {"n/a", "na", "#n/a", "#div/0!", "#nv"}  # A ratio where nobody called
 _ROWS_FOR_A_PATTERN = 8
 _ROWS_FOR_A_TARGET = 4  # Rows for each different value, from which round values are no chance.
 
 
-def is_solved(sheet: Sheet) -> bool:
-    """Whether `sbc` wrote the table, so that its measures are predictions."""
-    return sheet.is_ours and any(
-        header in _ONLY_A_MODEL_GIVES or header.startswith(("validated_", "expected_"))
-        for header in sheet.header
-    )
+class Reported(NamedTuple):
+    """The arrays have a value for each row."""
 
-
-def prefer_actual(sheet: Sheet, spec: TableSpec) -> TableSpec:
-    """For a history: of "Forecast calls" and "Actual calls", the second."""
-    for field in {"arrivals", "servers", "service_time"} - set(spec.columns):
-        if (column := _actual_column(sheet, field)) is not None:
-            spec = spec.with_columns(**{field: sheet.reference(column)})
-    return spec
-
-
-def _actual_column(sheet: Sheet, field: str) -> int | None:
-    """The one column of a field that says "actual", or whose rivals all say that they are plans."""
-    headers = sheet.header
-    rivals = [
-        at
-        for at, header in enumerate(headers)
-        if meaning(without_actual(header)).kind == field and sheet.shape(at) in _NUMERIC
-        if field != "service_time" or not meaning(header).total
-    ]
-    said = [at for at in rivals if without_actual(headers[at]) != headers[at]]
-    found = said or [at for at in rivals if len(rivals) > 1 and not is_planned(headers[at])]
-    return found[0] if len(found) == 1 else None
+    arrivals: Floats  # For the scenario
+    answered: Floats  # As far as the table tells: all who aren't known to have left
+    actuals: Actuals | None
 
 
 class Report:
-    """Reads on a copy of the sheet, since what happened changes no field of the scenario."""
+    """Reads on a copy of the sheet, so that a fault in what happened needn't stop the scenario."""
 
-    def __init__(self, sheet: Sheet, spec: TableSpec, given: Mapping[str, Any]) -> None:
+    def __init__(
+        self, sheet: Sheet, spec: TableSpec, given: Mapping[str, Any], arrivals: Formula
+    ) -> None:
         self.source, self.sheet = sheet, replace(sheet, used=set(), notices=[], readings=[])
         self.values, self.spec = Values(self.sheet, spec.decimal, _UNDEFINED), spec
         within = given.get("answer_within")
-        self.wanted = checked("answer_within", FIELDS["answer_within"].default)
-        if isinstance(within, str | int | float):
-            self.wanted = checked("answer_within", within)
-        self.found = self._columns()
+        if within is None or np.ndim(within):  # A sweep or a batch has no one threshold.
+            within = FIELDS["answer_within"].default
+        self.answer_within = float(checked("answer_within", within))
+        # Calls that are subtracted from the arrivals are no part of what happened to them.
+        self.found = find_records(self.sheet, spec, self.answer_within, ignored=arrivals.minus)
 
-    def read(self, axis: Axis, offered: Floats) -> tuple[Floats, Actuals | None]:
-        """Each row's arrivals, and what happened to them if the table says."""
-        named = not set(RECORDS).isdisjoint(self.spec.columns)
-        if not self.found or (is_solved(self.sheet) and not named):
-            return offered, None
+    def read(self, axis: Axis, offered: Floats) -> Reported:
+        if not self.found:
+            return Reported(offered, offered, None)
         try:
             came = self._came(offered)
             unqueued = self._unqueued(came)
-            actuals = replace(self._actuals(axis, came - unqueued), unqueued=float(unqueued.sum()))
+            queued = came - unqueued
+            left = self._abandoned(queued)
+            answered = queued if left is None else np.maximum(queued - np.nan_to_num(left), 0)
+            actuals = self._actuals(axis, queued, left, answered)
         except StudyError as error:
-            if named or self.spec.queued_only:
+            if self.spec.queued_only or not set(RECORDS).isdisjoint(self.spec.columns):
                 raise
             self.source.notices.append(f"What happened was left unread. {error}")
-            return offered, None
+            return Reported(offered, offered, None)
         self.source.readings += self.sheet.readings
         self.source.parts |= self.sheet.used
-        if not actuals.recorded:
-            self.source.notices += self.sheet.notices * self.spec.queued_only
         arrivals = np.maximum(offered - unqueued, 0) if self.spec.queued_only else offered
-        return arrivals, actuals if actuals.recorded else None
+        if actuals.recorded:
+            return Reported(arrivals, answered, replace(actuals, unqueued=float(unqueued.sum())))
+        if self.spec.queued_only:  # With no actuals to carry them, the table gives these notices.
+            self.source.notices += self.sheet.notices
+        return Reported(arrivals, answered, None)
 
     def _came(self, offered: Floats) -> Floats:
         """The table's arrivals may be a forecast, with the true ones beside it."""
-        column = _actual_column(self.sheet, "arrivals")
+        column = actual_column(self.sheet, "arrivals")
         if column is None or column in self.source.used or self.spec.priority:
             return offered
         self.found["arrivals"] = Formula((column,))
@@ -130,23 +107,21 @@ class Report:
         if not self.spec.queued_only:
             self.sheet.notices.append(
                 f"What happened leaves out {self._named('unqueued')}. To leave them out of the "
-                "arrivals too, set queued_only = true (--queued-only)."
+                f"arrivals too, set {switch('queued_only')}."
             )
         return np.minimum(early, offered)
 
-    def _actuals(self, axis: Axis, arrivals: Floats) -> Actuals:
+    def _actuals(
+        self, axis: Axis, arrivals: Floats, left: Floats | None, answered: Floats
+    ) -> Actuals:
         """`arrivals` are those of each row who joined the queue."""
-
         reported = self._reported_rows()
 
         def tally(total: Floats, among: Floats) -> Tally:
             known = reported & ~np.isnan(total)
             return Tally(*(axis.add_up(np.where(known, part, 0.0)) for part in (total, among)))
 
-        recorded = {}
-        if (left := self._abandoned(arrivals)) is not None:
-            recorded["abandonment"] = tally(left, arrivals)
-        answered = arrivals if left is None else np.maximum(arrivals - np.nan_to_num(left), 0)
+        recorded = {} if left is None else {"abandonment": tally(left, arrivals)}
         level, in_time, counts_in_time = self._in_time(arrivals)
         if in_time is not None:
             recorded["service_level"] = tally(in_time, arrivals)
@@ -171,45 +146,16 @@ class Report:
         filled = np.any(
             [[text.lower() not in _UNDEFINED for text in each] for each in cells], axis=0
         )
-        if kinds & {*_ALIKE[0], "answered"} or any("0" in each for each in cells):
+        if kinds & {*LEVELS, "answered"} or any("0" in each for each in cells):
             return np.asarray(filled)
         return np.maximum.accumulate(filled[::-1])[::-1]
-
-    def _columns(self) -> dict[str, Formula]:
-        sheet = self.sheet
-        named = {
-            kind: parse(sheet, kind, column)
-            for kind, column in self.spec.columns.items()
-            if kind in RECORDS
-        }
-        settled = {kind for alike in _ALIKE if not set(named).isdisjoint(alike) for kind in alike}
-        taken = {at for formula in named.values() for at in formula.terms}
-
-        def doubt(at: int) -> tuple[bool, int, bool]:
-            header = sheet.header[at]
-            _, threshold, unknown = record(header)
-            return threshold not in (None, self.wanted), unknown, without_actual(header) == header
-
-        found: dict[str, Formula] = {}
-        for at in sorted(set(range(len(sheet.header))) - taken, key=doubt):
-            kind = record(sheet.header[at]).kind
-            shapes = _NUMERIC if kind in _ALIKE[1] else ("number", "share")
-            if kind and kind not in settled and sheet.shape(at) in shapes:
-                if sheet.shape(at) == "share" and kind in ("abandoned", "answered"):
-                    kind = "abandonment" if kind == "abandoned" else "unused"
-                found.setdefault(kind, Formula((at,)))
-        if set(_ALIKE[0]) <= set(found):
-            # A count is more exact than a rounded share, unless its threshold is another.
-            other = doubt(found["answered_in_time"].terms[0])[0]
-            del found["answered_in_time" if other else "service_level"]
-        return found | named
 
     def _abandoned(self, arrivals: Floats) -> Floats | None:
         if "abandoned" in self.found:
             self._reading("abandonment", "abandoned", "a count")
             return self._counts("abandoned", arrivals)
         if "abandonment" in self.found:
-            shares = self._shares("abandonment", usual=0.3)
+            shares = self._shares("abandonment")
             if not self._is_target("abandonment", 100 * shares, 1):
                 self._reading("abandonment", "abandonment", "a share of the arrivals")
                 return shares * arrivals
@@ -228,17 +174,18 @@ class Report:
         if self._holds_counts(kind, arrivals):
             self._reading("service_level", kind, "a count of calls answered in time")
             return kind, self._counts(kind, arrivals), True
-        shares = self._shares(kind, usual=1)
+        shares = self._shares(kind)
         if self._is_target(kind, 100 * shares, 5):
             return kind, None, False
         self._reading("service_level", kind, "a share")
         return kind, shares * arrivals, False
 
     def _holds_counts(self, kind: str, arrivals: Floats) -> bool:
+        """Whether a service level's column counts calls, where 85 could also be per cent."""
         if kind in self.spec.columns:
             return kind == "answered_in_time"
         column = self.found[kind].terms[0]
-        if says_share(self.sheet.header[column]) or self.sheet.shape(column) == "share":
+        if says_share(self.sheet.header[column]) or self.sheet.shapes(column)["share"]:
             return False
         numbers = np.nan_to_num(self.values.counts([column]))
         if numbers.max() > 100:
@@ -276,21 +223,16 @@ class Report:
             )
         return counts
 
-    def _shares(self, kind: str, usual: float) -> Floats:
-        """Numbers up to 1 are per cent too if, as fractions, they would mostly pass `usual`."""
+    def _shares(self, kind: str) -> Floats:
         formula, sheet = self.found[kind], self.sheet
         column = formula.terms[0]
         if formula != Formula((column,)):
             shares = self.values.formula(formula)
+        elif kind == "abandonment":
+            shares = self.values.shares(column, USUAL_ABANDONMENT)
+            self._note_if_unclear(column, shares)
         else:
             shares = self.values.shares(column)
-            plain = sheet.shape(column) == "number" and np.nanmax(self.values.counts([column])) <= 1
-            if plain and "%" in sheet.header[column] and usual < 1 and (shares > 0).any():
-                shares = shares / 100 if shares[shares > 0].mean() > usual else shares
-                sheet.notices.append(
-                    f"{self._named(kind)} never passes 1, so it may be fractions or per cent. It "
-                    f"was read as {np.nanmean(shares):.2%} in the mean row."
-                )
         # A few rows may pass 100%, where calls of one interval end in the next.
         if (over := shares > 1).sum() > 0.1 * len(shares):
             count = "abandoned" if kind == "abandonment" else "answered_in_time"
@@ -300,6 +242,22 @@ class Report:
             )
         return shares
 
+    def _note_if_unclear(self, column: int, shares: Floats) -> None:
+        """An abandonment of 0.5 may be a half, or half a per cent."""
+        if self.sheet.shapes(column)["share"]:
+            return
+        numbers = self.values.counts([column])
+        numbers = numbers[numbers > 0]
+        if not len(numbers) or np.median(numbers) > 1:
+            return
+        is_high = numbers.mean() > USUAL_ABANDONMENT or numbers.max() > 1
+        if is_high or "%" in self.sheet.header[column]:
+            self.sheet.notices.append(
+                f"{self.sheet.label(column)} is mostly below 1, so it may be fractions or per "
+                f"cent. It was read as {np.nanmean(shares):.2%} in the mean row. To settle it, "
+                "write % in its cells."
+            )
+
     def _is_target(self, kind: str, figures: Floats, round_to: float) -> bool:
         """What happens varies. A target is one figure all the way down, or a few round ones."""
         known = figures[~np.isnan(figures)]
@@ -308,7 +266,7 @@ class Report:
             return False
         is_round = len(different) <= 3 and not (different % round_to).any()
         repeated = len(known) >= _ROWS_FOR_A_TARGET * len(different)
-        if not (len(different) == 1) + is_round + repeated >= 2:
+        if sum([len(different) == 1, is_round, repeated]) < 2:
             return False
         self.sheet.notices.append(
             f"{self._named(kind)} hardly changes from row to row, so it is taken for a target and "
@@ -330,7 +288,8 @@ class Report:
         if seconds is None:
             sheet.notices.append(
                 f"{self._named(kind)} names no threshold, and is taken to be within "
-                f"{format_duration(self.wanted)}. For another set answer_within (--answer-within)."
+                f"{format_duration(self.answer_within)}. For another set answer_within "
+                "(--answer-within)."
             )
         return seconds
 

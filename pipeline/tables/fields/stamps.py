@@ -4,11 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from pipeline.tables.messages import rows_named
 from pipeline.tables.sheets.formulas import Formula
 from pipeline.tables.sheets.sheet import Sheet
 from pipeline.tables.sheets.values import Values
-from pipeline.tables.spelling.clocks import DAY, read_clock, split_date
+from pipeline.tables.spelling.clocks import read_clock, split_date
 from pipeline.tables.spelling.dates import EXCEL_DAYS
 from pipeline.tables.spelling.guessing import guess, moment
 from pipeline.tables.spelling.headers import DURATION_KINDS, words
@@ -16,7 +15,7 @@ from pipeline.tables.spelling.shapes import BLANKS
 from pipeline.tables.timeline.row_filters import Mask
 from pipeline.tables.timeline.times import Times, read_times
 from pipeline.tables.timeline.zones import localise
-from sbc_engine.internal import Floats
+from sbc_engine.internal import DAY, Floats
 
 # Without dates, a clock that is a little behind an earlier one is a slip and not the next day.
 _LONGEST_UNDATED = 22 * 3600
@@ -89,7 +88,7 @@ class Durations:
         if (backwards := needed & (seconds < 0)).any():
             sheet.notices.append(
                 f"{formula.describe(sheet)} is negative in "
-                f"{rows_named(np.array(sheet.numbers)[backwards])}: taken as unknown."
+                f"{sheet.rows_named(np.flatnonzero(backwards))}: taken as unknown."
             )
         return np.where(seconds < 0, np.nan, np.round(seconds, 3)), "timestamps"
 

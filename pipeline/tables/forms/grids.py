@@ -15,6 +15,7 @@ from pipeline.tables.spelling.clocks import read_clock, weekday
 from pipeline.tables.spelling.guessing import guess
 from pipeline.tables.spelling.headers import DURATION_KINDS, meaning, sums_up
 from pipeline.tables.spelling.shapes import shape_of
+from sbc_engine.internal import DAY
 
 _ROWS_ABOVE_A_GRID = 30
 _FIELD_OF = {"clock": "time", "number": "time", "moment": "time", "date": "date", "weekday": "day"}
@@ -88,7 +89,7 @@ def _are_hours(texts: list[str]) -> bool:
     if len(texts) < 3 or not all(text.isdecimal() and len(text) <= 4 for text in texts):
         return False
     clocks = [clock.seconds for clock in map(read_clock, texts) if clock]
-    steps = {(later - earlier) % 86_400 for earlier, later in pairwise(clocks)}
+    steps = {(later - earlier) % DAY for earlier, later in pairwise(clocks)}
     even = len(clocks) == len(texts) and steps in ({900}, {1800}, {3600})
     return even and (len(texts) >= 8 or int(texts[0]) >= 5)  # 1, 2, 3 could be anything.
 

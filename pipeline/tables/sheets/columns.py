@@ -9,10 +9,7 @@ from pipeline.tables.sheets.formulas import Formula, parse
 from pipeline.tables.sheets.sheet import Sheet
 from pipeline.tables.spec import TableSpec
 from pipeline.tables.spelling.guessing import guess
-from pipeline.tables.spelling.headers import (
-    meaning,
-    words,
-)
+from pipeline.tables.spelling.headers import meaning, words
 
 
 def only(sheet: Sheet, field: str, candidates: list[int]) -> int | None:
@@ -162,7 +159,7 @@ def service_formula(
                 )
         if not total or arrivals is None:
             return Formula(tuple(terms))
-        handled = _counting(sheet, "handled")
+        handled = _counting(sheet, "handled")  # Failing those, the arrivals stand in.
         return Formula(tuple(terms), (handled[0],) if len(handled) == 1 else arrivals.terms)
     return None
 

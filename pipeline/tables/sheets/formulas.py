@@ -8,12 +8,10 @@ from pipeline.errors import StudyError
 from pipeline.tables.messages import quoted
 from pipeline.tables.sheets.sheet import Sheet
 from pipeline.tables.spec import Column, TableSpec
-from pipeline.tables.spelling.headers import (
-    UNIT_OF,
-    key,
-)
+from pipeline.tables.spelling.headers import UNIT_OF, key
 
 _UNIT = re.compile(r"(.+?) (in|per) ([^\W\d]+)")
+_TIMED = ("time", "service_time", "wait", "speed_of_answer", "mean_wait")  # These take a unit.
 
 
 @dataclass(frozen=True)
@@ -23,7 +21,7 @@ class Formula:
     terms: tuple[int, ...]
     over: tuple[int, ...] = ()
     unit: str | None = None  # In place of the unit in the headers.
-    per: bool = False
+    per: bool = False  # The unit is that of a rate.
     minus: tuple[int, ...] = ()
 
     def describe(self, sheet: Sheet) -> str:
@@ -84,7 +82,7 @@ def parse(sheet: Sheet, field: str, value: Column) -> Formula:
     text, unit, per = " ".join(value.split()), None, False
     if not is_header(text) and (found := _UNIT.fullmatch(text)) and key(found[3]) in UNIT_OF:
         text, unit, per = found[1], UNIT_OF[key(found[3])], found[2] == "per"
-        if field not in (("arrivals",) if per else ("service_time", "wait", "time")):
+        if field not in (("arrivals",) if per else _TIMED):
             raise StudyError(
                 f"columns: {field} can't be {quoted(f'{found[2]} {found[3]}')}. A duration may be "
                 '"in min", and arrivals "per hour".'

@@ -13,7 +13,7 @@ from functools import cached_property
 import numpy as np
 
 from pipeline.errors import StudyError
-from pipeline.tables.messages import SKIP_BAD_ROWS, quoted, rows_named
+from pipeline.tables.messages import quoted, switch
 from pipeline.tables.sheets.sheet import Sheet
 from pipeline.tables.spelling.headers import sums_up
 from pipeline.tables.spelling.shapes import Shape, shape_of
@@ -128,8 +128,8 @@ def _refusal(sheet: Sheet, bad: list[int]) -> StudyError:
         fault = f"more cells than {model}, {length} against {width}"
         remedy = f"Put quotation marks round cells that contain {quoted(sheet.separator or '')}"
     if len(bad) < len(sheet.rows):
-        remedy += f", or leave out such rows with {SKIP_BAD_ROWS}"
-    others = f" The same goes for {rows_named(sheet.numbers[row] for row in bad[1:])}."
+        remedy += f", or leave out such rows with {switch('skip_bad_rows')}"
+    others = f" The same goes for {sheet.rows_named(bad[1:])}."
     return StudyError(
         f"{sheet.name}: row {number} has {fault}, so its values may be in the wrong columns."
         f"{others * (len(bad) > 1)} {remedy}."

@@ -7,7 +7,7 @@ from itertools import islice
 from operator import itemgetter
 
 from pipeline.errors import StudyError
-from pipeline.tables.messages import listed, quoted, rows_named
+from pipeline.tables.messages import listed, quoted
 from pipeline.tables.spelling.guessing import guess
 from pipeline.tables.spelling.headers import DURATION_KINDS, key, meaning
 from pipeline.tables.spelling.shapes import Shape, shape_of
@@ -26,16 +26,20 @@ _HOLDS: dict[str, set[Shape]] = {
 
 @dataclass
 class Sheet:
-    """The data rows under their header, and the account of how they are being read."""
+    """Rows and columns are given by their positions, from 0.
+
+    Reading a sheet changes it: rows are dropped, columns marked as used and notices added. To look
+    without leaving a trace, work on a `dataclasses.replace` of it with other `notices` or `used`.
+    """
 
     name: str
     header: list[str]  # Empty strings where the file has none.
     rows: list[list[str]]
-    numbers: list[int]
+    numbers: list[int]  # Each row's number in the file
     separator: str | None
     notices: list[str]
     readings: list[Reading] = field(default_factory=list)
-    used: set[int] = field(default_factory=set)
+    used: set[int] = field(default_factory=set)  # The columns that have been read
     parts: set[int] = field(default_factory=set)  # Read only through a column made from them
     # By row number, how many cells a row that may have shifted has, and how many it should have.
     ragged: dict[int, tuple[int, int]] = field(default_factory=dict)
@@ -65,6 +69,11 @@ class Sheet:
         """The column as a setting names it."""
         return str(column + 1) if self.label(column).startswith("column") else self.header[column]
 
+    def rows_named(self, rows: Iterable[int]) -> str:
+        """Some rows as messages name them, by their numbers in the file."""
+        numbers = dict.fromkeys(self.numbers[row] for row in rows)  # A grid's cells share a row.
+        return f"row{'' if len(numbers) == 1 else 's'} {listed(numbers)}"
+
     def error(self, row: int, column: int, problem: str) -> StudyError:
         """An error about one cell; `problem` carries on from the cell's value."""
         label = self.label(column).removeprefix("column ")
@@ -81,8 +90,7 @@ class Sheet:
     def skip(self, rows: Collection[int], reason: str) -> None:
         """Leave out some rows, and say so."""
         if rows:
-            skipped = rows_named(self.numbers[row] for row in sorted(rows))
-            self.notices.append(f"Skipped {skipped}: {reason}.")
+            self.notices.append(f"Skipped {self.rows_named(sorted(rows))}: {reason}.")
             self.keep(row for row in range(len(self.rows)) if row not in rows)
             self._shapes.clear()
 

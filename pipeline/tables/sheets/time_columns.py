@@ -10,12 +10,7 @@ from pipeline.tables.sheets.sheet import Sheet
 from pipeline.tables.spec import TableSpec
 from pipeline.tables.spelling.clocks import looks_like_time, split_date
 from pipeline.tables.spelling.guessing import guess, moment
-from pipeline.tables.spelling.headers import (
-    DURATION_KINDS,
-    TIME_KINDS,
-    meaning,
-    sums_up,
-)
+from pipeline.tables.spelling.headers import DURATION_KINDS, TIME_KINDS, meaning, sums_up
 
 
 def time_columns(sheet: Sheet, spec: TableSpec) -> tuple[int | None, int | None, str | None]:

@@ -19,10 +19,13 @@ from pipeline.tables.spelling.headers import (
     meaning,
 )
 from pipeline.tables.spelling.shapes import BLANKS
-from sbc_engine.internal import Floats
+from sbc_engine.internal import DAY, Floats
 
 UNIT_NAMES = {"ms": "milliseconds", "s": "seconds", "min": "minutes", "h": "hours", "d": "days"}
 
+# The highest mean that a column of fractions would have: of abandonment, and of any share.
+USUAL_ABANDONMENT = 0.3
+_USUAL_SHARE = 1.5
 _LARGEST = 1e12
 _WRITTEN = {
     decimal: re.compile(
@@ -59,11 +62,19 @@ class Values:
         """A formula over columns of counts."""
         return self._finished(self.counts(formula.terms), formula, self._number, None)
 
-    def shares(self, column: int) -> Floats:
-        """From 0 to 1, whether the column has 80%, 80 or 0.8."""
+    def shares(self, column: int, usual: float = _USUAL_SHARE) -> Floats:
+        """From 0 to 1, whether the cells have 80%, 80 or 0.8.
+
+        Bare numbers are per cent if their mean is more than is `usual` for a fraction, and one
+        of them passes 1 or the header says "%". So a stray 1.02 leaves fractions as they are.
+        """
+        sheet = self.sheet
         numbers = self._column(column, lambda text, at: self._number(text.rstrip("% "), at))
-        marked = self.sheet.shape(column) == "share"
-        return numbers / 100 if marked or (numbers > 1).any() else numbers
+        marked = np.array([text.endswith("%") for text in sheet.texts(column)])
+        bare = numbers[~marked & (numbers > 0)]
+        is_large = len(bare) > 0 and bare.mean() > usual
+        is_per_cent = is_large and (bare.max() > 1 or "%" in sheet.header[column])
+        return numbers / np.where(marked | is_per_cent | (sheet.shape(column) == "share"), 100, 1)
 
     def durations(self, formula: Formula, needed: np.ndarray) -> tuple[Floats, str]:
         """Seconds, and the units that they were written in. Only `needed` rows must be readable."""
@@ -94,8 +105,7 @@ class Values:
                 raise self.sheet.error(int(negative.argmax()), column, problem)
         if not formula.over:
             return total
-        count = self.counts(formula.over)
-        return np.divide(total, count, out=np.full_like(total, np.nan), where=count > 0)
+        return ratio(total, self.counts(formula.over), np.nan)
 
     def _column(self, column: int, read: _Reader, needed: np.ndarray | None = None) -> Floats:
         self.sheet.used.add(column)
@@ -140,7 +150,7 @@ class Values:
             if clock[2] is None and (unit == "h" or clock[5]):
                 return (minutes % 12 if clock[5] else minutes) * 3600 + seconds * 60, "h:mm"
             hours = hours % 12 if clock[5] else hours  # A spreadsheet shows 0:03:05 as 12:03:05 AM.
-            total = days * 86400 + hours * 3600 + minutes * 60 + seconds
+            total = days * DAY + hours * 3600 + minutes * 60 + seconds
             return total, "m:ss" if clock[2] is None else "h:mm:ss"
         if _readings(text):
             return round(self._number(text, column) * SECONDS[unit], 9), UNIT_NAMES[unit]
@@ -201,6 +211,10 @@ def _readings(text: str) -> dict[str, float]:
         for mark, written in _WRITTEN.items()
         if written.fullmatch(text)
     }
+
+
+def ratio(top: Floats, bottom: Floats, otherwise: Floats | float) -> Floats:
+    return np.where(bottom > 0, top / np.where(bottom > 0, bottom, 1), otherwise)
 
 
 def _sum(columns: list[Floats]) -> Floats:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pipeline.errors import StudyError
 from pipeline.tables.sheets.sheet import Sheet
 from pipeline.tables.spelling.clocks import split_date, weekday
-from pipeline.tables.spelling.dates import EPOCH, read_dates
+from pipeline.tables.spelling.dates import day_of, read_dates
 from pipeline.tables.spelling.shapes import BLANKS, shape_of
 from sbc_engine.internal import WEEKDAYS, parse_days
 
@@ -51,7 +51,7 @@ def find_grid(sheet: Sheet, date_order: str | None) -> Grid | None:
             date_order,
             lambda text, problem: StudyError(f'{sheet.name}: the header "{text}" {problem}'),
         )[0]
-        days = {at: _iso(found[text]) for at, text in texts.items()}
+        days = {at: str(day_of(found[text])) for at, text in texts.items()}
     if len(days) < 2:
         return None
     sheet.used.update(days)
@@ -94,7 +94,7 @@ def dates_by_row(
     found = read_dates(
         list(row_of), order, lambda text, problem: sheet.error(row_of[text], column, problem)
     )[0]
-    return {row: EPOCH + datetime.timedelta(days=found[text]) for row, text in texts.items()}
+    return {row: day_of(found[text]) for row, text in texts.items()}
 
 
 def _worded(text: str) -> str | None:
@@ -113,7 +113,3 @@ def _worded(text: str) -> str | None:
 def _is_excel_zero(text: str) -> bool:
     """A spreadsheet may save a time of day on the day from which it counts."""
     return text.startswith(("1899-12-3", "1900-01-0"))
-
-
-def _iso(days_since_1970: int) -> str:
-    return str(EPOCH + datetime.timedelta(days=days_since_1970))

@@ -7,11 +7,11 @@ from typing import Any
 from pipeline.errors import StudyError
 from pipeline.tables.sheets.sheet import Sheet
 from pipeline.tables.shifts.columns import NUMBER, Break
-from pipeline.tables.spelling.clocks import DAY, read_clock, split_date
+from pipeline.tables.spelling.clocks import read_clock, split_date
 from pipeline.tables.spelling.headers import SECONDS, UNIT_OF, words
 from pipeline.tables.spelling.shapes import BLANKS, shape_of
 from sbc_engine import ScenarioError, Shift
-from sbc_engine.internal import clock_text, parse_shift, to_seconds
+from sbc_engine.internal import DAY, clock_text, parse_shift, to_seconds
 
 
 def read_row(sheet: Sheet, row: int, columns: dict[str, int], fields: dict[str, Any]) -> Shift:

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 from pipeline.tables.spelling import names
 from pipeline.tables.spelling.headers import folded
+from sbc_engine.internal import DAY
 
-DAY = 86_400
 MONTH_NAMES = {folded(name) for month in names.MONTHS for name in month}
 _WEEKDAYS = {folded(name): day for day, found in enumerate(names.WEEKDAYS) for name in found}
 

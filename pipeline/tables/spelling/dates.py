@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable
-from datetime import date, datetime
+from datetime import date, datetime, timedelta
 
 from dateutil import parser
 
@@ -17,6 +17,8 @@ EXCEL_EPOCH = date(1899, 12, 30)
 EXCEL_DAYS = range(20_000, 80_000)  # 1954 to 2119
 _FORMS = {"ymd": "year first", "dmy": "day first", "mdy": "month first"}
 
+Errors = Callable[[str, str], StudyError]  # Makes the error for a cell's text and its problem.
+
 
 class _Languages(parser.parserinfo):
     MONTHS = [tuple(map(folded, month)) for month in names.MONTHS]  # noqa: RUF012
@@ -24,13 +26,14 @@ class _Languages(parser.parserinfo):
     JUMP = [*parser.parserinfo.JUMP, "de", "er"]  # noqa: RUF012
 
 
-def read_dates(
-    texts: list[str], order: str | None, error: Callable[[str, str], StudyError]
-) -> tuple[dict[str, int], str, str | None]:
-    """Days since 1970 for each distinct text, their form in words, and their order if it matters.
+def day_of(days_since_1970: float) -> date:
+    return EPOCH + timedelta(int(days_since_1970))
 
-    `error(text, problem)` makes the error for a text.
-    """
+
+def read_dates(
+    texts: list[str], order: str | None, error: Errors
+) -> tuple[dict[str, int], str, str | None]:
+    """Days since 1970 for each text, their form in words, and their order if it matters."""
     orders = [order] if order else _likely_orders(texts)
     readings = {order: [_date(text, order) for text in texts] for order in orders}
     whole = {order: dates for order, dates in readings.items() if all(dates)}

@@ -7,6 +7,7 @@ from pipeline.tables.spelling.clocks import looks_like_time, split_date
 
 # A "moment" has a date and a time of day, and an "amount" is a duration that is no time of day.
 Shape = Literal["empty", "number", "share", "amount", "clock", "date", "moment", "text"]
+NUMERIC = ("number", "share", "amount", "clock")  # The shapes that a figure can have
 
 BLANKS = frozenset(["", "-", "--", "---", "–", "—", ".", "null", "nan", "none"])
 _NUMBER = re.compile(r"[-+−]?[.,]?\d[\d.,'’ ]*(?:[eE][-+]?\d+)?( ?%)?")

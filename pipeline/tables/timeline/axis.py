@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from datetime import datetime, timedelta, tzinfo
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -10,16 +10,16 @@ from numpy.typing import NDArray
 
 from pipeline.errors import StudyError
 from pipeline.tables import limits
-from pipeline.tables.messages import list_setting, listed, pair_setting, quoted, rows_named, setting
+from pipeline.tables.actuals import Actuals
+from pipeline.tables.messages import list_setting, listed, pair_setting, quoted, setting
 from pipeline.tables.sheets.sheet import Sheet
 from pipeline.tables.sheets.time_columns import likely_times
-from pipeline.tables.spelling.clocks import DAY
+from pipeline.tables.spelling.dates import day_of
 from pipeline.tables.spelling.guessing import guess
 from pipeline.tables.spelling.headers import COUNT_KINDS, DURATION_KINDS, TIME_KINDS
-from pipeline.tables.timeline.row_filters import day_of
 from pipeline.tables.timeline.times import Times
 from pipeline.text import counted
-from sbc_engine.internal import Floats, Integers, format_duration
+from sbc_engine.internal import DAY, Floats, Integers, format_duration
 
 _CALENDAR = (*TIME_KINDS, "week", "month", "year")
 
@@ -43,7 +43,7 @@ class Rows:
 @dataclass(frozen=True)
 class Axis:
     interval: float
-    origin: float
+    origin: float  # The `position` at which the first interval begins
     shape: tuple[int, int]  # Scenarios, intervals
     cell: Integers  # Each row's flat index
 
@@ -57,6 +57,15 @@ class Axis:
         if zone:
             return datetime.fromtimestamp(self.origin, zone)
         return datetime(1970, 1, 1) + timedelta(seconds=self.origin)
+
+
+class Fields(NamedTuple):
+    """What the rows come to on their axis."""
+
+    axis: Axis
+    values: dict[str, NDArray[Any]]  # As `Table.values`, but always with an axis for the split
+    actuals: Actuals | None
+    row_arrivals: Floats | None = None  # Where a column counts them
 
 
 def split_by_day(sheet: Sheet, times: Times, queues: Integers) -> Rows:
@@ -186,7 +195,7 @@ def _duplicates(sheet: Sheet, rows: Rows, row: int, count: int) -> StudyError:
     written = "" if times.column is None else one[times.column]
     others = f" ({count:,} repeats in all)" if count >= len(twins) else ""
     return StudyError(
-        f"{sheet.name}: {rows_named(sheet.numbers[twin] for twin in twins)} have the same time, "
+        f"{sheet.name}: {sheet.rows_named(twins)} have the same time, "
         f"{quoted(written)}{others}. {remedy}"
     )
 

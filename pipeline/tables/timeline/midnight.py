@@ -8,10 +8,10 @@ import pandas as pd
 
 from pipeline.tables.messages import quoted, setting
 from pipeline.tables.sheets.sheet import Sheet
-from pipeline.tables.spelling.clocks import DAY, weekday
+from pipeline.tables.spelling.clocks import weekday
 from pipeline.tables.spelling.headers import meaning
 from pipeline.tables.timeline.times import Times
-from sbc_engine.internal import Floats, Integers
+from sbc_engine.internal import DAY, Floats, Integers
 
 _NOON, _HOUR = DAY // 2, 3600
 

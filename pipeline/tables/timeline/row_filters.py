@@ -2,7 +2,7 @@
 
 import re
 from dataclasses import replace
-from datetime import date, datetime, timedelta
+from datetime import datetime
 from typing import Any
 
 import numpy as np
@@ -10,19 +10,18 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from pipeline.errors import StudyError
-from pipeline.tables.messages import SKIP_BAD_ROWS, listed, pair_setting, quoted
+from pipeline.tables.messages import listed, pair_setting, quoted, switch
 from pipeline.tables.sheets.sheet import Sheet
 from pipeline.tables.spec import TableSpec
 from pipeline.tables.spelling import names
-from pipeline.tables.spelling.clocks import DAY
-from pipeline.tables.spelling.dates import EPOCH
+from pipeline.tables.spelling.dates import EPOCH, day_of
 from pipeline.tables.spelling.guessing import guess
 from pipeline.tables.spelling.headers import folded, words
 from pipeline.tables.spelling.shapes import BLANKS, shape_of
 from pipeline.tables.timeline.midnight import weekday_column
 from pipeline.tables.timeline.times import Times
 from pipeline.text import counted
-from sbc_engine.internal import Integers
+from sbc_engine.internal import DAY, Integers
 
 Mask = NDArray[np.bool_]
 
@@ -41,12 +40,13 @@ def drop_timeless(sheet: Sheet, spec: TableSpec, date: int | None, time: int) ->
                 row,
                 time,
                 "is not a time. Give every row one, like 08:30, or leave out such rows with "
-                f"{SKIP_BAD_ROWS}.",
+                f"{switch('skip_bad_rows')}.",
             )
     sheet.skip(set(timeless), "no time")
 
 
 def matching(sheet: Sheet, spec: TableSpec) -> Mask:
+    """The rows that `where` keeps."""
     wanted = np.ones(len(sheet.rows), bool)
     for name, value in spec.where.items():
         column = sheet.find(name, "where")
@@ -67,6 +67,7 @@ def matching(sheet: Sheet, spec: TableSpec) -> Mask:
 
 
 def within(sheet: Sheet, spec: TableSpec, times: Times) -> Mask:
+    """The rows from `first` to `last`."""
     wanted = np.ones(len(sheet.rows), bool)
     limits = {name: getattr(spec, name) for name in ("first", "last") if getattr(spec, name)}
     for name, limit in limits.items():
@@ -90,10 +91,6 @@ def within(sheet: Sheet, spec: TableSpec, times: Times) -> Mask:
     return wanted
 
 
-def day_of(days: float) -> date:
-    return EPOCH + timedelta(int(days))
-
-
 def split_column(sheet: Sheet, spec: TableSpec, times: Times) -> int | None:
     """The column whose values are the scenarios. None for a single scenario, or one a date."""
     if spec.split is None or (spec.split == "day" and times.dated):
@@ -107,7 +104,7 @@ def split_column(sheet: Sheet, spec: TableSpec, times: Times) -> int | None:
             "them in `columns`, or leave out `split`."
         )
     column = sheet.find(spec.split, "split")
-    if column in sheet.used and sheet.matches(spec.split)[0] not in _filtered(sheet, spec):
+    if column in sheet.used - {sheet.find(name, "where") for name in spec.where}:
         raise StudyError(
             f"{sheet.name}: {sheet.label(column)} holds the times. For one scenario a day write "
             'split = "day".'
@@ -177,14 +174,11 @@ def _direction(text: str, headed: bool) -> str | None:
     return None
 
 
-def _filtered(sheet: Sheet, spec: TableSpec) -> list[int]:
-    return [sheet.find(name, "where") for name in spec.where]
-
-
 def _natural(text: str) -> tuple[str, str]:
     """Sorts "Desk 2" before "Desk 10"."""
     return re.sub(r"\d+", lambda digits: digits[0].zfill(20), text.casefold()), text
 
 
 def comparable(text: str) -> str:
+    """What is left of a value when case, accents and a spreadsheet's ".0" don't count."""
     return re.sub(r"(?<=\d)\.0+$", "", folded(" ".join(text.split())))

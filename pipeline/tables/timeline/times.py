@@ -2,7 +2,6 @@
 
 import re
 from collections import Counter
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -13,15 +12,16 @@ from pipeline.errors import StudyError
 from pipeline.tables.messages import pair_setting, setting
 from pipeline.tables.sheets.sheet import Sheet
 from pipeline.tables.sheets.time_columns import likely_times
-from pipeline.tables.spelling.clocks import DAY, Clock, read_clock, split_date
-from pipeline.tables.spelling.dates import EPOCH, EXCEL_DAYS, EXCEL_EPOCH, read_dates
+from pipeline.tables.spelling.clocks import Clock, read_clock, split_date
+from pipeline.tables.spelling.dates import EPOCH, EXCEL_DAYS, EXCEL_EPOCH, Errors, read_dates
 from pipeline.tables.spelling.headers import SECONDS, meaning, words
 from pipeline.tables.table import Reading
-from sbc_engine.internal import Floats, Integers
+from sbc_engine.internal import DAY, Floats, Integers
 
-Errors = Callable[[str, str], StudyError]
 _NUMBER = re.compile(r"\d{1,14}(?:[.,]\d+)?(?:e[-+]\d\d?)?", re.IGNORECASE)
 _HOUR_OF_HALF = re.compile(r"\d\d? [ap]m", re.IGNORECASE)
+# A date and perhaps a time, in digits alone. With only its hour, it is as long as a Unix time.
+_COMPACT = re.compile(r"\d{8}|\d{12}|\d{14}|20\d\d(?:0\d|1[0-2])(?:[0-2]\d|3[01])(?:[01]\d|2[0-4])")
 _LONGEST_TIME = 100
 
 
@@ -53,7 +53,7 @@ class Times:
 
 
 def consecutive(sheet: Sheet, interval: float | None) -> Times:
-    """For a table with no times, whose rows follow each other. `read_table` numbers them."""
+    """For a table with no times, whose rows follow each other. Their clock is left to fill in."""
     if interval is None:
         timed = likely_times(sheet)
         example = pair_setting("columns", "time", sheet.reference(timed[0])) if timed else ""
@@ -76,54 +76,41 @@ def read_times(
     date_order: str | None,
     interval: float | None,
 ) -> Times:
-    texts = sheet.texts(column)
+    texts, header = sheet.texts(column), sheet.header[column]
     distinct = list(dict.fromkeys(texts))
-    header = sheet.header[column]
-
-    def errors(at: int, cells: list[str]) -> Errors:
-        return lambda text, problem: sheet.error(cells.index(text), at, problem)
-
     for text in distinct:
         if len(text) > _LONGEST_TIME or not text:
-            raise errors(column, texts)(text, "is not a time. Give every row one, like 08:30.")
-    numeric = all(_NUMBER.fullmatch(text) for text in distinct)
-    if numeric and not all(len(text) in (8, 12, 14) and text.isdecimal() for text in distinct):
+            problem = "is not a time. Give every row one, like 08:30."
+            raise sheet.error(texts.index(text), column, problem)
+    compact = all(map(_COMPACT.fullmatch, distinct))
+    if not compact and all(map(_NUMBER.fullmatch, distinct)):
         numbers = {text: float(text.replace(",", ".")) for text in distinct}
-        by_text, dated, form = _read_numbers(numbers, header, unit, interval, errors(column, texts))
-        clocks = list(map(by_text.__getitem__, texts))
-        dates = [""] * len(texts)
+        error = _errors(sheet, column, texts)
+        clocks, dated, form = _read_numbers(numbers, header, unit, interval, error)
+        dates, written = [""] * len(texts), texts
     else:
+        parts = {text: (text[:8], text[8:]) if compact else split_date(text) for text in distinct}
+        dates, written = [parts[text][0] for text in texts], [parts[text][1] for text in texts]
+        clocks, form = _read_clocks(written, any(dates), _errors(sheet, column, written))
         dated = False
-        parts = {
-            text: (text, "") if numeric and len(text) == 8 else split_date(text)
-            for text in distinct
-        }
-        dates = [parts[text][0] for text in texts]
-        written = [parts[text][1] for text in texts]
-        by_text, form = _read_clocks(written, any(dates), errors(column, written))
-        clocks = list(map(by_text.__getitem__, written))
 
-    seconds, length, offset = np.array(clocks, float).T
+    seconds, length, offset = np.array(list(map(clocks.__getitem__, written)), float).T
     by_hour = form == "hours" or all(_HOUR_OF_HALF.fullmatch(text) for text in distinct)
     if by_hour and len(minutes := sheet.named("minute")) == 1:
         seconds += 60 * _minutes(sheet, minutes[0])
         form = f"hours, with minutes under {sheet.label(minutes[0])}"
-    apart = date_column is not None and not any(dates) and not dated
-    day = np.zeros(len(texts), np.int64)
-    if apart and date_column is not None:
+    if dated or any(dates):  # The times have their own.
+        date_column = None
+    elif date_column is not None:
         dates = _dates_apart(sheet, date_column)
+    columns = [column] if date_column is None else [date_column, column]
+    day = np.zeros(len(texts), np.int64)
     if dated:
         day, seconds = (seconds // DAY).astype(np.int64), seconds % DAY
     elif any(dates):
-        error = errors(date_column if apart and date_column is not None else column, dates)
-        if "" in dates:
-            raise error("", "has no date, though other rows have. Give every row one, or none.")
-        days, date_form, order = read_dates(list(dict.fromkeys(dates)), date_order, error)
-        date_order = order or date_order
-        day = np.fromiter(map(days.__getitem__, dates), np.int64, len(dates))
+        day, date_form, date_order = _days(dates, date_order, _errors(sheet, columns[0], dates))
         form, dated = f"{date_form}, {form}", True
 
-    columns = [date_column, column] if apart and date_column is not None else [column]
     if dated and {"utc", "gmt"} & {word for at in columns for word in words(sheet.header[at])}:
         offset = np.where(np.isnan(offset), _offset_in(header), offset)
     if np.isnan(offset).any() and not np.isnan(offset).all():
@@ -132,9 +119,20 @@ def read_times(
     sheet.used.update(columns)
     sheet.readings.append(Reading("time", " + ".join(map(sheet.label, columns)), form))
     offset = offset if dated else offset * np.nan
-    return Times(
-        column, dated, day, seconds, offset, length, date_column if apart else None, date_order
-    )
+    return Times(column, dated, day, seconds, offset, length, date_column, date_order)
+
+
+def _errors(sheet: Sheet, column: int, cells: list[str]) -> Errors:
+    """An error about a text names the first row whose entry in `cells` it is."""
+    return lambda text, problem: sheet.error(cells.index(text), column, problem)
+
+
+def _days(dates: list[str], order: str | None, error: Errors) -> tuple[Integers, str, str | None]:
+    """Each row's days since 1970, the dates' form in words, and their order if it is known."""
+    if "" in dates:
+        raise error("", "has no date, though other rows have. Give every row one, or none.")
+    days, form, found = read_dates(list(dict.fromkeys(dates)), order, error)
+    return np.fromiter(map(days.__getitem__, dates), np.int64, len(dates)), form, found or order
 
 
 def with_ends(sheet: Sheet, times: Times) -> Times:

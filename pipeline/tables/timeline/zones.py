@@ -10,10 +10,9 @@ import pandas as pd
 from pipeline.errors import StudyError
 from pipeline.tables.messages import setting
 from pipeline.tables.sheets.sheet import Sheet
-from pipeline.tables.spelling.clocks import DAY
 from pipeline.tables.timeline.times import Times
 from pipeline.text import counted
-from sbc_engine.internal import Floats, Integers
+from sbc_engine.internal import DAY, Floats, Integers
 
 
 def localise(

@@ -1,3 +1,5 @@
+from datetime import timedelta
+
 import pytest
 
 from pipeline.tables.reading import read_history
@@ -62,6 +64,51 @@ def test_a_speed_of_answer_is_weighted_by_the_answered_calls(read, header, first
     assert table.actuals.answered_only
 
 
+@pytest.mark.parametrize(
+    ("header", "cells", "measure", "mean", "is_unclear"),
+    [
+        ("SL %", [0.81, 0.73, 0.92, 1.02], "service_level", 0.87, False),
+        ("SL", [0.81, 0.73, 0.92, "86%"], "service_level", 0.83, False),
+        ("Abandon rate", [0.01, 0.02, 0.03, 1.5], "abandonment", 0.39, True),
+        ("Abandon %", [0.5, 0.8, 0.3, 1.4], "abandonment", 0.0075, True),
+        ("Abandon rate", [0.5, 0.8, 0.3, 0.4], "abandonment", 0.5, True),
+        ("Abandon rate", [0.05, 0.08, 0.03, 0.04], "abandonment", 0.05, False),
+    ],
+)
+def test_one_odd_cell_does_not_change_the_unit_of_shares(
+    read, header, cells, measure, mean, is_unclear
+):
+    *usual, odd = cells
+    rows = [*usual * 4, odd]  # The odd row has the weight of four.
+    text = "".join(f"{at}:00,{400 if at == 12 else 100},{cell}\n" for at, cell in enumerate(rows))
+    actuals = (table := read(f"time,calls,{header}\n{text}")).actuals
+    assert happened(table) == {measure: mean}
+    assert any("fractions or per cent" in notice for notice in actuals.notices) == is_unclear
+
+
+def test_a_wait_may_be_given_its_unit(read):
+    table = read(report("ASA", 1, 2), columns={"speed_of_answer": "ASA in min"})
+    assert happened(table) == {"mean_wait": 105} and not noticed(table, "--mean-wait")
+
+
+@pytest.mark.parametrize(
+    ("header", "first", "second", "columns"),
+    [
+        ("Offered,Abandoned", "60,10", "55,5", {}),
+        ("Offered,Abandon rate", "62.5,20%", "80,37.5%", {}),
+        ("Calls per hour", 100, 100, {}),
+        ("All,Lost", "100,50", "70,20", {"arrivals": "All - Lost"}),
+    ],
+)
+def test_a_total_handle_time_is_shared_by_the_answered_calls(read, header, first, second, columns):
+    text = f"time,{header},Total handle time\n9:00,{first},9000\n9:30,{second},6000\n"
+    assert read(text, columns=columns).values["service_time"] == pytest.approx([180, 120])
+
+
+def test_a_hint_sets_the_abandoned_against_a_rates_arrivals(read):
+    assert noticed(read("time,Calls per hour,Abandoned\n9:00,100,4\n9:30,100,6\n"), "10.0% abandon")
+
+
 def test_rows_that_are_still_to_come_dilute_nothing(read):
     assert happened(read(report("Abandoned,ASA", "4,11", ","))) == {
         "abandonment": 0.04,
@@ -97,6 +144,13 @@ def test_targets_forecasts_and_our_own_results_are_not_what_happened(read):
 def test_a_service_level_is_not_given_for_another_threshold(read):
     table = read(report("SL 30", 91, 63))
     assert (happened(table), happened(table, 30)) == ({}, {"service_level": 0.7})
+
+
+@pytest.mark.parametrize("within", [30, "30s", timedelta(seconds=30)])
+def test_of_two_service_levels_that_for_answer_within_is_read(read, tmp_path, within):
+    read(report("SL 20,SL 30", "81,91", "53,63"))
+    table = read_history(tmp_path / "t.csv", {}, {"answer_within": within})
+    assert happened(table, 30) == {"service_level": 0.7}
 
 
 def test_outcomes_go_with_the_calls_that_came(read, tmp_path):

@@ -67,6 +67,16 @@ def test_a_log_gives_each_class_its_share_and_service_time(read):
         table.fields_with({"classes": {"gold": {}}})
 
 
+@pytest.mark.parametrize("extra", ["0,abandoned,0,A", ",abandoned,0,A"])
+def test_the_patience_of_a_class_is_its_wait_over_its_abandonments(read, extra):
+    """A call that never queued doesn't count, and an empty wait is the other abandoned calls'."""
+    calls = ["0,answered,9,A", "60,abandoned,0,A", "60,answered,9,B", "60,abandoned,0,B", extra]
+    rows = "".join(f"9:0{at}:11,{call}\n" for at, call in enumerate(calls))
+    text = f"time,wait,outcome,service time,priority\n{rows}"
+    classes = read(text, priority="A,B", queued_only=True).fields["classes"]
+    assert [each.patience for each in classes.values()] == pytest.approx([60, 120])
+
+
 def test_the_order_of_urgency_is_never_guessed(read, refusal):
     assert noticed(read(LOG), "--priority 0,1,2")
     assert "most urgent first" in refusal(LOG, columns={"priority": "priority"})

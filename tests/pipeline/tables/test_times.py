@@ -258,3 +258,8 @@ def test_carry_over_needs_days_and_changes_no_value(read, refusal):
     carried = read(text, split="Day", carry_over=True)
     assert carried.carry_over and carried.fingerprint == read(text, split="day").fingerprint
     assert "--split day" in refusal(text, carry_over=True)
+
+
+def test_a_date_with_its_hour_in_ten_digits_is_no_unix_time(read):
+    table = read("time,calls\n2023031423,5\n2023031500,6\n")
+    assert (str(table.start), table.interval) == ("2023-03-14 23:00:00", 3600)
