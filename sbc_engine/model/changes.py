@@ -4,7 +4,7 @@ import dataclasses
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, TypeGuard
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import xarray as xr
@@ -12,7 +12,7 @@ import xarray as xr
 from sbc_engine.errors import ScenarioError
 from sbc_engine.model.days import DaysGiven
 from sbc_engine.model.durations import Start, as_number, format_duration
-from sbc_engine.model.fields import FIELDS
+from sbc_engine.model.values import field_values
 from sbc_engine.model.windows import Clock, Window, clock_of, read_window
 from sbc_engine.wording import check_choice, shown
 
@@ -29,7 +29,7 @@ _EFFECTS: dict[str, tuple[Callable[[Any], Any], str]] = {
     "servers": (lambda x: (x >= 0) & (x == np.rint(x)), "a whole number of 0 or more"),
     "extra_servers": (lambda x: x == np.rint(x), "a whole number, such as 2 or -3"),
 }
-CHANGE_KEYS = ("from", "to", "on", *_EFFECTS)
+_KEYS = ("from", "to", "on", *_EFFECTS)
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,8 +88,8 @@ def changed(
 
 
 def read_change(given: Mapping[str, Any], place: str = "change") -> Change:
-    """From a study's or a flag's keys, which are `CHANGE_KEYS`."""
-    keys = {check_choice(place, key, CHANGE_KEYS): value for key, value in given.items()}
+    """From a study's or a flag's keys: those of the window, and the effects."""
+    keys = {check_choice(place, key, _KEYS): value for key, value in given.items()}
     with _named(place):
         effects = {
             name: _amount(name, keys[name]) for name in _EFFECTS if keys.get(name) is not None
@@ -115,7 +115,8 @@ def apply_changes(
         whole: False for some of a study's scenarios, which a window may well miss.
     """
     for change in changes:
-        arrays = [*_arrays(scenario), *filter(_is_array, change.effects.values())]
+        values = [*field_values(scenario).values(), *change.effects.values()]
+        arrays = [value for value in values if isinstance(value, xr.DataArray)]
         coords = _batch_coords(arrays)
         intervals = max((array.sizes.get("time", 1) for array in arrays), default=1)
         labels = coords if days is None else {"day": days}
@@ -238,17 +239,6 @@ def _amount(name: str, value: object) -> Amount:
             written = shown(value if amount is None else number)
             raise ScenarioError(f"{name} can't be {written}. Give {remedy}.")
     return amount
-
-
-def _is_array(value: object) -> TypeGuard[xr.DataArray]:
-    return isinstance(value, xr.DataArray)
-
-
-def _arrays(scenario: "Scenario") -> list[Any]:
-    values = [getattr(scenario, name) for name in FIELDS]
-    for one in (scenario.classes or {}).values():
-        values += [getattr(one, field.name) for field in dataclasses.fields(one)]
-    return list(filter(_is_array, values))
 
 
 def _batch_coords(arrays: list[Any]) -> dict[Hashable, xr.Variable]:

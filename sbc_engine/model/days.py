@@ -15,6 +15,7 @@ from sbc_engine.wording import shown
 if TYPE_CHECKING:  # A scenario holds changes, which hold days.
     from sbc_engine.model.labelling import Labelling
 
+DAY = 86_400
 WEEKDAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
 _WEEKDAY_OF = {
     spelling: number

@@ -33,9 +33,10 @@ class Labelling:
         self.scenario = scenario
         self.sizes: dict[Hashable, int] = {}
         self.coords: dict[Hashable, xr.Variable] = {}
-        for array in arrays_of(scenario).values():
+        arrays = arrays_of(scenario).values()
+        for array in arrays:
             self.sizes.update(array.sizes)
-        for array in arrays_of(scenario).values():
+        for array in arrays:
             for name, coord in array.coords.variables.items():
                 # Selecting from one field leaves a scalar where another still has the dimension.
                 is_leftover = name in self.sizes and name not in coord.dims
@@ -53,6 +54,10 @@ class Labelling:
                 "or let `staff` find them."
             )
         return self._rows(field, 0 if isinstance(value, str) else value)  # `batch` reads a word.
+
+    def rows_of(self, result: xr.DataArray) -> Any:
+        """A variable of this scenario's result as (scenario, step)."""
+        return result.transpose(*self.sizes, "time").values.reshape(self.count, -1)
 
     def _rows(self, field: Field, value: Any) -> Any:
         sizes = self.sizes | ({"time": self.intervals} if field.by_interval else {})
@@ -79,6 +84,7 @@ class Labelling:
                     f"concurrency: with the servers it makes {servers.max():,} places, and the "
                     f"most is {MOST_SERVERS:,}. Check both."
                 )
+        # Who was last on duty, in each interval: they may stay on to clear the queue.
         last_staffing = servers
         if not servers.all():
             last_staffed = np.where(servers > 0, np.arange(self.intervals), 0)

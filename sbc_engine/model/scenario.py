@@ -14,7 +14,7 @@ from sbc_engine.model import changes
 from sbc_engine.model.classes import CustomerClass
 from sbc_engine.model.durations import Duration, Start, format_duration
 from sbc_engine.model.fields import FIELDS
-from sbc_engine.model.values import check_shares, checked
+from sbc_engine.model.values import check_shares, checked, field_values
 
 Value = TypeVar("Value")
 # One value, one an interval, or a labelled batch.
@@ -127,9 +127,7 @@ class Scenario:
 
 def arrays_of(scenario: Scenario) -> dict[str, xr.DataArray]:
     """The fields, and the parts of classes, that hold more than one plain number."""
-    values = {name: getattr(scenario, name) for name in FIELDS}
-    for name, each in (scenario.classes or {}).items():
-        values |= {f"classes.{name}.{part}": value for part, value in vars(each).items()}
+    values = field_values(scenario)
     return {name: value for name, value in values.items() if isinstance(value, xr.DataArray)}
 
 

@@ -1,7 +1,7 @@
 """How a user's value for a field becomes checked numbers, or a message that names its place."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -12,6 +12,17 @@ from sbc_engine.model.classes import MOST_CLASSES, CustomerClass
 from sbc_engine.model.durations import CALENDAR_UNITS, as_number, to_seconds
 from sbc_engine.model.fields import FIELDS, Field
 from sbc_engine.wording import check_choice, shown
+
+if TYPE_CHECKING:
+    from sbc_engine.model.scenario import Scenario
+
+
+def field_values(scenario: "Scenario") -> dict[str, Any]:
+    """Every field, and every part of a class, under the name that messages give it."""
+    values = {name: getattr(scenario, name) for name in FIELDS}
+    for name, each in (scenario.classes or {}).items():
+        values |= {f"classes.{name}.{part}": value for part, value in vars(each).items()}
+    return values
 
 
 def checked(name: str, value: Any) -> Any:

@@ -11,14 +11,13 @@ import pandas as pd
 import xarray as xr
 
 from sbc_engine.errors import ScenarioError
-from sbc_engine.model.days import Days, parse_days, to_days
+from sbc_engine.model.days import DAY, Days, parse_days, to_days
 from sbc_engine.model.durations import as_number, to_start
 from sbc_engine.wording import shown
 
 # A moment, or seconds since midnight.
 Edge: TypeAlias = float | pd.Timestamp | None
 
-_DAY = 86_400
 _A_MONDAY = datetime.date(2024, 1, 1)
 _LAST_HHMM = 2400  # Up to here a bare number is more likely an hour, or "1400", than seconds.
 
@@ -73,7 +72,7 @@ class Window:
     def is_daily(self) -> bool:
         if isinstance(self.start, pd.Timestamp) or isinstance(self.end, pd.Timestamp):
             return False
-        return (self.end or 0) <= _DAY if self.start is None else self.start < _DAY
+        return (self.end or 0) <= DAY if self.start is None else self.start < DAY
 
     def __str__(self) -> str:
         """Such as "from 10:00 to 14:00 on Tue"; nothing if it is always."""
@@ -85,7 +84,7 @@ class Window:
         """Each time that it comes round: the share of each interval in it, and its seconds."""
         begins = xr.Variable("time", clock.interval * np.arange(clock.intervals))
         # A clock change lengthens all of a split's days, but that hour isn't theirs.
-        midnight = clock.elapsed(_DAY) if clock.is_split and clock.zone else np.inf
+        midnight = clock.elapsed(DAY) if clock.is_split and clock.zone else np.inf
         for first, after, chosen in self._spans(clock):
             low, high = clock.elapsed(first), clock.elapsed(after)
             inside = np.minimum(begins + clock.interval, np.minimum(high, midnight))
@@ -98,9 +97,11 @@ class Window:
         dates = self.days.dates if self.days else frozenset()
         runs: list[set[datetime.date]] = []
         for date in sorted(dates):
-            runs += [set()] * (date - datetime.timedelta(days=1) not in dates)
+            if date - datetime.timedelta(days=1) not in dates:
+                runs.append(set())
             runs[-1].add(date)
-        for window in [replace(self, days=Days(dates=frozenset(run))) for run in runs] or [self]:
+        parts = [replace(self, days=Days(dates=frozenset(run))) for run in runs]
+        for window in parts or [self]:
             if next(window.occurrences(clock), None) is None:
                 raise ScenarioError(
                     f"the window {window} is outside the horizon, which runs {_horizon(clock)}. "
@@ -110,15 +111,15 @@ class Window:
     def _spans(self, clock: Clock) -> Iterator[tuple[Any, Any, Any]]:
         """On the wall clock since the first midnight, with where the day is a chosen one."""
         if not self.is_daily:
-            first = -_DAY if self.start is None else _wall(self.start, clock)
-            yield first, clock.end + _DAY if self.end is None else _wall(self.end, clock), True
+            first = -DAY if self.start is None else _wall(self.start, clock)
+            yield first, clock.end + DAY if self.end is None else _wall(self.end, clock), True
             return
-        first, after = self.start or 0.0, self.end or _DAY
-        after += _DAY * (after <= first)
-        for later in range(int(clock.start // _DAY) - 1, int(clock.end // _DAY) + 2):
+        first, after = self.start or 0.0, self.end or DAY
+        after += DAY * (after <= first)
+        for later in range(int(clock.start // DAY) - 1, int(clock.end // DAY) + 2):
             chosen = self._is_chosen(clock, later)
             if np.any(chosen):
-                yield later * _DAY + first, later * _DAY + after, chosen
+                yield later * DAY + first, later * DAY + after, chosen
 
     def _is_chosen(self, clock: Clock, later: int) -> xr.Variable | bool:
         if self.days is None:
@@ -158,7 +159,7 @@ def read_window(start: object, end: object, on: Any) -> Window:
         raise ScenarioError(
             f"the window {window} is empty. Give a later end, or for the whole day neither end."
         )
-    if window.is_daily and after - first > _DAY:
+    if window.is_daily and after - first > DAY:
         raise ScenarioError(
             f"the window {window} is longer than a day, so it would overlap the next day's. Give "
             "both ends with their dates, or make two changes."
@@ -252,6 +253,6 @@ def _edge_text(edge: float | pd.Timestamp) -> str:
     if isinstance(edge, pd.Timestamp):
         return f"{edge:%Y-%m-%d %H:%M}"
     minutes, seconds = divmod(round(edge), 60)
-    days = minutes // 1440 * (edge > _DAY)  # The day's own end is 24:00.
+    days = minutes // 1440 * (edge > DAY)  # The day's own end is 24:00.
     text = f"{minutes // 60 - 24 * days:02}:{minutes % 60:02}" + f":{seconds:02}" * bool(seconds)
     return text + (" on the next day" if days == 1 else f" on day {days + 1}") * (days > 0)

@@ -10,18 +10,14 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from sbc_engine.errors import ScenarioError
 from sbc_engine.model.batch import Integers
-from sbc_engine.model.days import first_dates
-from sbc_engine.model.durations import format_duration
+from sbc_engine.model.days import DAY, first_dates
 from sbc_engine.model.labelling import Labelling
 from sbc_engine.model.scenario import Scenario
 from sbc_engine.staffing.deferral import defers
 from sbc_engine.staffing.horizon import Horizon, in_steps
 from sbc_engine.staffing.shifts import Shift
 from sbc_engine.staffing.wall_clock import (
-    DAY,
-    clock_text,
     intervals_named,
     scenario_labels,
     scenario_named,
@@ -51,25 +47,13 @@ class Rostered:
         return self.scenario.servers
 
 
-def rostered(
-    scenario: Scenario,
-    bookings: Sequence[Booking],
-    zone: str | None = None,
-    whole_intervals: bool = False,
-) -> Rostered:
+def rostered(scenario: Scenario, bookings: Sequence[Booking], zone: str | None = None) -> Rostered:
     """`zone` is that of a batch of days, whose clocks may change."""
     labels = Labelling(scenario)
     days = [
-        _Day(labels, row, first, zone, bookings) for row, first in enumerate(first_dates(labels))
+        _Booked(labels, row, first, zone, bookings) for row, first in enumerate(first_dates(labels))
     ]
     steps = math.lcm(*(day.horizon.steps_for(day.changes) for day in days))
-    if whole_intervals and steps > 1:
-        odd = next(t for day in days for t in day.changes if day.horizon.steps_for([t]) > 1)
-        raise ScenarioError(
-            f"A shift or a break begins or ends at {clock_text(odd)}, inside an interval of "
-            f"{format_duration(scenario.interval)}. Move it, or give the forecast in intervals of "
-            f"{format_duration(scenario.interval / steps)}."
-        )
     servers = np.array([day.servers(steps) for day in days])
     fine = Labelling(in_steps(labels, steps))
     fine.sizes = labels.sizes
@@ -84,7 +68,7 @@ def rostered(
     return Rostered(staffed, steps, cost["cost"].isel(time=0, drop=True), gaps)
 
 
-class _Day:
+class _Booked:
     """The roster on one scenario's horizon, which may be many days long."""
 
     def __init__(

@@ -28,6 +28,7 @@ from sbc_engine.wording import did_you_mean, shown
 DRAW = "draw"
 STAFFING_METHODS = tuple(dict.fromkeys([*VALIDATORS, *JUDGES]))
 
+# For a target: the field that it needs, what holds without that, and what to give.
 _NEEDS = {
     "abandonment": ("patience", "nobody gives up", 'a patience, such as "2min"'),
     "blocking": ("waiting_room", "nobody is turned away", "a waiting_room, such as 10"),
@@ -60,6 +61,8 @@ class Case:
 
 
 class Brief:
+    """The scenario without its servers, its judge, goals and bounds. A row is one plan to find."""
+
     def __init__(
         self,
         scenario: Scenario,
@@ -73,11 +76,13 @@ class Brief:
     ) -> None:
         self.method = judge_for(scenario, method)
         self.goals, self.risk = _placed(goals, scenario), risk
-        self._asked = (min_servers, max_servers, None, replications, seed)
+        self._bounds = min_servers, max_servers
+        self._asked: dict[str, Any] = {"replications": replications, "seed": seed}
         self.scenario = _unstaffed(scenario)
         self.may_miss = 0 if risk is None else _may_miss(self.scenario, risk)
         self.labels = Labelling(self.scenario if risk is None else _mean_forecast(self.scenario))
         self.low, self.high = _bounds(self.labels, min_servers, max_servers)
+        # A method's limits depend on the servers, so it is asked about a likely plan.
         typical = occupancy_servers(self.labels.scenario, 0.9).values.reshape(self.low.shape)
         batch = self.labels.batch(typical.clip(self.low, self.high))
         check_features(self.method, scenario, batch, WHOLE_INTERVALS, among=STAFFING_METHODS)
@@ -96,7 +101,7 @@ class Brief:
 
     def for_the_mean(self) -> "Brief":
         """The same request for the mean of the draws."""
-        return Brief(self.labels.scenario, self.method, self.goals, *self._asked)
+        return Brief(self.labels.scenario, self.method, self.goals, *self._bounds, **self._asked)
 
     def case(self, row: int, most: Integers, steps: int = 1) -> Case:
         """`most` can be on duty in each step."""
@@ -144,11 +149,8 @@ def _mean_forecast(scenario: Scenario) -> Scenario:
     def mean(name: str, values: xr.DataArray) -> xr.DataArray:
         if DRAW not in values.dims:
             return values
-        return (
-            values.mean(DRAW).round()
-            if name in FIELDS and FIELDS[name].whole
-            else values.mean(DRAW)
-        )
+        is_count = name in FIELDS and FIELDS[name].whole
+        return values.mean(DRAW).round() if is_count else values.mean(DRAW)
 
     return mapped(scenario, mean)
 

@@ -13,13 +13,13 @@ from sbc_engine.methods.stepping import WHOLE_INTERVALS
 from sbc_engine.model.batch import MISSED, Batch, Columns, Integers
 from sbc_engine.model.figures import STANDARD_MEASURES
 from sbc_engine.model.labelling import Labelling
+from sbc_engine.model.loads import as_one_class, capacity_of, offered_load
 from sbc_engine.model.scenario import Scenario
 from sbc_engine.staffing.brief import Brief
 from sbc_engine.staffing.goals import Goal
 from sbc_engine.staffing.program import Program
 from sbc_engine.staffing.roster import Roster
 from sbc_engine.staffing.scheduling import mixes
-from sbc_engine.staffing.walk import as_one_class, capacity_of
 
 _REQUEST = replace(WHOLE_INTERVALS, measures=(*STANDARD_MEASURES, "blocking"))
 
@@ -80,21 +80,19 @@ def _figures(batch: Batch, people: Integers, goals: Sequence[Goal]) -> Columns:
 
 
 def _needs(brief: Brief) -> Integers:
-    """By halving, for all intervals at once."""
+    """The fewest people by the formulas: by halving, in all intervals at once."""
     batch = brief.labels.batch(brief.low)
     arriving = batch.arrivals > 0
 
     def enough(people: Integers) -> NDArray[np.bool_]:
         columns, meets = _figures(batch, people, brief.goals), (people > 0) | ~arriving
         for goal in brief.goals:
-            wanted = (
-                arriving if goal.customers is None else arriving * goal.among(batch.class_share)
-            )
-            meets &= goal.excesses(goal.among(columns[goal.name]), wanted > 0, people > 0) <= 0
+            share = 1.0 if goal.customers is None else goal.own(batch.class_share)
+            values = goal.own(columns[goal.name])
+            meets &= goal.excesses(values, arriving & (share > 0), people > 0) <= 0
         return np.asarray(meets | ~arriving | (people >= brief.high))
 
-    plain = as_one_class(batch)
-    load = plain.arrivals * plain.service_time / plain.interval / capacity_of(plain)
+    load = offered_load(batch) / capacity_of(batch)
     too_few, sufficient = brief.low - 1, (load + 1).astype(np.int64).clip(brief.low, brief.high)
     while not (met := enough(sufficient)).all():
         too_few = np.where(met, too_few, sufficient)

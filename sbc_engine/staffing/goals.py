@@ -18,6 +18,7 @@ from sbc_engine.wording import shown
 # 17 erlangs on 20 servers meet a utilization of 0.85, whichever way the division rounds.
 _ROUNDING = 1e-12
 HOPELESS = 1e30  # In place of an infinite excess, so that differences stay numbers.
+STEEPEST = 1e4  # In the integer program a larger excess is cut to this, for the solver's sake.
 _SHARE_DOUBT, _WAIT_DOUBT = 0.005, 0.02  # Beyond the errors measured for `near_exact`.
 MOST_DOUBT = 0.3  # A target so strict that a scout's excess is less sure gets no scout.
 
@@ -34,6 +35,7 @@ class Goal:
 
     @property
     def for_all(self) -> "Goal":
+        """The same limit for all customers together."""
         return replace(self, name=self.name.removeprefix("class_"), customers=None)
 
     @property
@@ -55,8 +57,8 @@ class Goal:
         measure = MEASURES[self.for_all.name].long_name
         return f"{'overall ' * self.overall}{measure}{whose} {side} {limit}"
 
-    def among(self, values: Floats) -> Floats:
-        """From (scenario, class, step), its own class's."""
+    def own(self, values: Floats) -> Floats:
+        """Its own class's, if it has one: then `values` are (scenario, class, step)."""
         return values if self.customers is None else values[:, self.position]
 
     def worsened(self, values: Floats, by: Floats) -> Floats:
@@ -80,7 +82,7 @@ class Goal:
     def excesses(
         self, values: Floats, arriving: NDArray[np.bool_], staffed: NDArray[np.bool_]
     ) -> Floats:
-        """`excess` for arrays."""
+        """`excess` for arrays. A walk needs the other, which is far quicker for one number."""
         if self.is_floor:
             excess = (self.limit - np.nan_to_num(values)) / (1 - self.limit)
         else:

@@ -15,14 +15,15 @@ import xarray as xr
 
 from sbc_engine.errors import ScenarioError
 from sbc_engine.model.batch import Integers
+from sbc_engine.model.days import DAY
 from sbc_engine.model.durations import format_duration
 from sbc_engine.model.fields import FIELDS
 from sbc_engine.model.labelling import Labelling
 from sbc_engine.model.scenario import Scenario
 from sbc_engine.staffing.shifts import Shift
-from sbc_engine.staffing.wall_clock import DAY, clock_text, wall_clock
+from sbc_engine.staffing.wall_clock import clock_text, wall_clock
 
-WEEK = 7 * DAY
+_WEEK = 7 * DAY
 _SHORTEST_STEP = 60
 
 
@@ -47,7 +48,7 @@ class Horizon:
         """Whether the horizon holds a whole number of the shift's cycles."""
         if shift.days is not None and not shift.days.weekly:
             return False
-        cycle = WEEK if weekly or shift.days is not None else DAY
+        cycle = _WEEK if weekly or shift.days is not None else DAY
         return self.span > 0 and self.span % cycle == 0
 
     def clock(self, steps_per_interval: int) -> Integers:
@@ -68,7 +69,7 @@ class Horizon:
 
 
 def in_steps(labels: Labelling, steps: int) -> Scenario:
-    """The same scenario, without its servers, and with each interval cut into equal steps."""
+    """The same scenario with each interval cut into equal steps. A cut one has no servers."""
     scenario = labels.scenario
     if steps == 1:
         return scenario

@@ -5,6 +5,7 @@ A goal holds for a pool of steps together: an interval's steps, or all of them.
 """
 
 import math
+import time
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
@@ -20,14 +21,14 @@ from sbc_engine.methods.near_exact.vectors import LANES
 from sbc_engine.methods.table import METHODS
 from sbc_engine.model.batch import Batch, Columns, Floats, Integers, Request
 from sbc_engine.model.figures import measures_for
+from sbc_engine.model.loads import as_one_class, at_usual_speed
 from sbc_engine.model.measures import weight_of
 from sbc_engine.model.scenario import features_of
 from sbc_engine.staffing.brief import Case
 from sbc_engine.staffing.deferral import customers_of, last_arrival, longest_threshold
 from sbc_engine.staffing.goals import HOPELESS, LEFT_WAITING, MOST_DOUBT, Goal, pooling_weights
-from sbc_engine.staffing.walk import as_one_class, at_usual_speed
 
-STANDARD_ERRORS = 2  # By which a simulated figure must clear its target.
+_STANDARD_ERRORS = 2  # By which a simulated figure must clear its target.
 _MEMORY = 5  # Service times after which a server's effect is too small to steer by.
 _SEARCH_SHARE = 4  # A search has one in so many of the replications.
 _QUICK = 0.02  # The estimated seconds for one solve up to which a method does its own searching.
@@ -54,15 +55,14 @@ class Judge:
         self.inherits = (self.arrivals == 0) & case.finishes
         self.plain = plain = as_one_class(at_usual_speed(case.forecast))
         step, service_time = plain.interval / case.steps, float(plain.service_time.max())
+        # The steps before and after a server that feel it: by looking ahead, and by the queue.
         self._ahead = max(math.ceil(longest_threshold(case.forecast)[0] / step), 1)
-        lasting = (
-            _MEMORY * service_time + np.nan_to_num(plain.redial_after[0]) * plain.redial[0] * 5
-        )
-        self._memory = max(
-            math.ceil(lasting / step), 3, 4 * self._ahead * (LEFT_WAITING in self.goals)
-        )
+        lasting = _MEMORY * (service_time + plain.redial[0] * np.nan_to_num(plain.redial_after[0]))
+        deferred = 4 * self._ahead if LEFT_WAITING in self.goals else 0
+        self._memory = max(math.ceil(lasting / step), 3, deferred)
         self._doubts = np.array([goal.doubt(service_time) for goal in self.goals])
         self._margin = np.zeros(len(self.goals))
+        self.pace = 0.0  # The seconds that the latest verdicts took, for each `at_once` of them.
 
         names = [goal.name for goal in self.goals if goal != LEFT_WAITING]
         names += ["class_attempts" for goal in self.goals if goal.customers is not None]
@@ -106,11 +106,14 @@ class Judge:
 
     def excesses(self, plans: Integers) -> Floats:
         """As (plan, step, goal). Among draws, those of the one that decides each pool."""
-        at_once = max(_MOST_CELLS // (self.count * self.case.draws.count), 1)
-        parts = (plans[first : first + at_once] for first in range(0, len(plans), at_once))
-        return np.concatenate([self._deciding(self.by_draw(part)) for part in parts])
+        most = max(_MOST_CELLS // (self.count * self.case.draws.count), 1)
+        parts = (plans[first : first + most] for first in range(0, len(plans), most))
+        began = time.monotonic()
+        excess = np.concatenate([self._deciding(self._by_draw(part)) for part in parts])
+        self.pace = (time.monotonic() - began) / math.ceil(len(plans) / self.at_once)
+        return excess
 
-    def by_draw(self, plans: Integers) -> Floats:
+    def _by_draw(self, plans: Integers) -> Floats:
         """As (plan, draw, step, goal)."""
         batch, draws = self._batch(plans), self.case.draws.count
         excess = np.full((batch.size, self.count, len(self.goals)), -1.0)
@@ -121,8 +124,13 @@ class Judge:
             excess[startable] = self._solved(batch.take(startable), staffed)
         return excess.reshape(len(plans), draws, self.count, -1)
 
-    def effects(self, plan: Integers, excess: Floats, runs: Sequence[range]) -> list[Effect]:
-        """For each run of steps, in order. Runs that are far apart share one solve."""
+    def effects(
+        self, plan: Integers, excess: Floats, runs: Sequence[range], deadline: float
+    ) -> list[Effect] | None:
+        """For each run of steps, in order; None if they wouldn't be ready by the deadline.
+
+        Runs that are far apart share one solve.
+        """
         trials: list[Integers] = []
         free_from: list[int] = []
         placed = []
@@ -138,7 +146,9 @@ class Judge:
             trials[trial][run] += helps[run]
             free_from[trial] = window.stop
             placed.append((run, window, trial))
-        changes = self.excesses(np.array(trials)) - excess if trials else np.zeros(0)
+        if time.monotonic() + self.pace * math.ceil(len(trials) / self.at_once) > deadline:
+            return None
+        changes = self.excesses(np.array(trials)) - excess
         return [Effect(run, window, changes[trial, window]) for run, window, trial in placed]
 
     def pooled(self, excess: Floats) -> list[Floats]:
@@ -181,9 +191,10 @@ class Judge:
         if not batch.steady:
             return np.ones(batch.size, bool)
         startable, check = steady.settles(as_one_class(batch)), METHODS[self._method].check
-        for row in np.flatnonzero(startable) if check else ():
+        if check is None:
+            return startable
+        for row in np.flatnonzero(startable):
             try:
-                assert check
                 check(batch.take([row]), self._request)
             except ScenarioError:
                 startable[row] = False
@@ -201,16 +212,18 @@ class Judge:
             if goal == LEFT_WAITING:
                 excesses.append(self._left_over(goal, batch))
                 continue
-            values, counts = goal.among(columns[goal.name]), batch.arrivals
-            if errors := [goal.among(columns[name]) for name in {f"{goal.name}_se"} & {*columns}]:
+            values, counts = goal.own(columns[goal.name]), batch.arrivals
+            if (errors := columns.get(f"{goal.name}_se")) is not None:
                 # The errors of steps that are far apart cancel in their mean.
                 apart = max(weights.shape[1] / (2 * self._memory), 1)
-                values = goal.worsened(values, STANDARD_ERRORS * errors[0] / math.sqrt(apart))
+                values = goal.worsened(
+                    values, _STANDARD_ERRORS * goal.own(errors) / math.sqrt(apart)
+                )
             arriving = batch.arrivals > 0
             if goal.customers is not None:
-                arriving &= goal.among(columns["class_attempts"]) > 0
+                arriving &= goal.own(columns["class_attempts"]) > 0
             if weight := weight_of(goal.name, self._request.measures):
-                counts = goal.among(columns[weight])
+                counts = goal.own(columns[weight])
             if goal.name == "utilization" or (not weight and self.case.draws.count == 1):
                 excesses.append(goal.excesses(values, arriving, staffed))
             else:

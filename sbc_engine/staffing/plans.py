@@ -10,10 +10,10 @@ import numpy as np
 import xarray as xr
 
 from sbc_engine.errors import ScenarioError
-from sbc_engine.model.batch import Floats
-from sbc_engine.model.capacity import places
 from sbc_engine.model.classes import CLASS_DIM
+from sbc_engine.model.days import DAY
 from sbc_engine.model.labelling import Labelling
+from sbc_engine.model.loads import hours_off_duty
 from sbc_engine.model.measures import MEASURES, overall
 from sbc_engine.model.scenario import Scenario
 from sbc_engine.staffing.brief import DRAW, Brief, judge_for
@@ -30,7 +30,7 @@ from sbc_engine.staffing.scheduling import (
 )
 from sbc_engine.staffing.shifts import Shifts
 from sbc_engine.staffing.verdicts import best_method, judged, missing
-from sbc_engine.staffing.wall_clock import DAY, day_named, scenario_labels, wall_clock
+from sbc_engine.staffing.wall_clock import day_named, scenario_labels, wall_clock
 from sbc_engine.wording import shown
 
 _TERMS = ("min_servers", "max_servers", "risk", "replications", "seed")
@@ -75,7 +75,9 @@ class Plan:
         hours = side.scenario.interval / 3600
         totals: dict[str, float] = {"server_hours": float(servers.sum()) * hours}
         if side.scenario.end_of_shift == "exhaustive":
-            totals["overtime_hours"] = float(_serving_off_duty(side).sum()) * hours
+            totals["overtime_hours"] = float(
+                hours_off_duty(Labelling(side.scenario), verdict).sum()
+            )
         if "people" in side.found:
             totals["cost"] = float(side.found["cost"].sum())
             totals["shifts_to_roster"] = int(self.people(side.found["people"]).sum())
@@ -101,23 +103,19 @@ class Plan:
             days[:] = days[0]
         shaped = xr.broadcast(verdict[["arrivals", "servers", "missed"]])[0]
         flat = {n: x.transpose(*verdict["missed"].dims).values.ravel() for n, x in shaped.items()}
+        hours = side.scenario.interval / 3600
         for row, day in product(range(labels.count), np.unique(days).tolist()):
             steps = row * labels.intervals + np.flatnonzero(days == day)
             names = [*scenario_labels(labels, row).values()]
             if days[0] < days[-1]:
                 names.append(day_named(start, day))
-            yield (
-                ", ".join(names),
-                {
-                    "arrivals": float(flat["arrivals"][steps].sum()),
-                    "server_hours": float(flat["servers"][steps].sum())
-                    * side.scenario.interval
-                    / 3600,
-                    "peak_servers": int(flat["servers"][steps].max()),
-                    "intervals_that_miss": int(flat["missed"][steps].sum()) // self.steps,
-                }
-                | _figures(side, self.steps, steps),
-            )
+            totals = {
+                "arrivals": float(flat["arrivals"][steps].sum()),
+                "server_hours": float(flat["servers"][steps].sum()) * hours,
+                "peak_servers": int(flat["servers"][steps].max()),
+                "intervals_that_miss": int(flat["missed"][steps].sum()) // self.steps,
+            }
+            yield ", ".join(names), totals | _figures(side, self.steps, steps)
 
     def people(self, servers: xr.DataArray) -> xr.DataArray:
         return people_for(servers, self.shrinkage)
@@ -156,7 +154,7 @@ def make_plan(
     """`request` holds the other arguments of `staff`, or with `shifts` those of `schedule`."""
     if not 0 <= (shrinkage or 0) <= 0.99:
         raise ScenarioError(
-            f"shrinkage: {shown(shrinkage)} can't be used. Give a share below 1, such as 30%."
+            f"shrinkage: {shown(shrinkage)} can't be used. Give a share from 0 to 99%, such as 30%."
         )
     method, seconds = judge_for(scenario, method), seconds_allowed(time_limit)
     terms = {name: request.pop(name) for name in _TERMS if name in request}
@@ -165,30 +163,38 @@ def make_plan(
     roster = None if shifts is None else roster_for(brief.labels, shifts, days_a_week)
     steps = roster.steps if roster else 1
 
-    def side(found: xr.Dataset) -> Side:
-        return _side(brief, found, steps)
-
-    def plan_for(brief: Brief, share: float) -> Side:
-        return side(
-            scheduled(brief, roster, left * share) if roster else staffed(brief).to_dataset()
-        )
-
     began = time.monotonic()
     covering = float(np.clip(seconds / 10, *_SECONDS_TO_COVER))
-    classic = side(classic_plan(brief, roster, covering))
+    classic = _side(brief, classic_plan(brief, roster, covering), steps)
     # The limit holds for all of this, and our plan's verdict is still to come.
     left = seconds - min(1.5 * (time.monotonic() - began) / brief.labels.count, seconds / 4)
-    ours, unguarded = plan_for(brief, 1 - MEAN_FORECAST_SHARE * (brief.risk is not None)), None
-    if brief.risk is not None:
+
+    def plan_for(forecast: Brief, share: float) -> Side:
+        if roster is None:
+            return _side(brief, staffed(forecast).to_dataset(), steps)
+        return _side(brief, scheduled(forecast, roster, left * share), steps)
+
+    if brief.risk is None:
+        ours, unguarded = plan_for(brief, 1), None
+    else:
+        ours = plan_for(brief, 1 - MEAN_FORECAST_SHARE)
         unguarded = plan_for(brief.for_the_mean(), MEAN_FORECAST_SHARE)
-    left_waiting = LEFT_WAITING if defers(scenario) and carries(method) else None
     return Plan(
-        ours, classic, brief.goals, method, shrinkage or 0.0, steps, left_waiting, brief.risk,
-        unguarded, brief.sampling,
-    )  # fmt: skip
+        ours=ours,
+        classic=classic,
+        goals=brief.goals,
+        method=method,
+        shrinkage=shrinkage or 0.0,
+        steps=steps,
+        left_waiting=LEFT_WAITING if defers(scenario) and carries(method) else None,
+        risk=brief.risk,
+        unguarded=unguarded,
+        sampling=brief.sampling,
+    )
 
 
 def _side(brief: Brief, found: xr.Dataset, steps: int) -> Side:
+    """A plan with its verdict. With a risk, an interval misses if too many of the draws do."""
     scenario = replace(in_steps(brief.labels, steps), servers=found["servers"])
     verdict = judged(scenario, brief.goals, steps, best_method(scenario), brief.sampling)
     if brief.risk is not None:
@@ -201,15 +207,3 @@ def _side(brief: Brief, found: xr.Dataset, steps: int) -> Side:
             missed = missing(each, pooled, each.sizes["time"])
             verdict["missed_overall_share"] = missed.mean(DRAW).transpose(*order)
     return Side(scenario, found, verdict)
-
-
-def _serving_off_duty(side: Side) -> Floats:
-    """Customers who neither wait nor have a place on duty keep a server past the shift's end."""
-    labels = Labelling(side.scenario)
-    present, waiting, busy = (
-        side.verdict[name].transpose(*labels.sizes, "time").values.reshape(labels.count, -1)
-        for name in ("in_system", "queue_length", "utilization")
-    )
-    capacity = labels.rows("availability") * labels.rows("concurrency")
-    on_duty = np.nan_to_num(busy) * places(labels.rows("servers"), capacity)[0]
-    return np.asarray((present - waiting - on_duty).clip(min=0) / labels.rows("concurrency"))

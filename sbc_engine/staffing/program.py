@@ -33,22 +33,22 @@ class Program:
     """Variables: the servers in each step, then the people on each tour, then any others."""
 
     def __init__(self, roster: Roster, high: Integers) -> None:
-        steps, turns = roster.covers.shape
-        self._people = slice(steps, steps + turns)
-        self.is_large = turns > _MANY_TOURS
+        steps, tours = roster.covers.shape
+        self._people = slice(steps, steps + tours)
+        self.is_large = tours > _MANY_TOURS
         self.gap = CLOSELY if self.is_large else EXACTLY
         # The solver's tolerances are absolute, so costs are brought near 1.
         self._scale = roster.costs.max() or 1.0
         self._cost = [0.0] * steps + (roster.costs / self._scale).tolist()
-        self._low, self._high = [0.0] * (steps + turns), high.tolist() + [math.inf] * turns
-        self._whole = [False] * steps + [True] * turns
-        self.excess: list[list[int]] = []
+        self._low, self._high = [0.0] * (steps + tours), high.tolist() + [math.inf] * tours
+        self._whole = [False] * steps + [True] * tours
+        self.excess: list[list[int]] = []  # The variable of each (step, goal), after `pool`.
         self._rows: list[tuple[Mapping[int, float], float, float]] = []
         for step, covering in enumerate(roster.covers):
             terms = dict.fromkeys((steps + np.flatnonzero(covering)).tolist(), 1.0)
             self.require(terms | {step: -1.0}, 0, 0)
         for team, fewest, most in roster.teams:
-            self.require({steps + turn: 1.0 for turn in team}, fewest, most)
+            self.require({steps + tour: 1.0 for tour in team}, fewest, most)
 
     def pool(self, weights: Sequence[Floats], allowed: float) -> None:
         """Add a variable for the excess of each (step, goal), and bound its mean in each pool."""
@@ -59,6 +59,7 @@ class Program:
                 self.require(terms, -math.inf, allowed)
 
     def copy(self) -> Self:
+        """One that can grow by itself."""
         other = copy.copy(self)
         vars(other).update({k: v.copy() for k, v in vars(self).items() if isinstance(v, list)})
         return other

@@ -12,7 +12,7 @@ import time
 import numpy as np
 from numpy.typing import NDArray
 
-from sbc_engine.model.batch import Floats, Integers
+from sbc_engine.model.batch import Integers
 from sbc_engine.staffing.judging import Judge
 from sbc_engine.staffing.search import crowd
 
@@ -25,17 +25,20 @@ class Refinement:
         self, judge: Judge, low: Integers, high: Integers, deadline: float = math.inf
     ) -> None:
         self._judge, self._low, self._high, self._deadline = judge, low, high, deadline
-        self._fullest: Integers | None = None
+        self._beyond_help: list[int] | None = None
 
     def run(self, guess: Integers, verify: bool = True) -> tuple[Integers, list[int]]:
-        """The plan, and the intervals that the bounds leave short."""
+        """The plan, and the intervals that the bounds leave short.
+
+        One that the deadline cuts short may still miss, and serves only as a first guess.
+        """
         final, plan = self._judge, guess.clip(self._low, self._high)
         self._judge = final.for_search(plan)
         plan, missed = self._mend(self._level(plan))
         if not missed:
             plan = self._trim(plan)
         if verify and self._judge is not final:
-            self._judge, self._fullest = final, None
+            self._judge, self._beyond_help = final, None
             plan, missed = self._mend(plan)
         return plan, missed
 
@@ -55,15 +58,16 @@ class Refinement:
             total, count = (np.convolve(each, felt)[len(felt) - 1 :] for each in (wanted, movable))
             move = np.trunc(total / count.clip(min=1)).astype(np.int64) * movable
             plan, before = (plan + move).clip(self._low, self._high), plan
-            if (abs(plan - before) < 2).all() or time.monotonic() > self._deadline:
+            if (abs(plan - before) < 2).all() or self._out_of_time(len(trials)):
                 break
             reach = np.where(move > 0, reach, 0.6 * reach)
         return plan
 
     def _mend(self, plan: Integers) -> tuple[Integers, list[int]]:
         """Add ever more servers until nothing is missed, and further around a full interval."""
+        # For each interval, the rounds in a row in which it has missed, and been stuck.
         misses, full = np.zeros((2, len(plan)), np.int64)
-        while (missed := self._missed(plan)).any():
+        while not self._out_of_time() and (missed := self._missed(plan)).any():
             misses = (misses + 1) * missed
             room = self._room(plan)
             stuck = missed & ((room == 0) | (misses > 12))
@@ -86,6 +90,7 @@ class Refinement:
         return np.where(self._judge.inherits & (plan == 0), 0, most - plan)
 
     def _most(self) -> Integers:
+        """The bounds, or where there are none, more than could be of any use."""
         judge = self._judge
         busiest = judge.case.draws.rows("arrivals").max(axis=0, keepdims=True)
         plenty = crowd(judge.plain._replace(arrivals=busiest), self._high)
@@ -94,9 +99,10 @@ class Refinement:
 
     def _hopeless(self) -> list[int]:
         """The intervals that miss even with every interval at its bound."""
-        if self._fullest is None:
-            self._fullest = np.flatnonzero(self._missed(self._low + self._room(self._low)))
-        return list(self._fullest.tolist())
+        if self._beyond_help is None:
+            fullest = self._low + self._room(self._low)
+            self._beyond_help = np.flatnonzero(self._missed(fullest)).tolist()
+        return self._beyond_help
 
     def _trim(self, plan: Integers) -> Integers:
         """Take a server from each interval in turn, until none can spare one."""
@@ -105,7 +111,7 @@ class Refinement:
         while spare.any():
             for first in range(min(judge.spacing, len(plan))):
                 tried = spare & (intervals % judge.spacing == first)
-                if time.monotonic() > self._deadline:
+                if self._out_of_time():
                     return plan
                 spared = self._sparing(plan, tried)
                 plan = plan - spared
@@ -123,5 +129,7 @@ class Refinement:
         return tried
 
     def _missed(self, plan: Integers) -> NDArray[np.bool_]:
-        excess: Floats = self._judge.excess(plan)
-        return np.asarray(excess.max(axis=1) > 0)
+        return np.asarray(self._judge.excess(plan).max(axis=1) > 0)
+
+    def _out_of_time(self, verdicts: int = 1) -> bool:
+        return time.monotonic() + verdicts * self._judge.pace > self._deadline

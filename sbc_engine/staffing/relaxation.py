@@ -22,15 +22,14 @@ from sbc_engine.methods.table import JUDGES, METHODS
 from sbc_engine.model.batch import IGNORED, IGNORED_IF_EARLY, Batch, Floats, Integers
 from sbc_engine.model.scenario import arrays_of
 from sbc_engine.staffing.brief import DRAW
-from sbc_engine.staffing.goals import Goal
+from sbc_engine.staffing.goals import STEEPEST, Goal
 from sbc_engine.staffing.judging import Judge
 from sbc_engine.staffing.program import Program
 from sbc_engine.staffing.search import crowd
 from sbc_engine.staffing.walk import UNNOTICED, Walk, least
 
-_RADII = (0, 1, 2, 4, 8, 16)
+_RADII = (0, 1, 2, 4, 8, 16)  # The steps on each side of a miss that `exclude` may hold fixed.
 _LARGEST_POOL_TO_EXCLUDE = 16
-_STEEPEST = 1e4  # A larger excess is cut to this, for the solver's sake.
 
 
 def easier_scenario(judge: Judge, guess: Integers) -> Batch | None:
@@ -60,14 +59,17 @@ class Relaxation:
         self.impossible: list[int] = []  # Steps that miss at their best.
         is_exact = METHODS[case.method].validates
         self._exhaustive = is_exact and batch.exhaustive
+        # Where waiting customers give up sooner than a service ends.
         self._hasty = is_exact & (batch.patience[0] < batch.service_time[0])
         self._from_empty = self._exhaustive or batch.starts_busy or batch.waiting_room[0] < np.inf
         self._from_empty |= case.method == "sbc" and bool(needs_extension(batch)[0])
         self._from_empty |= bool(self._hasty.any() and batch.capacity.size)
         # Whether a coverage that misses shows that every smaller one does.
         self._monotone = case.method != "sbc" and not (self._from_empty or self._hasty.any())
+        # The best case: every step has the servers that help the block in question most.
         self._best = Walk(batch._replace(exhaustive=False), case.method, case.goals, case.finishes)
         self._best.unslowed = [True] * len(low)
+        # The goals for which that is the best case indeed. The others bound nothing.
         self._sound = np.array([_worsens_with_the_queue(g, batch, case.steps) for g in case.goals])
         self._plenty = crowd(self._best.batch, high, unstaffed=1)
         self._levels: dict[tuple[int, int], int] = {}
@@ -193,7 +195,7 @@ class Relaxation:
         # Between two probes the excess is at least that of the later one.
         counts = [probes[0], *(count + 1 for count in probes)]
         for step, goal in product(block, goals):
-            own = values[:, step - block.start, goal].clip(max=_STEEPEST)
+            own = values[:, step - block.start, goal].clip(max=STEEPEST)
             falling, excess = np.minimum.accumulate(own).tolist(), self.program.excess[step][goal]
             tail = falling[-1] if probes[-1] >= self._high[step] else -1.0
             hull = _lower_hull(list(zip(counts, [*falling, tail], strict=True)))

@@ -1,7 +1,8 @@
 """`staff`: the servers that each interval needs."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 import xarray as xr
@@ -10,16 +11,16 @@ from sbc_engine.errors import ScenarioError
 from sbc_engine.methods.table import JUDGES, METHODS
 from sbc_engine.model.batch import Batch, Integers
 from sbc_engine.model.durations import Duration
+from sbc_engine.model.loads import as_one_class, at_usual_speed, offered_load
 from sbc_engine.model.scenario import Scenario, Values
 from sbc_engine.staffing.brief import Brief, Case
-from sbc_engine.staffing.goals import LEFT_WAITING, Goal, described, goals_of
+from sbc_engine.staffing.goals import LEFT_WAITING, described, goals_of
 from sbc_engine.staffing.judging import Judge
 from sbc_engine.staffing.refining import Refinement
+from sbc_engine.staffing.rules import SERVER_ATTRS
 from sbc_engine.staffing.search import Search
-from sbc_engine.staffing.walk import Walk, as_one_class, at_usual_speed
+from sbc_engine.staffing.walk import Walk
 from sbc_engine.staffing.wall_clock import intervals_named, scenario_named
-
-SERVER_ATTRS = {"units": "servers", "long_name": "servers"}
 
 
 def staff(
@@ -97,14 +98,15 @@ def required(
 ) -> tuple[list[int], list[int]]:
     """The plan in whole intervals, and the intervals that the bounds leave short.
 
-    After the `deadline` it gives up no more servers. Without `verify`, a scout's plan will do.
+    For a first guess, a `deadline` cuts the search short, and without `verify` the plan of the
+    quicker method that searches will do.
     """
-    batch = at_usual_speed(case.forecast)
     if case.stepwise:
-        return _walked(batch, case.method, case.goals, case.finishes, low, high, deadline, verify)
+        return _walked(case, low, high, deadline, verify)
     method = "near_exact" if METHODS[case.method].validates else case.method
     goals = [goal.for_all for goal in case.goals]
-    guess = _walked(_stand_in(case), method, goals, case.finishes, low, high, deadline, False)[0]
+    simpler = replace(case, forecast=_stand_in(case), method=method, goals=goals)
+    guess = _walked(simpler, low, high, deadline, verify=False)[0]
     plan, missed = Refinement(Judge(case), low, high, deadline).run(np.array(guess), verify)
     return plan.tolist(), missed
 
@@ -128,19 +130,14 @@ def _stand_in(case: Case) -> Batch:
 
 
 def _walked(
-    batch: Batch,
-    method: str,
-    goals: Sequence[Goal],
-    finishes: bool,
-    low: Integers,
-    high: Integers,
-    deadline: float,
-    verify: bool,
+    case: Case, low: Integers, high: Integers, deadline: float, verify: bool
 ) -> tuple[list[int], list[int]]:
+    """Staff each interval by itself, and search from that plan."""
+    batch, method, goals = at_usual_speed(case.forecast), case.method, case.goals
     smooth = _with_lagging_load(batch) if JUDGES[method].carries else batch
     in_each = [goal for goal in goals if goal != LEFT_WAITING]
     alone = Walk(smooth._replace(steady=False), "sipp", in_each, finishes=False)
-    loads = smooth.arrivals[0] * smooth.service_time[0] / smooth.interval
+    loads = offered_load(smooth)[0]
     guesses = np.ceil((loads + np.sqrt(loads)) / alone.capacity).astype(int).tolist()
     alone.start(guesses)  # With nobody rostered later, each change would look to the horizon's end.
     for now, guess in enumerate(guesses):
@@ -148,7 +145,7 @@ def _walked(
         alone.forget()
     if method == "sipp":
         return alone.plan, alone.solve()
-    walk = Walk(batch.with_servers(np.array([alone.plan])), method, goals, finishes)
+    walk = Walk(batch.with_servers(np.array([alone.plan])), method, goals, case.finishes)
     walk = walk if verify else walk.scout() or walk
     missed = Search(walk, low.tolist(), high.tolist(), deadline).run(alone.plan)
     return walk.plan, missed

@@ -20,14 +20,14 @@ from numpy.typing import NDArray
 
 from sbc_engine.errors import ScenarioError
 from sbc_engine.model.batch import Integers
-from sbc_engine.model.days import Days, first_dates
+from sbc_engine.model.days import DAY, Days, first_dates
 from sbc_engine.model.fields import MOST_SERVERS
 from sbc_engine.model.labelling import Labelling
 from sbc_engine.staffing.horizon import Horizon
 from sbc_engine.staffing.shifts import Shift
-from sbc_engine.staffing.wall_clock import DAY, clock_text
+from sbc_engine.staffing.wall_clock import clock_text
 
-MOST_CELLS = 50_000_000  # Steps times turns.
+_MOST_CELLS = 50_000_000  # Steps times turns.
 
 
 @dataclass(frozen=True)
@@ -41,6 +41,8 @@ class Turn:
 
 
 class Roster:
+    """`covers` says which tours are on duty in each step, and `costs` what each costs."""
+
     def __init__(
         self, labels: Labelling, shifts: Sequence[Shift], days_a_week: int | None = None
     ) -> None:
@@ -51,7 +53,7 @@ class Roster:
             edge for family in families for turn in family for edge in self._changes(turn)
         )
         count = labels.intervals * self.steps
-        if count * sum(map(len, families)) > MOST_CELLS:
+        if count * sum(map(len, families)) > _MOST_CELLS:
             raise ScenarioError(
                 f"shifts: {sum(map(len, families)):,} starts over {count:,} steps are too many "
                 "for one schedule. Schedule a week or a day at a time."
@@ -68,7 +70,6 @@ class Roster:
             )
         self.tours = list(self._weeks()) if days_a_week else [[n] for n in range(len(self.turns))]
         on_duty = np.array([self._on_duty(turn) for turn in self.turns])
-        # (step, tour)
         self.covers = np.column_stack([on_duty[tour].any(axis=0) for tour in self.tours])
         prices = np.array([turn.shift.price for turn in self.turns])
         self.costs = np.array([prices[tour].sum() for tour in self.tours])

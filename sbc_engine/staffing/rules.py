@@ -8,11 +8,14 @@ import xarray as xr
 from sbc_engine.compiling import kernel
 from sbc_engine.erlang import stationary
 from sbc_engine.errors import ScenarioError
-from sbc_engine.model.batch import Floats, Integers
+from sbc_engine.model.batch import Batch, Floats, Integers
 from sbc_engine.model.fields import MOST_SERVERS
 from sbc_engine.model.labelling import Labelling
+from sbc_engine.model.loads import capacity_of, mean_service, offered_load
 from sbc_engine.model.scenario import Scenario
 from sbc_engine.wording import shown
+
+SERVER_ATTRS = {"units": "servers", "long_name": "servers"}
 
 
 def erlang_c_servers(scenario: Scenario, service_level: float) -> xr.DataArray:
@@ -27,9 +30,10 @@ def erlang_c_servers(scenario: Scenario, service_level: float) -> xr.DataArray:
             "Give a share above 0 and below 1, such as 0.8."
         )
     labels = Labelling(scenario)
-    load, service_time = _load(labels)
-    threshold = labels.rows("answer_within")[:, None] / service_time
-    return _labelled(labels, _fewest(load, threshold, _capacity(labels), float(service_level)))
+    batch = _demand(labels)
+    threshold = batch.answer_within[:, None] / mean_service(batch)
+    fewest = _fewest(offered_load(batch), threshold, capacity_of(batch), float(service_level))
+    return _labelled(labels, fewest)
 
 
 def occupancy_servers(scenario: Scenario, occupancy: float) -> xr.DataArray:
@@ -40,33 +44,26 @@ def occupancy_servers(scenario: Scenario, occupancy: float) -> xr.DataArray:
             "Give one above 0 and at most 1, such as 0.85."
         )
     labels = Labelling(scenario)
+    batch = _demand(labels)
     # 17 erlangs at 0.85 need 20 servers, whichever way the division rounds.
-    people = _load(labels)[0] / _capacity(labels) / occupancy
+    people = offered_load(batch) / capacity_of(batch) / occupancy
     return _labelled(labels, np.ceil(people * (1 - 1e-12)).astype(np.int64))
 
 
-def _capacity(labels: Labelling) -> Floats:
-    return np.asarray(labels.rows("availability") * labels.rows("concurrency"))
-
-
-def _load(labels: Labelling) -> tuple[Floats, Floats]:
-    """In erlangs, and the mean service time over all classes."""
-    service_time = labels.rows("service_time")
-    if labels.scenario.classes:
-        batch = labels.batch(np.zeros(service_time.shape, np.int64))
-        service_time = (batch.class_share * batch.class_service_time).sum(axis=1)
-    load = labels.rows("arrivals") * service_time / labels.scenario.interval
-    if (load / _capacity(labels).clip(max=1)).max() > MOST_SERVERS:
+def _demand(labels: Labelling) -> Batch:
+    """The scenarios with no servers, and so with no slowdown in their service times."""
+    batch = labels.batch(np.zeros((labels.count, labels.intervals), np.int64))
+    load = offered_load(batch)
+    if (load / capacity_of(batch).clip(max=1)).max() > MOST_SERVERS:
         raise ScenarioError(
             f"The load reaches {load.max():,.0f} erlangs, more than {MOST_SERVERS:,} servers can "
             "carry. Check the units of arrivals, service_time and interval."
         )
-    return load, service_time
+    return batch
 
 
 def _labelled(labels: Labelling, servers: Integers) -> xr.DataArray:
-    attrs = {"units": "servers", "long_name": "servers"}
-    return labels.dataset({"servers": (servers, attrs)})["servers"]
+    return labels.dataset({"servers": (servers, SERVER_ATTRS)})["servers"]
 
 
 @kernel

@@ -31,6 +31,7 @@ from sbc_engine.staffing.wall_clock import intervals_named, scenario_named
 from sbc_engine.wording import shown
 
 MEAN_FORECAST_SHARE = 1 / 3  # Of the time limit, with `risk`.
+_FIRST_GUESS_SHARE = 1 / 5  # Of a search's time, for the servers that each interval needs.
 _FIGURES = {
     "cost": "cost of the schedule",
     "lower_bound": "cost that no schedule can beat",
@@ -114,6 +115,7 @@ def roster_for(labels: Labelling, shifts: Shifts, days_a_week: Any = None) -> Ro
 
 
 def scheduled(brief: Brief, roster: Roster, seconds: float) -> xr.Dataset:
+    """The result of `schedule`, with so many seconds for each scenario."""
     labels, steps, searches = brief.labels, roster.steps, []
     _compile(brief.method)
     for row in range(labels.count):
@@ -122,12 +124,15 @@ def scheduled(brief: Brief, roster: Roster, seconds: float) -> xr.Dataset:
         case = brief.case(row, most, steps)
         began = time.monotonic()
         in_each = replace(case, goals=[replace(g, overall=False) for g in case.goals], steps=1)
-        needs = required(in_each, low, high, began + seconds / 5, verify=False)[0]
+        guess_by = began + seconds * _FIRST_GUESS_SHARE
+        needs = required(in_each, low, high, guess_by, verify=False)[0]
+        hurried = time.monotonic() > guess_by
         search = Tightening(own, Judge(case), low.repeat(steps), most, began + seconds)
         if (search.low <= search.high).all():
             search.run(np.repeat(needs, steps))
         if search.people is None:
             raise ScenarioError(scenario_named(labels, row) + _refusal(search, labels, seconds))
+        search.timed_out |= hurried and not search.optimal
         searches.append(search)
     return _result(brief, roster, searches)
 

@@ -6,7 +6,7 @@ the horizon, trimming a little at a time and moving servers between neighbours. 
 few intervals ahead, which makes its cost linear in the horizon. The last passes take no such
 short cut, and assume nothing about more servers being better.
 
-A slow method lets its scout search, and runs only those last passes itself.
+A slow method lets a quicker one, its scout, do the search, and runs only those last passes itself.
 """
 
 import math
@@ -16,14 +16,16 @@ from collections.abc import Iterator, Sequence
 from itertools import chain
 
 from sbc_engine.model.batch import Batch, Integers
+from sbc_engine.model.loads import capacity_of, offered_load
 from sbc_engine.staffing.goals import LEFT_WAITING
-from sbc_engine.staffing.walk import UNNOTICED, Walk, capacity_of
+from sbc_engine.staffing.walk import UNNOTICED, Walk
 
-_LOOK_AHEAD = 3
+_LOOK_AHEAD = 3  # Intervals.
 _ROUGHLY = 1e-2  # In a sweep, an effect on an earlier interval is followed until it is this small.
 _TRADING_SWEEPS, _MOST_SWEEPS = 3, 30  # At each stride.
 _TRADING_BUDGET = 40  # No sweep trades once each interval has been solved so often, on average.
-_MOST_TRADED, _SUSPECTS = 3, 6
+_MOST_TRADED = 3  # Strides that one neighbour gives up in a trade.
+_SUSPECTS = 6  # The latest misses, where the next trial is looked at first.
 _SPARSEST = 32  # Intervals between those that are thinned together.
 
 
@@ -53,6 +55,7 @@ class Search:
         return [now for now in range(walk.count) if walk.worst(now) > 0]
 
     def _sweep_down(self, guess: Sequence[int]) -> None:
+        """Sweep in strides of several servers, and halve the stride whenever that stops paying."""
         walk = self.walk
         walk.start(guess)
         stride = 2 ** int(math.log2(max(math.sqrt(max(guess)) / 4, 1)))
@@ -102,6 +105,7 @@ class Search:
         return False
 
     def _settle(self) -> None:
+        """The last passes: mend every miss, and remove every spare server."""
         faded = 100 * UNNOTICED
         self._mend()
         while self._prune(faded):
@@ -175,6 +179,7 @@ class Search:
         return pruned
 
     def _spares(self, now: int, count: int, faded: float) -> bool:
+        """Roster so many if nothing then misses; whether it did. The cheapest tests come first."""
         if self._foreseen_miss({now: count}) is not None:
             return False
         if scout := self._scout:
@@ -219,6 +224,7 @@ class Search:
         return missed
 
     def _smaller(self, now: int, stride: int) -> list[int]:
+        """The smaller counts to try in an interval."""
         held = self.walk.plan[now]
         if held == self.low[now] or now in self._excused or time.monotonic() > self._deadline:
             return []
@@ -260,7 +266,7 @@ class Search:
         """For an interval at its bound, move ever more of the plan towards the fullest one."""
         walk, radius = self.walk, 1
         if self._fullest is None:
-            self._fullest = fullest_plan(walk, self.high)
+            self._fullest = _fullest_plan(walk, self.high)
         fullest, hopeless = self._fullest
         while now not in hopeless and walk.worst(now) > 0:
             near = range(max(now - radius, 0), min(now + radius + 1, walk.count))
@@ -285,14 +291,14 @@ def _effects(walk: Walk, now: int, count: int, faded: float) -> Iterator[int]:
 def crowd(batch: Batch, high: Sequence[int] | Integers, unstaffed: int = 0) -> int:
     """People for more than will be in the system at the bounds, even with some intervals empty."""
     capacity = capacity_of(batch)[0]
-    load = batch.arrivals[0] * batch.service_time[0] / batch.interval
+    load = offered_load(batch)[0]
     unserved = ((load - capacity * high).clip(min=0) * batch.interval / batch.service_time[0]).sum()
     mean = load.max() + unserved + batch.initial_in_system[0]
     mean += sum(sorted(batch.arrivals[0], reverse=True)[:unstaffed])
     return math.ceil(int(mean + 8 * math.sqrt(mean) + 8) / capacity.min())
 
 
-def fullest_plan(walk: Walk, high: Sequence[int]) -> tuple[list[int], set[int]]:
+def _fullest_plan(walk: Walk, high: Sequence[int]) -> tuple[list[int], set[int]]:
     """The plan with every interval at its bound, and the intervals that even it misses."""
     plenty = crowd(walk.batch, high)
     plan, last = [min(bound, plenty) for bound in high], 0

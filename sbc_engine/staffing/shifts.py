@@ -10,13 +10,13 @@ from functools import partial
 from typing import Any
 
 from sbc_engine.errors import ScenarioError
-from sbc_engine.model.days import Days, DaysGiven, parse_days, to_days
+from sbc_engine.model.days import DAY, Days, DaysGiven, parse_days, to_days
 from sbc_engine.model.durations import Duration, format_duration, to_length, to_start
 from sbc_engine.model.fields import MOST_SERVERS
-from sbc_engine.staffing.wall_clock import DAY, clock_text
+from sbc_engine.staffing.wall_clock import clock_text
 from sbc_engine.wording import shown
 
-MOST_COST = 1e9
+_MOST_COST = 1e9
 _MOST_WORDS = 40
 _CLOCK = r"\d\d?:\d\d(?::\d\d)?"
 _SPAN = re.compile(rf"({_CLOCK})\s*(?:-|–|to)\s*({_CLOCK})")
@@ -269,9 +269,9 @@ def _people(value: Any, place: str) -> int:
 
 
 def _cost(value: Any, place: str) -> float:
-    if not (_is_number(value) and 0 <= value <= MOST_COST):
+    if not (_is_number(value) and 0 <= value <= _MOST_COST):
         raise ScenarioError(
-            f"{place}: {shown(value)} can't be used. Give a number from 0 to {MOST_COST:,.0f}."
+            f"{place}: {shown(value)} can't be used. Give a number from 0 to {_MOST_COST:,.0f}."
         )
     return float(value)
 

@@ -1,13 +1,13 @@
-"""The search for the cheapest mix of shifts: the program proposes, and the evaluator decides.
+"""The search for the cheapest mix of shifts: the program proposes, and the judge decides.
 
 1. Cover the servers that `staff` requires, adding to them until the cover is verified.
 2. Solve the relaxation, whose cost no schedule can beat, and link its blocks where it misses.
-3. Between the two, add a cut from the evaluator's slopes wherever a proposal misses. Such cuts
+3. Between the two, add a cut from the judge's slopes wherever a proposal misses. Such cuts
    find good schedules quickly, but prove nothing.
 4. Where more servers can't hurt, rule out the relaxation's proposals one by one, which raises
    its bound until it meets the best schedule.
 
-Only a mix whose whole horizon the evaluator has passed is ever kept. Where a quicker judge has
+Only a mix whose whole horizon the judge has passed is ever kept. Where a quicker judge has
 searched, the method itself checks the best mix, and step 1 mends it if need be.
 """
 
@@ -18,17 +18,17 @@ from itertools import pairwise
 import numpy as np
 
 from sbc_engine.model.batch import Floats, Integers
-from sbc_engine.staffing.goals import LEFT_WAITING
+from sbc_engine.model.loads import capacity_of, offered_load
+from sbc_engine.staffing.goals import LEFT_WAITING, STEEPEST
 from sbc_engine.staffing.judging import Effect, Judge
 from sbc_engine.staffing.program import CLOSELY, EXACTLY, Program, Solution
 from sbc_engine.staffing.relaxation import Relaxation, easier_scenario
 from sbc_engine.staffing.roster import Roster
-from sbc_engine.staffing.walk import UNNOTICED, capacity_of
+from sbc_engine.staffing.walk import UNNOTICED
 
 _COVER_ROUNDS, _LINK_ROUNDS, _SPLIT_ROUNDS, _CUT_ROUNDS, _PROOF_ROUNDS = 20, 6, 8, 30, 25
 _LEAST_SECONDS_TO_COVER = 2.0
 _NEARLY = -0.3  # An excess above this gets a cut too, since the next proposal would miss there.
-_STEEPEST = 1e4
 _DIVES = 5
 _NEAR_ENOUGH = 0.005  # Of the bound, for a large roster.
 
@@ -64,13 +64,13 @@ class Tightening:
             self.judge, self._deadline, self.people, self.cost = final, deadline, None, math.inf
             if (blamed := final.to_blame(self._try(found))).any():
                 cover_cost = self.cover_cost
-                self.cover(self.roster.coverage(found) + blamed)
+                self._cover(self.roster.coverage(found) + blamed)
                 self.cover_cost = max(cover_cost, self.cost)
         if self.optimal:
             self.lower_bound = self.cost
 
     def _search(self, required: Integers) -> None:
-        self.cover(required)
+        self._cover(required)
         program, fewest, relaxation, proposal = self._program.copy(), self.low, None, None
         program.pool(self.judge.weights, UNNOTICED)
         if (batch := easier_scenario(self.judge, required)) is not None:
@@ -97,8 +97,8 @@ class Tightening:
         if relaxation:
             self._prove(relaxation, proposal)
 
-    def cover(self, required: Integers) -> None:
-        """Whatever the time limit, since there is no answer before it."""
+    def _cover(self, required: Integers) -> None:
+        """Step 1. It runs whatever the time limit, since there is no answer before it."""
         wanted = required.clip(self.low, self.high)
         for attempt in range(_COVER_ROUNDS):
             seconds = max(self._seconds() / 2, _LEAST_SECONDS_TO_COVER)
@@ -120,7 +120,7 @@ class Tightening:
                 return
 
     def _link(self, relaxation: Relaxation) -> None:
-        """It may take a third of the time that is left."""
+        """Bound neighbouring blocks together where it misses, for a third of the time."""
         until = time.monotonic() + (self._deadline - time.monotonic()) / 3
         for _ in range(_LINK_ROUNDS):
             if (split := relaxation.program.split(relaxation.fewest)) is None:
@@ -167,6 +167,7 @@ class Tightening:
             self._send_home()
 
     def _cut(self, program: Program, fewest: Integers, required: Integers) -> None:
+        """Step 3: propose, judge and cut, while a proposal is cheaper than the best schedule."""
         seen = set()
         for _ in range(_CUT_ROUNDS):
             if self.optimal or self._out_of_time():
@@ -184,7 +185,7 @@ class Tightening:
                 self._top_up(people, excess, self._add_cuts(program, coverage, excess))
 
     def _trusted(self, fewest: Integers, required: Integers) -> Integers:
-        """Slopes mislead far below a staffing that works."""
+        """The fewest servers to propose: slopes mislead far below a staffing that works."""
         if self.people is None:
             return fewest
         works = np.minimum(self.roster.coverage(self.people), required)
@@ -192,7 +193,10 @@ class Tightening:
 
     def _add_cuts(self, program: Program, coverage: Integers, excess: Floats) -> list[Effect]:
         """Cut where a coverage misses; returns the effects that it took."""
-        effects = self.judge.effects(coverage, excess, self._blocks)
+        effects = self.judge.effects(coverage, excess, self._blocks, self._deadline)
+        if effects is None:  # The search can't go on without them.
+            self._deadline, self.timed_out = time.monotonic(), True
+            return []
         changes: list[dict[int, Floats]] = [{} for _ in coverage]
         for steps, window, change in effects:
             for step, each in enumerate(change, window.start):
@@ -201,11 +205,11 @@ class Tightening:
         for goal, pool in self.judge.missed_pools(excess, _NEARLY * self._is_large):
             for step in pool:
                 gains = {
-                    other: min(max(-change[goal], -_STEEPEST), _STEEPEST)
+                    other: min(max(-change[goal], -STEEPEST), STEEPEST)
                     for other, change in changes[step].items()
                     if abs(change[goal]) > 1e-4
                 }
-                value = min(excess[step, goal], _STEEPEST)
+                value = min(excess[step, goal], STEEPEST)
                 if best is not None:
                     gains, value = _fitted(gains, value, best - coverage, self._excess[step, goal])
                 least = value + sum(gain * coverage[other] for other, gain in gains.items())
@@ -217,7 +221,7 @@ class Tightening:
         roster, people = self.roster, people.copy()
         by_tour = np.zeros((len(people), *excess.shape), np.float32)
         for steps, window, change in effects:
-            by_tour[roster.covers[steps.start], window] += change.clip(-_STEEPEST, _STEEPEST)
+            by_tour[roster.covers[steps.start], window] += change.clip(-STEEPEST, STEEPEST)
         while (shortfall := self.judge.shortfall(excess)) and not self._out_of_time():
             room = ~roster.covers[roster.coverage(people) >= self.high].any(axis=0)
             room &= roster.costs @ people + roster.costs < self.cost * (1 - EXACTLY)
@@ -232,7 +236,7 @@ class Tightening:
                 return
 
     def _prove(self, relaxation: Relaxation, proposal: Integers | None) -> None:
-        """It gets a small share of the time, since it seldom finds a better schedule."""
+        """Step 4. It gets a small share of the time, since it seldom finds a better schedule."""
         timed_out, deadline = self.timed_out, self._deadline
         if self.people is not None:
             self._deadline = min(self._deadline, time.monotonic() + self._limit / 6)
@@ -279,20 +283,19 @@ class Tightening:
     def _even_out(self, people: Integers) -> None:
         """Work that may wait is as cheap late as early, so move people to where it arrives."""
         roster, batch = self.roster, self.judge.plain
-        load = batch.arrivals[0] * batch.service_time[0] / batch.interval / capacity_of(batch)[0]
-        load = load.repeat(roster.steps)
-        turns, moved = np.arange(len(people)), True
+        load = (offered_load(batch) / capacity_of(batch))[0].repeat(roster.steps)
+        tours, moved = np.arange(len(people)), True
         while moved and not self._out_of_time():
             moved = False
-            for turn in np.flatnonzero(people):
+            for tour in np.flatnonzero(people):
                 gap = roster.coverage(people) - load
-                # For each turn that one of this turn's people could take: the squared gaps.
-                gaps = ((gap - roster.covers[:, turn])[:, None] + roster.covers) ** 2
-                gaps = np.where(roster.costs <= roster.costs[turn], gaps.sum(axis=0), np.inf)
-                mix = people - (turns == turn) + (turns == gaps.argmin())
+                # For each tour that one of this tour's people could take: the squared gaps.
+                gaps = ((gap - roster.covers[:, tour])[:, None] + roster.covers) ** 2
+                gaps = np.where(roster.costs <= roster.costs[tour], gaps.sum(axis=0), np.inf)
+                mix = people - (tours == tour) + (tours == gaps.argmin())
                 coverage = roster.coverage(mix)
                 if (
-                    gaps.min() < gaps[turn] - EXACTLY
+                    gaps.min() < gaps[tour] - EXACTLY
                     and ((self.low <= coverage) & (coverage <= self.high)).all()
                     and all(low <= mix[team].sum() <= high for team, low, high in roster.teams)
                     and not self._out_of_time()
@@ -323,7 +326,8 @@ class Tightening:
         return solution
 
     def _out_of_time(self) -> bool:
-        late = time.monotonic() > self._deadline
+        """Whether one more verdict would end too late."""
+        late = time.monotonic() + self.judge.pace > self._deadline
         self.timed_out |= late
         return late
 

@@ -11,9 +11,10 @@ import numpy as np
 from sbc_engine.methods.steady import settles
 from sbc_engine.methods.stepping import Stepper
 from sbc_engine.methods.table import JUDGES, METHODS
-from sbc_engine.model.batch import IGNORED, MISSED, Batch, Floats
+from sbc_engine.model.batch import IGNORED, MISSED, Batch
 from sbc_engine.model.capacity import places
 from sbc_engine.model.figures import Figures
+from sbc_engine.model.loads import at_usual_speed, capacity_of
 from sbc_engine.staffing.deferral import WaitingShare, last_arrival
 from sbc_engine.staffing.goals import HOPELESS, LEFT_WAITING, MOST_DOUBT, Goal
 
@@ -30,6 +31,7 @@ class Walk:
     def __init__(self, batch: Batch, method: str, goals: Sequence[Goal], finishes: bool) -> None:
         self.batch = batch = at_usual_speed(batch)
         self.method, self.goals, self.finishes = method, goals, finishes
+        # Whether a goal feels changes beyond the threshold, for as long as anybody waits.
         self._follows_waits = any(goal.name in ("mean_wait", "abandonment") for goal in goals)
         self._follows_waits |= batch.abandons == IGNORED
         self.stepper = JUDGES[method](batch, self._follows_waits)
@@ -50,9 +52,10 @@ class Walk:
             self.states[0] = self.stepper.starting(batch)
         self.excess = [[0.0] * len(goals)] * self.count
         self.in_system = [0.0] * self.count
+        # For the goal `LEFT_WAITING`
         self._share = WaitingShare(batch, method) if LEFT_WAITING in goals else None
         self._last_arrival = last_arrival(batch.arrivals[0], min(goals, key=lambda g: g.closing))
-        self._left = [math.inf] * (self.count + 1)  # The least share waiting since then.
+        self._left = [math.inf] * (self.count + 1)  # The least share waiting since that arrival.
         self.doubts = [goal.doubt(batch.service_time.max()) for goal in goals]
         self.solved = 0  # Intervals, so far.
         self._journal: list[tuple[Any, int, Any]] = []
@@ -67,7 +70,7 @@ class Walk:
         self.plan, last = [int(count) for count in plan], 0
         for now in range(self.count + 1):
             last = now if now < self.count and plan[now] else last
-            self._man(now, last)
+            self._update_stepper(now, last)
         self.forget()
 
     def afresh(self, plan: Sequence[int]) -> "Walk":
@@ -77,7 +80,7 @@ class Walk:
         return other
 
     def scout(self) -> "Walk | None":
-        """The same walk by a quicker method, if there is one that is close enough."""
+        """The same walk by the method's quicker stand-in, if that is close enough for the goals."""
         method = METHODS[self.method].scout
         if method is None or max(self.doubts) > MOST_DOUBT:
             return None
@@ -99,11 +102,11 @@ class Walk:
         for later in range(now, self.count + 1):
             if now < later < self.count and self.plan[later]:
                 break
-            if self._man(later, last):
+            if self._update_stepper(later, last):
                 changed.append(later)
         return changed
 
-    def _man(self, now: int, last: int) -> bool:
+    def _update_stepper(self, now: int, last: int) -> bool:
         """Tell the stepper who works, given the `last` staffed interval; whether that is news."""
         working, is_news = self.plan[last], False
         if speeds := self._speeds:
@@ -284,31 +287,6 @@ def least(enough: Callable[[int], bool], low: int, high: int, guess: int) -> int
         if not too_few < count < sufficient:
             count = (too_few + sufficient) // 2
     return sufficient
-
-
-def as_one_class(batch: Batch) -> Batch:
-    """With the classes' mean service time, threshold and rate of giving up."""
-    if not batch.class_share.shape[1]:
-        return batch
-    counts = (batch.class_share * (batch.arrivals[:, None] + 1e-300)).sum(axis=2)
-    shares = counts / counts.sum(axis=1, keepdims=True)
-    with np.errstate(divide="ignore"):
-        patience = 1 / (shares / batch.class_patience).sum(axis=1)
-    return batch._replace(
-        service_time=(batch.class_share * batch.class_service_time).sum(axis=1),
-        patience=patience,
-        answer_within=(shares * batch.class_answer_within).sum(axis=1),
-        **{name: getattr(batch, name)[:, :0].copy() for name in batch._fields if "class_" in name},
-    )
-
-
-def at_usual_speed(batch: Batch) -> Batch:
-    return batch.slowed(np.ones_like(batch.slowdown)) if batch.slowdown.size else batch
-
-
-def capacity_of(batch: Batch) -> Floats:
-    """The places that one person offers, as (scenario, interval)."""
-    return batch.capacity if batch.capacity.size else np.ones(batch.arrivals.shape)
 
 
 def _distance(one: Sequence[float], other: Sequence[float]) -> float:

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from sbc_engine.model.batch import Integers
+from sbc_engine.model.days import DAY
 from sbc_engine.model.labelling import Labelling
 
-DAY = 86_400
 _MOST_NAMED = 12
 
 

@@ -110,6 +110,15 @@ def test_hours_worked_off_duty_are_shown(sbc):
     assert "--end-of-shift preemptive, nobody stays" in err
 
 
+@pytest.mark.parametrize("capacity", ["--concurrency=2.5", "--availability=50%"])
+def test_overtime_is_a_part_of_the_unrostered_hours_whatever_the_places(sbc, capacity):
+    """The day ends closed for long enough to clear the queue, so here it is all of them."""
+    day = ["--arrivals", "8,8" + ",0" * 30, "--interval", "1h", "--service-time", "2h"]
+    out, _ = sbc("staff", *day, "--end-of-shift", "exhaustive", capacity)
+    assert totals(out, "overtime hours") == totals(out, "unrostered hours")
+    assert min(totals(out, "overtime hours")) > 5
+
+
 def test_it_says_when_exact_disagrees_or_cannot_judge(sbc):
     assert "but not under exact" in sbc("staff", "day.csv", "--method", "sipp")[1]
     out, _ = sbc("staff", "day.csv", "--method", "sbc", "--service-cv", "0.5")

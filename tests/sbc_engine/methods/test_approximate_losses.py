@@ -16,7 +16,8 @@ from scipy.linalg import expm
 from scipy.special import gammainc
 
 from sbc_engine import Scenario, ScenarioError, solve
-from sbc_engine.internal import JUDGES, METHODS, Labelling
+from sbc_engine.internal import METHODS, Labelling
+from sbc_engine.methods.table import JUDGES
 from tests.sbc_engine import plain
 from tests.sbc_engine.redial_chain import redial_chain
 from tests.sbc_engine.strategies import scenarios

@@ -135,6 +135,24 @@ def test_each_class_meets_its_own_target():
         staff(day, {"glod": 0.9}, "auto")
 
 
+@pytest.mark.parametrize("limit", [8, 14])
+def test_a_slow_judge_starts_no_search_that_would_end_after_the_time_limit(monkeypatch, limit):
+    """On a clock that only the search moves, by a second for each plan that it judges."""
+    now, by_draw = [0.0], Judge._by_draw
+
+    def slowly(judge, plans):
+        now[0] += len(plans) * judge._searching
+        return by_draw(judge, plans)
+
+    day, arguments = emergency_day(), {"method": "simulation", "replications": 2000}
+    schedule(MORNING, "1h every 1h", **arguments)  # The first use staffs a day, to compile.
+    monkeypatch.setattr("time.monotonic", lambda: now[0])
+    monkeypatch.setattr(Judge, "_by_draw", slowly)
+    found = schedule(day, "8h every 1h", time_limit=limit, **arguments)
+    assert found.timed_out and now[0] <= limit
+    assert not misses(day, found.servers.values).any()
+
+
 def test_an_overall_target_is_a_share_of_all_attempts():
     day = replace(MORNING, waiting_room=1, redial=0.8, redial_after="4min")
     arguments = {"blocking": 0.1, "overall": True, "replications": 2000}
