@@ -8,6 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from flows.cli.printing import (
+    Block,
     aligned,
     error_text,
     figure,
@@ -24,7 +25,7 @@ from sbc_engine.internal import CLASS_DIM, MEASURES
 
 _COMPARED = ("service_level", "mean_wait")  # All measures twice would not fit a terminal.
 _BY_CLASS = (*_COMPARED, "abandonment")
-_BOUND = " (± is the most that the standard error can be)"
+_ERROR_NOTE = " (± is the most that the standard error can be)"
 _INPUTS = ("arrivals", "servers", "server_hours", "unrostered_hours")
 
 
@@ -75,6 +76,7 @@ def table_of(sides: Sequence[Side], hidden: Collection[str]) -> list[str]:
 
 
 def total_lines(scenario: Scenario, sides: Sequence[Side], hidden: Collection[str]) -> list[str]:
+    """The overall figures of the leading side, each with the other sides' beside it."""
     leading, *others = sides
     figures = _numbers(leading.pooled)
     names = [name for name in figures if _measure(name) not in hidden and not name.endswith("_se")]
@@ -88,7 +90,7 @@ def total_lines(scenario: Scenario, sides: Sequence[Side], hidden: Collection[st
     besides = [aligned((_beside(side, name) for name in names), str.ljust) for side in others]
     rows = zip(labels, values, aligned(tails, str.ljust), *besides, strict=True)
     return [
-        f"Overall, by {leading.name}" + _BOUND * any(name.endswith("_se") for name in figures),
+        f"Overall, by {leading.name}" + _ERROR_NOTE * any(name.endswith("_se") for name in figures),
         *(f"  {label}  {''.join(rest)}".rstrip() for label, *rest in rows),
         *_class_lines(scenario, sides, hidden),
     ]
@@ -131,7 +133,7 @@ def _classes(data: xr.Dataset, hidden: Collection[str]) -> dict[str, xr.Dataset]
 
 
 def _joined(blocks: list[tuple[str, pd.DataFrame]]) -> list[str]:
-    return side_by_side([(title, part, None) for title, part in blocks if not part.empty])
+    return side_by_side(Block(title, part) for title, part in blocks if not part.empty)
 
 
 def _numbers(figures: xr.Dataset) -> dict[str, float]:

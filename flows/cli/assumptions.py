@@ -8,14 +8,13 @@ import xarray as xr
 from flows.cli.checking import solve_aside
 from flows.cli.printing import scenario_names, threshold, totals_of
 from flows.cli.scenario_flags import ScenarioFlags, given_fields
-from pipeline.results.unrostered import mean_service
 from pipeline.study.carrying import midnight_notice
 from pipeline.tables.table import Table
 from pipeline.text import counted
 from sbc_engine import Scenario, ScenarioError
-from sbc_engine.internal import METHODS, Floats, Labelling, check
+from sbc_engine.internal import METHODS, Floats, Labelling, check, offered_load
 
-_MATTERS = 0.02  # A move in the overall service level.
+_MATTERS = 0.02  # A larger move in the overall service level gets a notice.
 _UNSURE = 0.001  # The error of `near_exact`: a smaller move crosses no target.
 _LEVEL = ["service_level"]
 _LEAVERS = {"preemptive": "hand their customers back", "exhaustive": "finish with their customers"}
@@ -23,13 +22,15 @@ _LEAVERS = {"preemptive": "hand their customers back", "exhaustive": "finish wit
 
 @dataclass(frozen=True)
 class _Baseline:
+    """The answer as given, to set other assumptions against."""
+
     labels: Labelling
     result: xr.Dataset
     target: float | None
-    untried: list[str] = field(default_factory=list)
+    untried: list[str] = field(default_factory=list)  # The assumptions that would take too long.
 
     def against(self, other: Scenario, what: str) -> tuple[str, str] | None:
-        """If the service level moves enough: a sentence's start with ours, and the other's."""
+        """If the service level moves enough: the words for ours, and the other's figure."""
         result = solve_aside(other, self.result.attrs["method"], measures=_LEVEL)
         if result is None:
             self.untried.append(what)
@@ -40,7 +41,7 @@ class _Baseline:
         matters = (move > np.maximum(_UNSURE, 2 * noise)) & ((move > _MATTERS) | crosses)
         if not matters.any():
             return None
-        row, subject = -1, "The overall service level"
+        row, subject = -1, "The overall service level"  # The last row is for all together.
         if not matters[row]:
             row = int(np.where(matters, move, 0).argmax())
             subject = f"For {scenario_names(self.result, list(self.labels.sizes))[row]}"
@@ -129,6 +130,7 @@ def _empty_start(baseline: _Baseline, planning: bool) -> list[str]:
 
 
 def _few_present(labels: Labelling) -> list[str]:
+    """For a user who gave the number waiting as the number in the system."""
     present, busy = labels.rows("initial_in_system"), _busy_at_first(labels)
     few = (present > 0) & (present < busy - 3 * np.sqrt(busy))  # Too few to be chance.
     return [
@@ -140,10 +142,10 @@ def _few_present(labels: Labelling) -> list[str]:
 
 
 def _busy_at_first(labels: Labelling) -> Floats:
+    """The places that each scenario's first interval would keep busy if it had always lasted."""
     batch = labels.batch()
-    load = batch.arrivals[:, 0] * mean_service(batch)[:, 0] / batch.interval
     is_staffed = labels.rows("servers")[:, 0] > 0
-    return np.asarray(np.minimum(load, batch.servers[:, 0] * is_staffed))
+    return np.asarray(np.minimum(offered_load(batch)[:, 0], batch.servers[:, 0] * is_staffed))
 
 
 def _midnight(labels: Labelling, table: Table | None) -> list[str]:

@@ -19,7 +19,9 @@ from sbc_engine.internal import (
 )
 
 # Limits on estimated seconds, so that what is shown never depends on the machine.
-_LONGEST_CHECK, _LONGEST_ASIDE, _SIMULATED_ASIDE = 45.0, 10.0, 1.0
+_LONGEST_CHECK = 45.0
+_LONGEST_ASIDE = 10.0  # An aside is an extra solve, for a notice or the unrostered hours.
+_SIMULATED_ASIDE = 1.0  # What its replications are cut to.
 _FEWEST_REPLICATIONS, _USUAL_REPLICATIONS = 20, 1000
 
 
@@ -78,9 +80,9 @@ def solve_aside(scenario: Scenario, method: str, **arguments: Any) -> xr.Dataset
         method = method_for(AUTO, features_of(scenario))
     seconds = _seconds(scenario, method, arguments)
     if seconds and METHODS[method].standard_errors:
-        share = max(_SIMULATED_ASIDE / seconds, _FEWEST_REPLICATIONS / _USUAL_REPLICATIONS)
-        arguments["replications"] = round(_USUAL_REPLICATIONS * min(share, 1))
-        seconds *= min(share, 1)
+        share = min(max(_SIMULATED_ASIDE / seconds, _FEWEST_REPLICATIONS / _USUAL_REPLICATIONS), 1)
+        arguments["replications"] = round(_USUAL_REPLICATIONS * share)
+        seconds *= share
     if seconds is None or seconds > _LONGEST_ASIDE:
         return None
     return solve(scenario, method, **arguments)
@@ -96,6 +98,7 @@ def _check_costs(scenario: Scenario, arguments: dict[str, Any]) -> dict[str, flo
 def _way_to_check(costs: dict[str, float]) -> str:
     if not costs:
         return "It is too large for every method that could check it: solve a part of it."
+    # The first that is quick, or else the quickest.
     method = min(costs, key=lambda name: max(costs[name], _LONGEST_CHECK))
     text = f"--validate {method} checks it"
     if costs[method] > _LONGEST_CHECK:

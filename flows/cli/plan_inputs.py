@@ -63,7 +63,9 @@ def _factors(risk: float, cv: float) -> Floats:
     from scipy.special import gammaincinv
 
     if not 0 < cv <= 2:
-        raise StudyError(f"--forecast-cv: {cv:g} can't be used. Give one above 0, such as 0.1.")
+        raise StudyError(
+            f"--forecast-cv: {cv:g} can't be used. Give one above 0 and up to 2, such as 0.1."
+        )
     if not _LEAST_RISK <= risk < 1:
         raise StudyError(
             f"--risk: {risk:g} can't be used. Give a share from {_LEAST_RISK:.1%} to below 100%, "

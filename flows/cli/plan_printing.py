@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pandas as pd
 
-from flows.cli.printing import figure, print_frame, side_by_side, table_lines, threshold
+from flows.cli.printing import Block, figure, print_frame, side_by_side, table_lines, threshold
 from flows.display.terminal import plain, say, show
 from pipeline.results.export.plan_tables import (
     classic_levels,
@@ -13,6 +13,7 @@ from pipeline.results.export.plan_tables import (
     mean_over_arrivals,
     shifts_frame,
 )
+from sbc_engine import Scenario
 from sbc_engine.internal import METHODS, Plan, classic_name, described, format_duration
 
 _MOST_ROWS = 100  # A longer plan of several days is shown by day.
@@ -56,8 +57,8 @@ def _titles(plan: Plan) -> list[str]:
 
 
 def _day_lines(plan: Plan) -> list[str]:
-    """None for a single day."""
-    blocks: list[tuple[str, pd.DataFrame, list[str] | None]] = []
+    """A row for each day; no lines for a single day."""
+    blocks: list[Block] = []
     for title, side in zip(_titles(plan), (plan.ours, plan.classic), strict=False):
         names, rows = zip(*plan.by_day(side), strict=True)
         if len(names) < 2:
@@ -68,12 +69,12 @@ def _day_lines(plan: Plan) -> list[str]:
             left = pd.DataFrame(
                 {heading: [*map(_with_weekday, names)], "arrivals": frame["arrivals"]}
             )
-            blocks.append(("", left, None))
+            blocks.append(Block("", left))
         shown = frame[_BY_DAY].assign(
             lowest=_shares(frame["lowest_service_level"], "lowest"),
             misses=frame["intervals_that_miss"],
         )
-        blocks.append((title, shown, None))
+        blocks.append(Block(title, shown))
     return side_by_side(blocks)
 
 
@@ -95,7 +96,7 @@ def _interval_lines(plan: Plan, steps: pd.DataFrame) -> list[str]:
     intervals = steps.groupby(np.arange(len(steps)) // plan.steps)
     means = intervals.mean(numeric_only=True) if plan.steps > 1 else steps
     left = intervals[labels].first().assign(arrivals=intervals["arrivals"].sum())
-    blocks: list[tuple[str, pd.DataFrame, list[str] | None]] = [("", left, None)]
+    blocks = [Block("", left)]
     for title, prefix, own in (
         ("This plan", "", []),
         (classic_name(plan.goals), f"{classic_prefix(plan)}_", ["expected_service_level"]),
@@ -105,7 +106,7 @@ def _interval_lines(plan: Plan, steps: pd.DataFrame) -> list[str]:
         side = means[[prefix + name for name in shown]].set_axis(shown, axis=1)
         side = side.assign(**{to: _shares(means[prefix + name], to) for name, to in shares.items()})
         marks = ["miss" if missed else "" for missed in means[f"{prefix}missed"]]
-        blocks.append((title, side, marks))
+        blocks.append(Block(title, side, marks))
     return side_by_side(blocks)
 
 
@@ -134,21 +135,14 @@ def _total_lines(plan: Plan, unrostered: list[float]) -> list[str]:
     hidden = ["overall_abandonment"] * patient + ["hours_to_roster"] * (not plan.shrinkage)
     rows = [[f"Judged by {plan.ours.verdict.attrs['method']}", *_titles(plan)]]
     for name in totals[0]:
-        label, measure = name.replace("_", " "), name.removeprefix("lowest_")
-        if (own := name.removeprefix("overall_class_service_level_")) != name:
-            label, measure = (
-                f"service level of {plain(own)}, {threshold(scenario, own)}",
-                "service_level",
-            )
         if name not in hidden:
-            measure = "service_level" if name.startswith("draws") else measure
+            label, measure = _total_named(name, scenario)
             rows.append([f"  {label}", *(figure(measure, side[name]) for side in totals)])
-    expected = figure(
-        "service_level", mean_over_arrivals(plan.classic.scenario, classic_levels(plan))
-    )
-    after = [row[0].strip() for row in rows].index("overall service level") + 1
-    rows.insert(after, ["    as its formula expects", "", expected])
-    left, cell = (max(len(text) for row in rows for text in row[part]) for part in np.s_[:1, 1:])
+        if name == "overall_service_level":
+            expected = mean_over_arrivals(plan.classic.scenario, classic_levels(plan))
+            rows.append(["    as its formula expects", "", figure(name, expected)])
+    left = max(len(row[0]) for row in rows)
+    cell = max(len(text) for row in rows for text in row[1:])
     heading = f"Targets: {described(plan.goals)}; answered {threshold(scenario)}"
     if plan.shrinkage:
         heading += f"; shrinkage {plan.shrinkage * 100:.10g}%"
@@ -160,14 +154,23 @@ def _total_lines(plan: Plan, unrostered: list[float]) -> list[str]:
     return [heading, *lines, *_price_of_safety(totals)]
 
 
+def _total_named(name: str, scenario: Scenario) -> tuple[str, str]:
+    """A total's label, and the measure in whose unit it is shown."""
+    if (own := name.removeprefix("overall_class_service_level_")) != name:
+        return f"service level of {plain(own)}, {threshold(scenario, own)}", "service_level"
+    is_share = name.startswith(("draws_", "lowest_"))
+    return name.replace("_", " "), "service_level" if is_share else name
+
+
 def _price_of_safety(totals: list[dict[str, float]]) -> list[str]:
+    """With a risk, the third of the totals is the plan for the mean forecast."""
     if len(totals) < 3:
         return []
     spent = "cost" if "cost" in totals[0] else "server_hours"
-    more, plain = totals[0][spent] - totals[2][spent], totals[2][spent]
+    more, base = totals[0][spent] - totals[2][spent], totals[2][spent]
     amount = f"{abs(more):,.1f}" + " server hours" * (spent != "cost")
     return [
-        f"The safety costs {amount}, or {abs(more) / (plain or 1):.1%}, "
+        f"The safety costs {amount}, or {abs(more) / (base or 1):.1%}, "
         f"{'less' if more < 0 else 'more'} than the plan for the mean forecast. The service "
         "figures are for that forecast."
     ]
@@ -217,7 +220,8 @@ def _notes(plan: Plan) -> list[str]:
             + ("." if plan.sampling else ", so one close to its target may count either way.")
         )
     elif judge != "exact":
-        notes.append(f"This system is too large for exact, so {judge} judged both plans.")
+        doubt = "" if METHODS[judge].validates else " It is an approximation, and can be far off."
+        notes.append(f"This system is too large for exact, so {judge} judged both plans.{doubt}")
     elif plan.method != "exact" and plan.risk is None and verdict["missed"].any() and not pooled:
         notes.append(f"The plan meets its targets under {plan.method}, but not under exact.")
     if pooled and verdict["missed"].any():

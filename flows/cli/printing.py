@@ -5,6 +5,7 @@ import math
 import re
 import sys
 from collections.abc import Callable, Hashable, Iterable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -30,7 +31,16 @@ _DURATIONS = ("service_time", "speed_of_answer")  # Beside the measures in secon
 _LATE_CLOCK = re.compile(r"(\d{2,})(:\d\d[\d:.]*)")
 
 
+class Block(NamedTuple):
+    """One of several tables that stand side by side."""
+
+    title: str
+    rows: pd.DataFrame
+    marks: Sequence[str] | None = None  # After each row.
+
+
 def step_of(scenario: Scenario, result: xr.Dataset) -> float:
+    """The seconds in one step of a scenario's result."""
     return float(scenario.interval * Labelling(scenario).intervals / result.sizes["time"])
 
 
@@ -92,8 +102,8 @@ def table_lines(frame: pd.DataFrame) -> list[str]:
     return lines if lines[0] else lines[1:]
 
 
-def side_by_side(blocks: Sequence[tuple[str, pd.DataFrame, Iterable[str] | None]]) -> list[str]:
-    """Tables of equal length, each with a title and perhaps a mark after each row."""
+def side_by_side(blocks: Iterable[Block]) -> list[str]:
+    """The tables have equally many rows."""
     columns = []
     for title, frame, marks in blocks:
         lines = table_lines(frame)

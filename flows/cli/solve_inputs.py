@@ -32,6 +32,7 @@ class Inputs:
 
     @cached_property
     def scenario(self) -> Scenario:
+        """The one to solve: changed, and with --carry-over its days joined."""
         return self._joined(with_changes(self.staffed, self.table, self.changes))
 
     @cached_property
@@ -61,7 +62,7 @@ class Inputs:
     def _joined(self, scenario: Scenario) -> Scenario:
         if (line := self._timeline) is None:
             return scenario
-        cuts = round(line.table.interval / scenario.interval)  # By a roster's breaks
+        cuts = round(line.table.interval / scenario.interval)  # A roster may cut the intervals.
         finer: Any = {name: getattr(line, name) * cuts for name in ("offsets", "lengths", "width")}
         return replace(line, **finer).joined(scenario)
 

@@ -22,7 +22,10 @@ from sbc_engine.internal import Floats, Labelling
 def sides_of(
     inputs: Inputs, answer: Answer, unrostered: Floats, arguments: dict[str, Any]
 ) -> tuple[list[Side], list[str]]:
-    """With notes on them. `unrostered` is the most exact method's; `arguments` are `solve`'s."""
+    """The sets of figures to show, the most exact first, and notes on them.
+
+    `unrostered` is the most exact method's, and `arguments` are those of `solve`.
+    """
     scenario, (best, *others) = inputs.scenario, answer.results
     step, leading = step_of(scenario, best), _data(inputs, scenario, best, unrostered)
     sides = [solved_side(leading, step)]
@@ -63,6 +66,7 @@ def print_answer(
 
 
 def answer_rows(sides: list[Side], answer: Answer) -> pd.DataFrame:
+    """For a file: the columns of `--method` first, and the check's as `validated_`."""
     steps = {side.name: widened(side.steps) for side in sides}
     columns = steps[answer.asked.attrs["method"]].drop_vars("unrostered_hours", errors="ignore")
     if answer.check is not None:

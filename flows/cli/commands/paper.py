@@ -19,7 +19,7 @@ _TITLES = {
     9: "Utilization and customers in the system, configurations of Table 8",
     10: "Queue length, configurations of Table 8",
 }
-_CLOSE_WITHIN = 1.0
+_CLOSE_WITHIN = 1.0  # A cell that is further from the published one gets a star.
 
 
 def paper(

@@ -5,8 +5,14 @@ from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
+import numpy as np
 from cyclopts import Parameter
 
+from flows.cli.assumptions import assumption_notes
+from flows.cli.changes import read_changes
+from flows.cli.checking import Answer, checked_answer, usual_method
+from flows.cli.first_run import prepare_solvers
+from flows.cli.flag_values import share
 from flows.cli.flags import (
     OUTPUT,
     SOLVING,
@@ -18,15 +24,19 @@ from flows.cli.flags import (
     TableFlags,
     TablePath,
 )
+from flows.cli.printing import headline, threshold
 from flows.cli.scenario_flags import ScenarioFlags
+from flows.cli.solve_inputs import Inputs, read_inputs
+from flows.cli.solve_output import answer_rows, print_answer, sides_of
+from flows.cli.unrostered import unrostered_notes, unrostered_steps
 from flows.display.terminal import say
-from sbc_engine.internal import AUTO, VALIDATORS
+from pipeline.results.export.plan_tables import mean_over_arrivals
+from pipeline.results.export.writers import check_outputs, write_table
+from sbc_engine import Scenario
+from sbc_engine.internal import AUTO, VALIDATORS, expected_levels
 
 if TYPE_CHECKING:
-    from flows.cli.checking import Answer
-    from flows.cli.solve_inputs import Inputs
     from pipeline.results.export.summary import Summary
-    from sbc_engine import Scenario
 
     Validator = str
 else:
@@ -97,16 +107,6 @@ def solve(
     plot
         Also draw the scenario, in this PNG, SVG or PDF file.
     """
-    from flows.cli.assumptions import assumption_notes
-    from flows.cli.changes import read_changes
-    from flows.cli.checking import checked_answer, usual_method
-    from flows.cli.first_run import prepare_solvers
-    from flows.cli.flag_values import share
-    from flows.cli.printing import headline
-    from flows.cli.solve_inputs import read_inputs
-    from flows.cli.solve_output import answer_rows, print_answer, sides_of
-    from flows.cli.unrostered import unrostered_notes, unrostered_steps
-    from pipeline.results.export.writers import check_outputs, write_table
 
     check_outputs([out], inputs=[table, staffing.roster])
     if plot:
@@ -158,15 +158,11 @@ def solve(
             say(f"Wrote the steps to {out}.")
 
 
-def _rule_notes(inputs: "Inputs", staffing: StaffingFlags) -> list[str]:
-    import numpy as np
-
-    from flows.cli.printing import threshold
-    from pipeline.results.export.plan_tables import erlang_levels, mean_over_arrivals
-
+def _rule_notes(inputs: Inputs, staffing: StaffingFlags) -> list[str]:
+    """On a plan by --erlang-c or --occupancy."""
     notes, plan = [], inputs.staffed
     if staffing.erlang_c is not None:
-        level = mean_over_arrivals(plan, erlang_levels(plan))
+        level = mean_over_arrivals(plan, expected_levels(plan))
         if not np.isnan(level):
             within = threshold(replace(plan, classes=None))
             notes.append(f"Erlang C itself expects {level:.1%} {within} of its plan.")
@@ -179,8 +175,7 @@ def _rule_notes(inputs: "Inputs", staffing: StaffingFlags) -> list[str]:
     return notes
 
 
-def _method_notes(scenario: "Scenario", answer: "Answer") -> list[str]:
-    import numpy as np
+def _method_notes(scenario: Scenario, answer: Answer) -> list[str]:
 
     notes, method = [], answer.asked.attrs["method"]
     slow = np.mean(scenario.service_time) > scenario.interval

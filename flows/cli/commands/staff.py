@@ -7,10 +7,21 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from cyclopts import Group, Parameter
 
+from flows.cli.assumptions import assumption_notes
+from flows.cli.changes import read_demand_changes, with_changes
+from flows.cli.first_run import prepare_solvers
+from flows.cli.flag_values import numbers, service_levels, share
 from flows.cli.flags import OUTPUT, SOLVING, ChangeFlags, Format, TableFlags, TablePath
+from flows.cli.plan_inputs import carried, with_draws
+from flows.cli.plan_printing import print_plan, remarks
+from flows.cli.printing import headline, step_rows
 from flows.cli.scenario_flags import ScenarioFlags
+from flows.cli.table_scenario import read_scenario, read_shift_file
+from flows.cli.unrostered import unrostered_notes, unrostered_steps
 from flows.display.terminal import say
 from pipeline.errors import StudyError
+from pipeline.results.export.plan_tables import shifts_frame, steps_data
+from pipeline.results.export.writers import check_outputs, write_table
 from sbc_engine.internal import AUTO, METHODS, STAFFING_METHODS, features_of, make_plan
 
 if TYPE_CHECKING:
@@ -133,16 +144,6 @@ def staff(
     plot
         Also draw the plan, in this PNG, SVG or PDF file.
     """
-    from flows.cli.assumptions import assumption_notes
-    from flows.cli.changes import read_demand_changes, with_changes
-    from flows.cli.first_run import prepare_solvers
-    from flows.cli.plan_inputs import carried, with_draws
-    from flows.cli.plan_printing import print_plan, remarks
-    from flows.cli.printing import headline
-    from flows.cli.table_scenario import read_scenario, read_shift_file
-    from flows.cli.unrostered import unrostered_notes, unrostered_steps
-    from pipeline.results.export.plan_tables import shifts_frame, steps_data, steps_frame
-    from pipeline.results.export.writers import check_outputs, write_table
 
     check_outputs([out, rostering.shifts_out], inputs=[table, rostering.shifts])
     if plot:
@@ -165,12 +166,12 @@ def staff(
     prepare_solvers(scenario, method, "sipp")
     plan = make_plan(scenario, method=method, replications=replications, seed=seed, **request)
     ours, target = plan.ours, request["service_level"]
-    hours = [unrostered_steps(side.scenario, side.verdict) for side in plan.sides]
-    data, unrostered = steps_data(plan, hours[0]), [float(each.sum()) for each in hours]
+    by_step = [unrostered_steps(side.scenario, side.verdict) for side in plan.sides]
+    data, unrostered = steps_data(plan, by_step[0]), [float(hours.sum()) for hours in by_step]
     # A shift may reach into a night that the table's days leave out.
     if line and not (data["servers"].values * ~line.rostered.repeat(plan.steps)).any():
         data = line.cut(data)
-    steps = steps_frame(data)
+    steps = step_rows(data)
 
     @cache
     def notes() -> list[str]:
@@ -202,7 +203,7 @@ def staff(
 
 
 def _request(targets: TargetFlags, rostering: ShiftFlags) -> dict[str, Any]:
-    from flows.cli.flag_values import numbers, service_levels, share
+    """The flags as the keywords of `make_plan`, and `forecast_cv`."""
 
     def flag(name: str) -> str:
         return f"--{name.replace('_', '-')}"

@@ -25,16 +25,6 @@ BACKLOG = "time,volume,AHT\n" + "".join(
 )
 
 
-@pytest.fixture
-def sbc(command):
-    def run(words, status=0):
-        ended, out, err = command(*words.split())
-        assert ended == status, err
-        return out, err
-
-    return run
-
-
 def level(method="exact", **changes):
     """In per cent, over all arrivals."""
     scenario = Scenario(**FALLING | changes)

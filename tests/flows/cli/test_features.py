@@ -2,7 +2,6 @@
 
 import io
 import re
-import shlex
 from pathlib import Path
 
 import pandas as pd
@@ -10,19 +9,9 @@ import pytest
 
 from sbc_engine import CustomerClass, Scenario, solve
 
-PLAIN = "--interval 1h --arrivals 30,150 --servers 4,5 --service-time 3min --patience 2min"
+PLAIN = "solve --interval 1h --arrivals 30,150 --servers 4,5 --service-time 3min --patience 2min"
 FEATURES = "--waiting-room 2 --redial 60% --redial-after 5min --abandons ignored --replications 200"
 CLASSES = "--class 'urgent share=20% answer_within=5s' --class 'other: share=0.8, patience=none'"
-
-
-@pytest.fixture
-def sbc(command):
-    def run(words, status=0):
-        ended, out, err = command("solve", *shlex.split(words))
-        assert ended == status, err
-        return out, err
-
-    return run
 
 
 @pytest.fixture(scope="module")
@@ -76,7 +65,7 @@ def test_new_columns_follow_the_released_ones(sbc, solved):
 
 def test_a_split_has_a_row_for_each_scenarios_classes(sbc):
     Path("t.csv").write_text("time,queue,calls\n8:00,a,50\n9:00,a,60\n8:00,b,7\n9:00,b,8\n")
-    flags = f"t.csv --split queue --servers 4 --service-time 3min --patience 1min {CLASSES}"
+    flags = f"solve t.csv --split queue --servers 4 --service-time 3min --patience 1min {CLASSES}"
     out, _ = sbc(f"{flags} --replications 20 --extra-servers 1")
     assert re.search(r"^Class +urgent +other", out, re.MULTILINE)
     assert len(re.findall(r"^b ", out, re.MULTILINE)) == 2
@@ -84,7 +73,7 @@ def test_a_split_has_a_row_for_each_scenarios_classes(sbc):
 
 def test_a_split_may_have_the_name_of_the_classes_dimension(sbc):
     Path("t.csv").write_text("time,customer_class,calls\n8:00,a,5\n9:00,a,6\n8:00,b,7\n9:00,b,8\n")
-    out, _ = sbc("t.csv --split customer_class --servers 2 --service-time 3min")
+    out, _ = sbc("solve t.csv --split customer_class --servers 2 --service-time 3min")
     assert re.search(r"^b +15.0", out, re.MULTILINE) and re.search(r"arrivals +26.0", out)
 
 
@@ -105,8 +94,6 @@ def test_bad_classes_get_one_message(sbc, flags, words):
 
 
 def test_a_size_refusal_names_only_a_method_that_takes_the_scenario(sbc):
-    large = (
-        "--interval 1h --arrivals 1e9,1e9,1e9 --servers 1e6 --service-time 3 --method simulation"
-    )
+    large = "solve --interval 1h --arrivals 1e9,1e9,1e9 --servers 1e6 --service-time 3 --method simulation"
     assert '"sbc"' in sbc(large, status=2)[1]
     assert '"sbc"' not in sbc(f"{large} {CLASSES}", status=2)[1]

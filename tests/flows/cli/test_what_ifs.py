@@ -2,7 +2,6 @@
 
 import io
 import re
-import shlex
 from pathlib import Path
 
 import pandas as pd
@@ -10,16 +9,6 @@ import pytest
 
 MORNING = "solve --start '2025-03-04 09:00' --interval 1h --arrivals 40,80,60,20 --service-time 180"
 STAFFED = f"{MORNING} --servers 4,6,5,3"
-
-
-@pytest.fixture
-def sbc(command):
-    def run(words, status=0):
-        ended, out, err = command(*shlex.split(words))
-        assert ended == status, err
-        return out, err
-
-    return run
 
 
 @pytest.fixture
