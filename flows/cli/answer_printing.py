@@ -12,13 +12,13 @@ from flows.cli.printing import (
     aligned,
     error_text,
     figure,
-    labelled_rows,
     side_by_side,
     step_rows,
     table_lines,
     threshold,
 )
 from pipeline.results.classes import class_dims
+from pipeline.results.clock import labelled_rows
 from pipeline.results.totals import totals
 from sbc_engine import Scenario
 from sbc_engine.internal import CLASS_DIM, MEASURES

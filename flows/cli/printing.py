@@ -13,7 +13,7 @@ import xarray as xr
 
 from flows.display.terminal import plain, show
 from pipeline.results.classes import widened
-from pipeline.results.clock import local_times, time_texts
+from pipeline.results.clock import labelled_rows, local_times, time_texts
 from pipeline.results.export.writers import inert
 from pipeline.results.totals import totals
 from pipeline.text import long_time
@@ -161,16 +161,6 @@ def aligned(texts: Iterable[str], justify: Callable[[str, int], str]) -> list[st
     texts = list(texts)
     width = max(map(len, texts))
     return [justify(text, width) for text in texts]
-
-
-def labelled_rows(data: xr.Dataset, dims: list[str]) -> pd.DataFrame:
-    """A row for each label of these dimensions, with dates as text."""
-    if not dims:
-        return pd.DataFrame([{name: float(value) for name, value in data.items()}])
-    for dim in dims:
-        if data[dim].dtype.kind == "M":
-            data = data.assign_coords({dim: np.datetime_as_string(data[dim].values, "D")})
-    return data.to_dataframe(dims).reset_index()
 
 
 def _read_clock(text: str) -> str:

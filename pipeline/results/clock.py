@@ -43,3 +43,13 @@ def time_texts(times: pd.Index | pd.Series, with_seconds: bool = False) -> list[
     cut = 0 if fine else 4 if with_seconds or np.any(ticks % 60_000) else 7
     texts = (f"{t // 3_600_000:02}:{t // 60_000 % 60:02}:{t % 60_000 / 1000:06.3f}" for t in ticks)
     return [text[: len(text) - cut] for text in texts]
+
+
+def labelled_rows(data: xr.Dataset, dims: list[str]) -> pd.DataFrame:
+    """A row for each label of these dimensions, with dates as text."""
+    if not dims:
+        return pd.DataFrame([{name: float(value) for name, value in data.items()}])
+    for dim in dims:
+        if data[dim].dtype.kind == "M":
+            data = data.assign_coords({dim: np.datetime_as_string(data[dim].values, "D")})
+    return data.to_dataframe(dims).reset_index()

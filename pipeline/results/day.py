@@ -12,9 +12,15 @@ from pipeline.results.classes import variables_of, widened
 from pipeline.results.clock import local_times
 from pipeline.results.dataset import around, by_method, labels_of, methods_of, narrowed, solved
 from pipeline.results.origin import own_study
-from pipeline.results.unrostered import mean_service, people_per_place
 from sbc_engine import Scenario
-from sbc_engine.internal import MEASURES, Floats, Labelling, inputs_by_step
+from sbc_engine.internal import (
+    MEASURES,
+    Floats,
+    Labelling,
+    inputs_by_step,
+    mean_service,
+    people_per_place,
+)
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,15 @@ import numpy as np
 import xarray as xr
 
 from pipeline.study.carrying import Timeline
-from sbc_engine.internal import Batch, Floats, Labelling, places
+from sbc_engine.internal import (
+    Batch,
+    Floats,
+    Labelling,
+    hours_off_duty,
+    mean_service,
+    offered_load,
+    people_per_place,
+)
 
 # The measures that `unrostered_work` needs: as means over each step, and at the steps' ends.
 MEANS = ("utilization", "queue_length", "in_system")
@@ -21,17 +29,11 @@ def unrostered_work(labels: Labelling, means: xr.Dataset, ends: xr.Dataset) -> F
 
     The last step also has what is left at the end. `ends` is solved with `sample="end"`.
     """
-    batch, on_duty = labels.batch(), labels.rows("servers")
-    people = people_per_place(batch)
-    if batch.capacity.size:
-        on_duty = places(on_duty, batch.capacity)[0]
-    busy, waiting, present = (_rows(labels, means[name]) for name in MEANS)
-    steps = busy.shape[1] // labels.intervals
-    off_duty = (present - waiting - np.nan_to_num(busy) * on_duty.repeat(steps, axis=1)).clip(min=0)
-    seconds = off_duty * people.repeat(steps, axis=1) * batch.interval / steps
-    waiting, present = (_rows(labels, ends[name])[:, -1] for name in ENDS)
-    seconds[:, -1] += _work_left(batch, waiting, present - waiting) * people[:, -1]
-    return np.asarray(seconds / 3600)
+    batch, hours = labels.batch(), hours_off_duty(labels, means)
+    waiting, present = (labels.rows_of(ends[name])[:, -1] for name in ENDS)
+    left = _work_left(batch, waiting, present - waiting) * people_per_place(batch)[:, -1]
+    hours[:, -1] += left / 3600
+    return hours
 
 
 def within_days(line: Timeline, hours: Floats) -> Floats:
@@ -56,31 +58,8 @@ def unrostered_notice(hours: float, rostered: float) -> str:
 
 def work_at_start(batch: Batch) -> float:
     """The hours handed to a line that is under way. It hands on about as many."""
-    service = mean_service(batch)[:, 0]
-    load = batch.arrivals[:, 0] * service / batch.interval
-    present = load if batch.steady else batch.initial_in_system
-    return float(present @ (service * people_per_place(batch)[:, 0])) / 3600
-
-
-def people_per_place(batch: Batch) -> Floats:
-    """As (scenario, interval)."""
-    return (
-        1 / (batch.capacity * batch.slowdown)
-        if batch.capacity.size
-        else np.ones(batch.servers.shape)
-    )
-
-
-def _rows(labels: Labelling, values: xr.DataArray) -> Floats:
-    """As (scenario, step)."""
-    return values.transpose(*labels.sizes, "time").values.reshape(labels.count, -1)
-
-
-def mean_service(batch: Batch) -> Floats:
-    """In one place, over all classes, as (scenario, interval)."""
-    if not batch.class_share.size:
-        return batch.service_time
-    return np.asarray((batch.class_share * batch.class_service_time).sum(axis=1))
+    present = offered_load(batch)[:, 0] if batch.steady else batch.initial_in_system
+    return float(present @ (mean_service(batch) * people_per_place(batch))[:, 0]) / 3600
 
 
 def _work_left(batch: Batch, waiting: Floats, in_service: Floats) -> Floats:

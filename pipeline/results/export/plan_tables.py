@@ -5,7 +5,7 @@ import pandas as pd
 import xarray as xr
 
 from pipeline.results.classes import widened
-from pipeline.results.clock import local_times, time_texts
+from pipeline.results.clock import labelled_rows
 from sbc_engine import Scenario
 from sbc_engine.internal import (
     DAY,
@@ -24,11 +24,6 @@ from sbc_engine.internal import (
 def classic_prefix(plan: Plan) -> str:
     """What the classic plan's columns begin with."""
     return classic_name(plan.goals).lower().replace(" ", "_")
-
-
-def erlang_levels(scenario: Scenario) -> xr.DataArray:
-    """The service level that Erlang C expects of each interval."""
-    return expected_levels(scenario)
 
 
 def classic_levels(plan: Plan) -> xr.DataArray:
@@ -68,11 +63,6 @@ def steps_data(plan: Plan, unrostered: Floats) -> xr.Dataset:
     return widened(data)
 
 
-def steps_frame(data: xr.Dataset) -> pd.DataFrame:
-    """A row a step."""
-    return _rows(data.assign_coords(time=time_texts(local_times(data["time"]))), "time")
-
-
 def shifts_frame(plan: Plan) -> pd.DataFrame:
     """A row for each shift, or weekly pattern, that somebody works: a roster for `sbc solve`."""
     found = plan.ours.found
@@ -97,16 +87,9 @@ def shifts_frame(plan: Plan) -> pd.DataFrame:
         data["wraps"] = (kind, np.where(wraps, "yes", "no")) if kind == "shift" else "no"
     if ((found["servers"] == 0) & (found["arrivals"] > 0)).any():
         data["gaps"] = "allowed"
-    frame = _rows(data.isel({kind: np.argsort(starts, kind="stable")}), kind)
+    data = data.isel({kind: np.argsort(starts, kind="stable")})
+    frame = labelled_rows(data, [*(str(dim) for dim in data.dims if dim != kind), kind])
     return frame[frame["servers"] > 0].reset_index(drop=True).rename(columns={kind: "shift"})
-
-
-def _rows(data: xr.Dataset, last: str) -> pd.DataFrame:
-    dims = [str(dim) for dim in data.dims if dim != last]
-    for dim in dims:
-        if data[dim].dtype.kind == "M":
-            data = data.assign_coords({dim: np.datetime_as_string(data[dim].values, "D")})
-    return data.to_dataframe([*dims, last]).reset_index()
 
 
 def _wall_texts(times: pd.Index) -> list[str]:

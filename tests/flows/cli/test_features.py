@@ -94,6 +94,7 @@ def test_bad_classes_get_one_message(sbc, flags, words):
 
 
 def test_a_size_refusal_names_only_a_method_that_takes_the_scenario(sbc):
-    large = "solve --interval 1h --arrivals 1e9,1e9,1e9 --servers 1e6 --service-time 3 --method simulation"
+    large = "solve --interval 1h --arrivals 1e9,1e9,1e9 --servers 1e6 --service-time 3"
+    large += " --method simulation"
     assert '"sbc"' in sbc(large, status=2)[1]
     assert '"sbc"' not in sbc(f"{large} {CLASSES}", status=2)[1]
