@@ -136,8 +136,10 @@ class Labelling:
             if start.tz is not None:
                 attrs["timezone"] = str(start.tz)
             # Microseconds reach any year; nanoseconds would wrap round silently.
-            return xr.Variable("time", start.as_unit("us").to_datetime64() + _span(seconds), attrs)
-        return xr.Variable("time", _span(start + seconds), attrs)
+            times = start.as_unit("us").to_datetime64() + _span(seconds)
+        else:
+            times = _span(start + seconds)
+        return xr.Variable("time", times, attrs, fastpath=True)
 
     def dataset(
         self, columns: dict[str, tuple[Any, dict[str, str]]], steps_per_interval: int = 1

@@ -62,39 +62,52 @@ def still_waiting(cohort: Cohort, servers: Vector, among: Mask) -> Cohort:
 
 
 @lane_inlined
+def _factorise(space: Space, cohort: Cohort, rates: Rates, span: Vector) -> None:
+    """Put the pivots' reciprocals in the trial plane, and each row's inflow in the falls.
+
+    They are 0 outside a lane's rows. Its last row reflects, unless that is the queue's head.
+    """
+    reflects = where(cohort.stop <= cohort.top - rates.servers, cohort.stop - 1, -1)
+    staying, from_above = fma(span, rates.abandonment, 1), each(0.0)
+    low, high = rows_of(cohort.first, cohort.stop)
+    for row in range(low, high + 1):
+        inside = (row >= cohort.first) & (row < cohort.stop)
+        falling = where(row == reflects, 0, span * departure_rate(rates, cohort.top - row))
+        pivot = space.trial[row] = where(inside, 1 / (staying + falling), 0)
+        space.falls[row], from_above = from_above * pivot, falling
+
+
+@lane_inlined
 def _sweep(
     space: Space, cohort: Cohort, rates: Rates, length: Vector, joining: Vector, joins: bool
 ) -> Sweep:
     """With `joins`, arrivals at unit rate find the state whose stages fill the `joining` rows."""
     fed = greater(cohort.stop, joining)
     moves = length * departure_rate(rates, greater(cohort.top - fed + 1, rates.servers))
-    head = cohort.top - rates.servers + 1
-    stop = lesser(head, fed + ceil(fma(6, root(moves), moves + 6)))
+    stop = lesser(cohort.top - rates.servers + 1, fed + ceil(fma(6, root(moves), moves + 6)))
     stop = where((length > 0) & (fed > cohort.first), stop, 0)
-    reflects = where(stop < head, stop - 1, -1)  # The last row, unless it is the queue's head.
     low, high = rows_of(cohort.first, stop)
-    require(space, high)
+    require(space, high + 1)
     joined_rows, span = highest(joining), GAMMA * length
-    staying = fma(span, rates.abandonment, 1)
+    _factorise(space, Cohort(cohort.plane, cohort.top, cohort.first, stop), rates, span)
     above, sums = registers(STAGES), registers(STAGES)
-    from_above, error, worst = each(0.0), each(0.0), each(0.0)
-    for row in range(low, high):
-        inside = (row >= cohort.first) & (row < stop)
-        falling = where(row == reflects, 0, span * departure_rate(rates, cohort.top - row))
-        pivot = where(inside, 1 / (staying + falling), 0)
-        value = where(inside & (row < cohort.stop), cohort.plane[row], 0)
-        inflow, from_above = from_above * pivot, falling
+    error, worst = each(0.0), each(0.0)
+    # A row's stages wait for each other, so the row above is added up in the meantime.
+    for row in range(low, high + 1):
+        pivot, inflow = space.trial[row], space.falls[row]
+        value = where((pivot > 0) & (row < cohort.stop), cohort.plane[row], 0)
         admitted = (row < joining) & (cohort.top - row < rates.limit)
         feed, fed_row = where(admitted, span * pivot, 0), min(row, joined_rows - 1)
         end, term = each(0.0), each(0.0)
         for stage in range(STAGES):
-            gained = inflow * above[stage]
+            last = above[stage]
+            sums[stage] += last
+            end, term = fma(AT_END[stage], last, end), fma(ERROR[stage], last, term)
+            gained = inflow * last
             if joins:
                 gained = fma(feed, space.stages[stage * space.room + fed_row], gained)
             value = above[stage] = fma(value, pivot, gained)
-            sums[stage] += value
-            end, term = fma(AT_END[stage], value, end), fma(ERROR[stage], value, term)
-        space.trial[row] = end
+        space.trial[row - (row > low)] = end
         error += term
         worst = greater(worst, magnitude(error))
     mass, waiting = each(0.0), each(0.0)

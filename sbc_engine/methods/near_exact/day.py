@@ -1,9 +1,10 @@
 """The input of a group of scenarios, one in each lane. The unit of time is the interval."""
 
-import math
 from typing import NamedTuple
 
-from sbc_engine.compiling import kernel, lane_inlined, lane_routine
+import numpy as np
+
+from sbc_engine.compiling import lane_inlined, lane_routine
 from sbc_engine.methods.near_exact.vectors import (
     LANES,
     Mask,
@@ -46,31 +47,26 @@ class Day(NamedTuple):
     settled_from: Vector  # The interval from which neither servers nor service time change.
 
 
-def new_table(batch: Batch) -> Vectors:
-    return new_vectors(batch.arrivals.shape[1] + 1, _COLUMNS)
+def tables_of(batch: Batch, order: Integers) -> Vectors:
+    """A table for each group of LANES scenarios, taken in that order.
 
-
-@kernel
-def fill_table(table: Vectors, batch: Batch, rows: Integers) -> None:
-    """Spare lanes get a day on which nothing happens."""
-    intervals, interval = len(table) - 1, batch.interval
-    for now in range(len(table)):
-        for lane in range(LANES):
-            table[now, ARRIVAL_RATE, lane] = table[now, SERVERS, lane] = 0.0
-            table[now, SERVICE_RATE, lane] = 1.0
-            table[now, ABANDONMENT_RATE, lane] = table[now, ANSWER_WITHIN, lane] = 0.0
-            table[now, ROOM, lane] = math.inf
-    for lane, row in enumerate(rows):
-        for now in range(intervals):
-            if batch.arrivals[row, now] > 0:
-                table[now, ARRIVAL_RATE, lane] = max(batch.arrivals[row, now], _FEWEST_ARRIVALS)
-            table[now, SERVERS, lane] = batch.servers[row, now]
-            table[now, SERVICE_RATE, lane] = interval / batch.service_time[row, now]
-        table[intervals, SERVERS, lane] = batch.final_servers[row]
-        table[intervals, SERVICE_RATE, lane] = table[intervals - 1, SERVICE_RATE, lane]
-        table[0, ABANDONMENT_RATE, lane] = min(interval / batch.patience[row], FASTEST)
-        table[0, ANSWER_WITHIN, lane] = batch.answer_within[row] / interval
-        table[0, ROOM, lane] = batch.waiting_room[row]
+    Spare lanes get a day on which nothing happens.
+    """
+    groups, intervals = -(-len(order) // LANES), batch.arrivals.shape[1]
+    days = np.zeros((groups * LANES, _COLUMNS, intervals + 1), np.float32)
+    used, spare = days[: len(order)], days[len(order) :]
+    spare[:, SERVICE_RATE], spare[:, ROOM] = 1, np.inf
+    arrivals = batch.arrivals[order]
+    used[:, ARRIVAL_RATE, :-1] = np.maximum(arrivals, _FEWEST_ARRIVALS * (arrivals > 0))
+    used[:, SERVERS, :-1], used[:, SERVERS, -1] = batch.servers[order], batch.final_servers[order]
+    used[:, SERVICE_RATE, :-1] = batch.interval / batch.service_time[order]
+    used[:, SERVICE_RATE, -1] = used[:, SERVICE_RATE, -2]
+    used[:, ABANDONMENT_RATE, 0] = np.minimum(batch.interval / batch.patience[order], FASTEST)
+    used[:, ANSWER_WITHIN, 0] = batch.answer_within[order] / batch.interval
+    used[:, ROOM, 0] = batch.waiting_room[order]
+    tables = new_vectors(groups, intervals + 1, _COLUMNS)
+    tables[...] = days.reshape(groups, LANES, _COLUMNS, -1).transpose(0, 3, 2, 1)
+    return tables
 
 
 @lane_routine

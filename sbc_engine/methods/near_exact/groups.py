@@ -6,7 +6,7 @@ Solving and staffing share it, so that only one is compiled.
 import numpy as np
 
 from sbc_engine.compiling import lane_kernel
-from sbc_engine.methods.near_exact.day import day_of, fill_table, new_table
+from sbc_engine.methods.near_exact.day import day_of, tables_of
 from sbc_engine.methods.near_exact.space import OutOfRoom, new_planes, require, space_of
 from sbc_engine.methods.near_exact.steps import Carried, run_interval
 from sbc_engine.methods.near_exact.vectors import LANES, Vectors, each, highest, numbers_of
@@ -33,25 +33,22 @@ def starting(batch: Batch, rows: Integers) -> Vectors:
     return saved
 
 
-class Group:
-    """Up to LANES scenarios of a batch, and the memory to solve them in."""
+class Groups:
+    """A batch's scenarios in groups of LANES, and the memory to solve them in."""
 
-    def __init__(self, batch: Batch, wanted: Wanted, room: float) -> None:
-        self._batch = batch
+    def __init__(self, batch: Batch, order: Integers, wanted: Wanted, room: float) -> None:
+        self.rows = [order[first : first + LANES] for first in range(0, len(order), LANES)]
+        self.tables, self._planes = tables_of(batch, order), new_planes(room)
+        # numba is slow to recognise a named tuple, and staffing runs every interval by itself.
+        self._day = (batch.interval, batch.exhaustive)
         self._wanted = (wanted.steps, wanted.averages, wanted.service_level, wanted.waits)
-        self.table, self._planes = new_table(batch), new_planes(room)
 
-    def load(self, rows: Integers) -> None:
-        self._rows = rows
-        fill_table(self.table, self._batch, rows)
-
-    def run(self, first: int, stop: int, before: Vectors, out: Floats) -> Vectors:
+    def run(self, group: int, first: int, stop: int, before: Vectors, out: Floats) -> Vectors:
         """Fill `out`, as (figure, scenario, step from the first); returns the state after."""
-        # numba is slow to recognise a named tuple, and staffing calls this for every interval.
-        task = (self._batch.interval, self._batch.exhaustive, first, stop)
+        task, table, rows = (*self._day, first, stop), self.tables[group], self.rows[group]
         while True:
             try:
-                return _run(task, self._wanted, self.table, self._planes, before, self._rows, out)
+                return _run(task, self._wanted, table, self._planes, before, rows, out)
             except OutOfRoom:
                 self._planes = new_planes(4 * self._planes.shape[1])
 

@@ -124,10 +124,8 @@ def send_off(
     for left in range(highest(leaving), 0, -1):
         leaves = left <= leaving
         per_server, from_above = where(leaves, 1 / (staying + left), 0), each(0.0)
-        stop, taken_now = (
-            min(stop + 1, rows),
-            each(0.0),
-        )  # Apart, or a large sum would round it away.
+        stop = min(stop + 1, rows)
+        taken_now = each(0.0)  # Apart, or a large sum would round it away.
         for row in range(first, stop):
             mass = state[row]
             taken = mass * lesser((window.top - row) * per_server, 1)
