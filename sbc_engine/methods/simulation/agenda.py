@@ -32,13 +32,13 @@ def first_slot(agenda: Agenda, slots: uint64) -> uint64:
 
 @subroutine
 def reschedule(agenda: Agenda, slots: uint64, slot: uint64, time: float) -> None:
-    node, earliest = slots + slot, _entry(slots, slot, time)
-    agenda[node] = earliest
-    while node > _ONE:
+    node, entry, best_rival = slots + slot, _entry(slots, slot, time), np.inf
+    agenda[node] = entry
+    while node > _ONE:  # The rivals play each other while the new time is still being worked out.
         rival = agenda[node ^ _ONE]
-        earliest = earliest if earliest < rival else rival
+        best_rival = best_rival if best_rival < rival else rival
         node >>= _ONE
-        agenda[node] = earliest
+        agenda[node] = entry if entry < best_rival else best_rival
 
 
 @subroutine

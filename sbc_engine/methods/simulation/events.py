@@ -208,12 +208,9 @@ def _note(setting: Setting, world: World, slot: int, fate: int, time: float) -> 
         state.over = True
     elif state.watched or customer.weight == 0:
         return
-    rows, wait = (
-        setting.totals[customer.step, _group(setting, customer.rank)],
-        time - customer.arrival,
-    )
+    rows = setting.totals[customer.step, _group(setting, customer.rank)]
     threshold, abandons = population.answer_within[customer.rank], setting.model.abandons
-    note_fate(rows, fate, wait, threshold, abandons, customer.weight)
+    note_fate(rows, fate, time - customer.arrival, threshold, abandons, customer.weight)
 
 
 @subroutine

@@ -1,7 +1,6 @@
 """What an attempt adds to its step's totals, by how it ends."""
 
 from sbc_engine.compiling import subroutine
-from sbc_engine.methods.simulation.model import run_time_constants
 from sbc_engine.methods.simulation.tally import (
     ABANDONMENT,
     ATTEMPTS,
@@ -12,7 +11,7 @@ from sbc_engine.methods.simulation.tally import (
 )
 from sbc_engine.model.batch import IGNORED, IGNORED_IF_EARLY, MET_IF_EARLY, Floats
 
-SERVED, GAVE_UP, BLOCKED = run_time_constants(3)
+SERVED, GAVE_UP, BLOCKED = range(3)
 
 
 @subroutine

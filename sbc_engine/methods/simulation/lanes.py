@@ -30,9 +30,9 @@ LANE_RECORD = np.dtype(
         # For `uniformized`
         ("ticks", int32, LANES),  # How many fall in the piece.
         ("probe_tick", int32, LANES),  # How many of them come before the random instant.
-        ("busy_sum", int32, LANES),  # Busy servers, summed over the ticks.
-        ("waiting_sum", int32, LANES),  # The queue, likewise.
-        ("full_sum", int32, LANES),  # The ticks at which no server was free.
+        ("present_sum", int32, LANES),  # `present`, summed over the ticks.
+        ("busy_sum", int32, LANES),  # Busy servers, likewise.
+        ("but_one_sum", int32, LANES),  # The same without the last server to be taken.
         # For `probes`, which keep a list in a record of their own
         ("whose", uint32, LANES),  # The lane of each one listed.
         ("wait", np.float64, LANES),

@@ -127,11 +127,6 @@ def pooled(batch: Batch) -> Batch:
     )
 
 
-def run_time_constants(count: int) -> list[int]:
-    """0, 1, 2 and so on, as NumPy's integers: numba compiles a callee anew for each of Python's."""
-    return list(np.arange(count))
-
-
 @subroutine
 def snapped(time: float) -> float:
     """Fixed services that add up to a step's end must end there, whatever the rounding."""

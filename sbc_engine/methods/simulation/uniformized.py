@@ -58,29 +58,29 @@ def advance_by_ticks(
     most_ticks = _draw_ticks(lanes, tables, row)
 
     # The top of the range of bits is an arrival. From the bottom up, each server has a stretch.
-    on_duty = int32(servers)
+    on_duty, but_one = int32(servers), int32(servers - 1)
     highest_quiet = int32(_RANGE - 1 - round(arriving / tick_rate * _RANGE))
     servers_per_bit = float32(tick_rate / serving / _RANGE)
-    for first in range(0, most_ticks + 1, _TICKS_PER_PASS):
+    states = (most_ticks // _TICKS_PER_PASS + 1) * _TICKS_PER_PASS
+    for first in range(0, states, _TICKS_PER_PASS):
         for lane in range(LANES):
             present, ticks = lanes.present[lane], lanes.ticks[lane]
-            busy_sum, full_sum = lanes.busy_sum[lane], lanes.full_sum[lane]
-            waiting_sum, seen = lanes.waiting_sum[lane], lanes.seen_by_probe[lane]
+            present_sum, busy_sum = lanes.present_sum[lane], lanes.busy_sum[lane]
+            but_one_sum, seen = lanes.but_one_sum[lane], lanes.seen_by_probe[lane]
             for later in range(_TICKS_PER_PASS):
-                tick, busy = int32(first + later), min(present, on_duty)
+                tick, bits = int32(first + later), random_bits(lanes, lane)
                 seen = present if tick == lanes.probe_tick[lane] else seen
-                bits = random_bits(lanes, lane)
-                arrives = bits > highest_quiet
-                leaves = int32(float32(bits) * servers_per_bit) < busy
-                live = tick < ticks
-                busy_sum = int32(busy_sum + (busy if live else int32(0)))
-                waiting_sum = int32(waiting_sum + (int32(present - busy) if live else int32(0)))
-                full_sum = int32(full_sum + (live & (present >= on_duty)))
-                present = int32(present + (live & arrives) - (live & leaves))
+                present_sum = int32(present_sum + present)
+                busy_sum = int32(busy_sum + min(present, on_duty))
+                but_one_sum = int32(but_one_sum + min(present, but_one))
+                # Each tick waits for the last, so as little as can be depends on `present`.
+                server, live = int32(float32(bits) * servers_per_bit), tick < ticks
+                leaves = live & (server < on_duty) & (server < present)
+                present = int32(present + (live & (bits > highest_quiet)) - leaves)
             lanes.present[lane], lanes.seen_by_probe[lane] = present, seen
-            lanes.busy_sum[lane], lanes.full_sum[lane] = busy_sum, full_sum
-            lanes.waiting_sum[lane] = waiting_sum
-    _average(lanes, on_duty)
+            lanes.present_sum[lane], lanes.busy_sum[lane] = present_sum, busy_sum
+            lanes.but_one_sum[lane] = but_one_sum
+    _average(lanes, on_duty, states)
 
 
 @subroutine
@@ -97,19 +97,20 @@ def _draw_ticks(lanes: Lanes, tables: PoissonTables, row: int) -> int:
         lanes.ticks[lane], most = count, max(most, count)
     for lane in range(LANES):
         lanes.probe_tick[lane] = (random_bits(lanes, lane) * (lanes.ticks[lane] + 1)) >> 31
-        lanes.busy_sum[lane] = lanes.waiting_sum[lane] = lanes.full_sum[lane] = 0
+        lanes.present_sum[lane] = lanes.busy_sum[lane] = lanes.but_one_sum[lane] = 0
     return most
 
 
 @subroutine
-def _average(lanes: Lanes, on_duty: int32) -> None:
-    """The sums cover the state before each tick; add the last one, and divide."""
+def _average(lanes: Lanes, on_duty: int32, summed: int) -> None:
+    """The sums have so many terms, and a lane whose ticks ran out has repeated its last state."""
     for lane in range(LANES):
-        present, ticks = lanes.present[lane], lanes.ticks[lane]
-        busy = min(present, on_duty)
-        waiting, states = int32(present - busy), float32(int32(ticks + 1))
+        present, states = lanes.present[lane], int32(lanes.ticks[lane] + 1)
+        busy, repeats = min(present, on_duty), int32(summed - states)
+        waiting, count = int32(present - busy), float32(states)
         # A long queue's sum wraps round, but its difference from the last state's is still right.
-        excess = int32(lanes.waiting_sum[lane] - waiting * ticks)
-        lanes.waiting[lane] = float32(waiting) + float32(excess) / states
-        lanes.busy[lane] = float32(int32(lanes.busy_sum[lane] + busy)) / states
-        lanes.full[lane] = float32(int32(lanes.full_sum[lane] + (present >= on_duty))) / states
+        excess = int32(lanes.present_sum[lane] - lanes.busy_sum[lane] - waiting * summed)
+        full_sum = int32(lanes.busy_sum[lane] - lanes.but_one_sum[lane])
+        lanes.waiting[lane] = float32(waiting) + float32(excess) / count
+        lanes.busy[lane] = float32(int32(lanes.busy_sum[lane] - busy * repeats)) / count
+        lanes.full[lane] = float32(int32(full_sum - (present >= on_duty) * repeats)) / count

@@ -19,11 +19,11 @@ from sbc_engine.methods.simulation.agenda import (
     play,
     reschedule,
 )
-from sbc_engine.methods.simulation.model import run_time_constants, signed
+from sbc_engine.methods.simulation.model import signed
 from sbc_engine.model.classes import MOST_CLASSES
 
 # The lines. Those who wait are served in this order: `INTERRUPTED`, then `QUEUE` + each class.
-UNUSED, AWAY, ON_DUTY, OFF_DUTY, INTERRUPTED, QUEUE = run_time_constants(6)
+UNUSED, AWAY, ON_DUTY, OFF_DUTY, INTERRUPTED, QUEUE = range(6)
 LINES = QUEUE + MOST_CLASSES
 
 CUSTOMER_RECORD = np.dtype(
