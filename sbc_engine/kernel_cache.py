@@ -19,6 +19,7 @@ from typing import Any
 
 import numba
 from numba.core.caching import FunctionCache
+from numba.core.runtime import rtsys
 from numba.core.serialize import dumps
 
 _SUFFIX = ".kernel"
@@ -69,6 +70,11 @@ class KernelCache(FunctionCache):
         # Read at import: the source may be upgraded while this process still runs the old one.
         source = _source_digest(Path(function.__code__.co_filename))
         self._cache_file = _Files(Path(self.cache_path), self._impl.filename_base, source)
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        """numba would first import its whole compiler, which only a miss needs."""
+        rtsys.initialize(target_context)
+        return self._load_overload(sig, target_context)
 
 
 class _Files:

@@ -11,6 +11,7 @@ import pickle
 import subprocess
 import sys
 import tempfile
+import threading
 from collections.abc import Callable, Iterable
 from functools import partial
 from pathlib import Path
@@ -30,27 +31,38 @@ from sbc_engine.model.scenario import Scenario, features_of
 
 Job = Callable[[], Any]
 
+# The other process is short-lived, so it neither collects its garbage nor tidies up at the end.
+_OTHER = f"""
+import gc, os, sys
+gc.disable()
+from {__name__} import _work
+_work(sys.argv[1])
+os._exit(0)
+"""
 
-def compile_together(scenario: Scenario, methods: Iterable[str], announce: Job) -> None:
+
+def compile_together(
+    scenario: Scenario, methods: Iterable[str], announce: Job = lambda: None
+) -> None:
     """Make these methods ready for the scenario. `announce` is called if that will take a while."""
     features, batch = features_of(scenario), _tiny(scenario)
     wanted = {method_for(name, features) for name in methods}
     dearest_first = dict.fromkeys([*VALIDATORS, *METHODS])
     names = [name for name in dearest_first if name in wanted and METHODS[name].takes(features)]
-    jobs = [partial(_solve, name, batch) for name in names]
+    jobs = [partial(_main_kernels, name, batch) for name in names]
     missing = [(job, kernel) for job in jobs if (kernel := _first_missing(job))]
     if not missing:
         return
     announce()
     if _cores() < 2 or not isinstance(missing[0][1]._cache, KernelCache):
         return
-    jobs = [job for job, _ in missing] + [partial(_prepare, name, batch) for name in names]
+    jobs = [job for job, _ in missing] + [partial(_small_kernels, name, batch) for name in names]
     with contextlib.suppress(OSError), tempfile.TemporaryDirectory() as folder:
         Path(folder, "jobs").write_bytes(pickle.dumps(jobs))
         quiet: Any = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.DEVNULL)
-        with subprocess.Popen([sys.executable, "-P", "-m", __name__, folder], **quiet) as other:
+        with subprocess.Popen([sys.executable, "-P", "-c", _OTHER, folder], **quiet) as other:
             try:
-                if not _work(Path(folder)):
+                if not _work(folder):
                     other.wait()
             finally:
                 other.kill()
@@ -69,12 +81,18 @@ def _tiny(scenario: Scenario) -> Batch:
     )
 
 
-def _solve(method: str, batch: Batch) -> None:
-    METHODS[method].solve(batch, WHOLE_INTERVALS)
+def _main_kernels(method: str, batch: Batch) -> None:
+    """A validator's stepper runs its solver's kernel, and leaves the estimate for another job."""
+    row = METHODS[method]
+    if row.validates and row.stepper and not batch.class_share.size:
+        stepper = row.stepper(batch, with_waits=True)
+        stepper.step(0, stepper.starting(batch))
+    else:
+        row.solve(batch, WHOLE_INTERVALS)
 
 
-def _prepare(method: str, batch: Batch) -> None:
-    """The small kernels that commands call around a solve."""
+def _small_kernels(method: str, batch: Batch) -> None:
+    """Those that commands call around a solve."""
     METHODS[method].estimate_seconds(batch, WHOLE_INTERVALS)
     starting_masses(batch._replace(steady=True), 0, 1e-3)
 
@@ -84,9 +102,16 @@ class _Missing(Exception):
 
 
 class _Alarm(event.Listener):
+    """It stops this thread's compilations of the engine's kernels. numba tells it of all."""
+
+    def __init__(self) -> None:
+        self._thread = threading.current_thread()
+
     def on_start(self, compilation: Any) -> None:
-        if compilation.data["dispatcher"].py_func.__module__.startswith(f"{__package__}."):
-            raise _Missing(compilation.data["dispatcher"])
+        kernel = compilation.data["dispatcher"]
+        is_ours = kernel.py_func.__module__.startswith(f"{__package__}.")
+        if is_ours and threading.current_thread() is self._thread:
+            raise _Missing(kernel)
 
     def on_end(self, compilation: Any) -> None:
         pass
@@ -102,12 +127,12 @@ def _first_missing(job: Job) -> Any:
     return None
 
 
-def _work(folder: Path) -> bool:
+def _work(folder: str) -> bool:
     """Do each job that the other process hasn't taken. True if that was all of them."""
-    jobs, done = pickle.loads((folder / "jobs").read_bytes()), 0
+    jobs, done = pickle.loads(Path(folder, "jobs").read_bytes()), 0
     for number, job in enumerate(jobs):
         with contextlib.suppress(FileExistsError, ScenarioError):
-            (folder / str(number)).touch(exist_ok=False)
+            Path(folder, str(number)).touch(exist_ok=False)
             job()
             done += 1
     return done == len(jobs)
@@ -115,7 +140,3 @@ def _work(folder: Path) -> bool:
 
 def _cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
-if __name__ == "__main__":
-    _work(Path(sys.argv[1]))

@@ -17,7 +17,7 @@ from pipeline.study.leaves import leaves, scenario_of
 from pipeline.study.scenarios import ROW
 from pipeline.study.solving import solve_scenarios
 from sbc_engine import Scenario, deviation, solve
-from sbc_engine.internal import CLASS_DIM, inputs_by_step
+from sbc_engine.internal import CLASS_DIM, compile_together, inputs_by_step
 
 # An array's name, its method's place, and its values in the shape of the block's box.
 Piece = tuple[str, int, NDArray[Any]]
@@ -168,6 +168,7 @@ def warm(study: Study) -> None:
             "initial_waiting": None,
         }
         small = scenario_of(_two_intervals(scenario) | leaves(changes), scenario.classes or ())
+        compile_together(small, study.methods)
         for method in study.methods:
             arguments = study.solve_arguments(method)
             arguments["replications"] = 2

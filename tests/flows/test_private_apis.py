@@ -1,7 +1,8 @@
 """Every undocumented name or behaviour of a library that the product relies on.
 
-This is the one list of them. Each test says who relies on it, and fails when an upgrade takes it
-away. Run these before raising a bound in pyproject.toml.
+This is the one list of them, but for those of sbc_engine/linking.py, which has its own tests.
+Each test says who relies on it, and fails when an upgrade takes it away. Run these before raising a
+bound in pyproject.toml.
 """
 
 import asyncio
@@ -28,7 +29,10 @@ def first(values):
 
 
 def test_numba_lets_a_kernels_cache_be_replaced():
-    """sbc_engine/kernel_cache.py and compiling.py: `_cache`, `_cache_file`, `_impl`, `dumps`."""
+    """sbc_engine/kernel_cache.py and compiling.py: `_cache`, `_cache_file`, `_impl`, `dumps`.
+
+    tests/sbc_engine/test_kernel_cache.py loads through `_load_overload` and `rtsys` alone.
+    """
     from numba.core.caching import FunctionCache
     from numba.core.serialize import dumps
 

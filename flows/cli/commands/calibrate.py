@@ -80,7 +80,7 @@ def calibrate(
     if servers is not None:
         settings["servers"] = numbers(servers, "--servers")
     prepare_solvers(
-        Scenario(interval=60, arrivals=1, servers=1, service_time=1, patience=1), "sipp"
+        Scenario(interval=60, arrivals=1, servers=1, service_time=1, patience=1), "auto", "sipp"
     )
     found = pipeline.calibrate(history, fit=fit, hold_out=share(hold_out, "--hold-out"), **settings)
     say_how_read(found.source, found.rows, found.readings, found.notices)

@@ -163,7 +163,7 @@ def staff(
     if method is None:
         is_exact = METHODS["exact"].takes(features_of(scenario)) and request.get("risk") is None
         method = "exact" if is_exact else AUTO
-    prepare_solvers(scenario, method, "sipp")
+    prepare_solvers(scenario, method, "auto", "sipp")
     plan = make_plan(scenario, method=method, replications=replications, seed=seed, **request)
     ours, target = plan.ours, request["service_level"]
     by_step = [unrostered_steps(side.scenario, side.verdict) for side in plan.sides]
