@@ -4,14 +4,14 @@ import math
 import os
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from pipeline.calibration import GIVEN_FIELDS, fitting, judging, scoring
 from pipeline.calibration.history import History
-from pipeline.calibration.predicting import Model, Prediction, is_too_smooth
+from pipeline.calibration.predicting import Model, Point, Prediction, is_too_smooth
 from pipeline.calibration.result import PREDICTORS, Calibration
 from pipeline.calibration.volume import arrival_variation
 from pipeline.errors import StudyError
@@ -21,11 +21,29 @@ from pipeline.tables.table import Table
 from sbc_engine import ScenarioError
 from sbc_engine.internal import AUTO, FIELDS, checked, did_you_mean, format_duration
 
+# What `fit` may name, and the parameter that stands for it
 _PARAMETERS = {
     "availability": "availability",
     "patience": "patience",
     "service_time": "service_time_scale",
 }
+
+
+class _Task(NamedTuple):
+    """What to fit, and on which days."""
+
+    whole: History
+    held_out: int  # How many of its last days the fit doesn't see
+    names: list[str]  # This and the rest are the arguments of `fitting.fit`.
+    trusted: str
+    fixed: dict[str, float]
+
+    @property
+    def earlier(self) -> History:
+        return self.whole.take(slice(self.whole.days - self.held_out))
+
+    def fit(self, method: str) -> fitting.Fit:
+        return fitting.fit(Model(self.earlier, method), self.names, self.fixed, self.trusted)
 
 
 def calibrate(
@@ -49,7 +67,7 @@ def calibrate(
         StudyError: For a history that can't be read, or that holds nothing to fit.
     """
     given = {name: settings.pop(name) for name in GIVEN_FIELDS if name in settings}
-    given = {
+    given = {  # A patience of None is one without end. Any other None is no value.
         name: value for name, value in given.items() if value is not None or name == "patience"
     }
     names = _parameters(fit, given)
@@ -91,58 +109,25 @@ def calibrate(
         )
     held_out = min(math.floor(whole.days * hold_out + 1e-9), whole.days - 1)
     trusted = "availability" if assumed else "service_time_scale"
-    result = _fitted(result, table, whole, names, held_out, trusted)
-    return _with_closing_lines(result, table, given, is_scale=not assumed)
+    result = _fitted(result, table, _Task(whole, held_out, names, trusted, {}))
+    return _with_fields(result, table, given, is_scale=not assumed)
 
 
-def _fitted(
-    result: Calibration, table: Table, whole: History, names: list[str], held_out: int, trusted: str
-) -> Calibration:
-    earlier = whole.take(slice(whole.days - held_out))
-    unfitted = _unfitted(table, earlier)
-    notices, fixed, settled = list(result.notices), dict(unfitted), {}
-    if "patience" in names:
-        if "abandonment" in earlier.happened and not earlier.overall("abandonment"):
-            notices.append("Nobody gave up on the fitted days, so patience is taken to be endless.")
-            names, settled = [name for name in names if name != "patience"], {"patience": math.inf}
-        fixed["patience"] = settled.get("patience") or _implied_patience(earlier)
-    if not names or not _has_queues(earlier):
-        raise StudyError(
-            f"{table.source}: on the fitted days nobody {'waited' if names else 'gave up'}, so "
-            "there is nothing to fit. Give a busier period, or get arrival_cv alone with "
-            f"{setting('fit', 'none')}."
-        )
-
-    def fit(method: str) -> fitting.Fit:
-        return fitting.fit(Model(earlier, method), names, fixed, trusted)
-
-    found = fit(AUTO)
-    if whole.answered_only and "abandonment" not in whole.happened:
-        unweighted = whole
-        for _ in range(2):  # The weights need the patience, and move it a little.
-            whole = unweighted.among_answered((fixed | found.values)["patience"])
-            earlier = whole.take(slice(earlier.days))
-            found = fit(AUTO)
-    if is_too_smooth(earlier, scoring.plainly(earlier, fixed | found.values)):
+def _fitted(result: Calibration, table: Table, asked: _Task) -> Calibration:
+    unfitted = _unfitted(table, asked.earlier)
+    task, found = _best_fit(_started(asked, unfitted, table.source))
+    whole, earlier, held_out = task.whole, task.earlier, task.held_out
+    notices, settled = list(result.notices), {}
+    if task.names != asked.names:
+        notices.append("Nobody gave up on the fitted days, so patience is taken to be endless.")
+        settled = {"patience": math.inf}
+    if whole.expected:
         notices.append(
             "The outcomes vary less than chance would make them, so they are taken to be computed "
             "from the arrivals, and those to be expected counts."
         )
-        whole, earlier = replace(whole, expected=True), replace(earlier, expected=True)
-        found = fit(AUTO)
-    point = fixed | found.values
-    predictions = {"actual": whole.happened, "fitted": scoring.predicted(whole, AUTO, point)}
-    rivals: dict[str, Callable[[], Prediction]] = {
-        "unfitted": lambda: scoring.plainly(whole, unfitted),
-        "average": lambda: scoring.average(whole, earlier),
-        "erlang": lambda: scoring.predicted(whole, "sipp", fixed | fit("sipp").values),
-    }
-    for rival, predict in rivals.items():
-        try:
-            predictions[rival] = predict()
-        except ScenarioError as refusal:
-            predictions[rival] = {}
-            notices.append(f"There is no answer from {PREDICTORS[rival]}. {refusal}")
+    point = task.fixed | found.values
+    predictions, refusals = _predictions(task, point, unfitted)
     by_day, by_time = scoring.compared(predictions, whole, held_out, table)
     errors = judging.errors_by_day(by_day)
     error = {
@@ -166,14 +151,65 @@ def _fitted(
         by_day=by_day,
         by_time=by_time,
         answered_only=whole.answered_only,
-        fields={name: value for name, value in point.items() if name == "patience"},
+        fields={"patience": point["patience"]},
         verdict=tuple(judging.verdict(errors, whole.answered_only)),
         warnings=(
             *judging.warnings(earlier, held_out, found, level_error),
             *judging.leanings(by_day, whole.answered_only),
         ),
-        notices=(*notices, *scoring.double_count(whole, point, predictions["fitted"])),
+        notices=(*notices, *refusals, *scoring.double_count(whole, point, predictions["fitted"])),
     )
+
+
+def _started(task: _Task, unfitted: dict[str, float], source: str) -> _Task:
+    """With a patience to start from. Where nobody gave up it is endless, and isn't fitted."""
+    earlier, names, fixed = task.earlier, task.names, unfitted
+    if "patience" in names:
+        if "abandonment" in earlier.happened and not earlier.overall("abandonment"):
+            names, fixed = [name for name in names if name != "patience"], {"patience": math.inf}
+        else:
+            fixed = {"patience": _implied_patience(earlier)}
+    if not names or not _has_queues(earlier):
+        raise StudyError(
+            f"{source}: on the fitted days nobody {'waited' if names else 'gave up'}, so there is "
+            "nothing to fit. Give a busier period, or get arrival_cv alone with "
+            f"{setting('fit', 'none')}."
+        )
+    return task._replace(names=names, fixed=fixed)
+
+
+def _best_fit(task: _Task) -> tuple[_Task, fitting.Fit]:
+    """A first fit may show that the history is to be taken differently. Then it is fitted again."""
+    found, recorded = task.fit(AUTO), task.whole
+    if recorded.answered_only and "abandonment" not in recorded.happened:
+        for _ in range(2):  # The weights need the patience, and move it a little.
+            patience = (task.fixed | found.values)["patience"]
+            task = task._replace(whole=recorded.among_answered(patience))
+            found = task.fit(AUTO)
+    if is_too_smooth(task.earlier, scoring.plainly(task.earlier, task.fixed | found.values)):
+        task = task._replace(whole=replace(task.whole, expected=True))
+        found = task.fit(AUTO)
+    return task, found
+
+
+def _predictions(
+    task: _Task, fitted: Point, unfitted: Point
+) -> tuple[dict[str, Prediction], list[str]]:
+    """What happened and what each predictor says; and a notice for each rival with no answer."""
+    whole, refusals = task.whole, []
+    predictions = {"actual": whole.happened, "fitted": scoring.predicted(whole, AUTO, fitted)}
+    rivals: dict[str, Callable[[], Prediction]] = {
+        "unfitted": lambda: scoring.plainly(whole, unfitted),
+        "average": lambda: scoring.average(whole, task.earlier),
+        "erlang": lambda: scoring.predicted(whole, "sipp", task.fixed | task.fit("sipp").values),
+    }
+    for rival, predict in rivals.items():
+        try:
+            predictions[rival] = predict()
+        except ScenarioError as refusal:
+            predictions[rival] = {}
+            refusals.append(f"There is no answer from {PREDICTORS[rival]}. {refusal}")
+    return predictions, refusals
 
 
 def _parameters(fit: str | Sequence[str] | None, given: Mapping[str, Any]) -> list[str]:
@@ -228,7 +264,7 @@ def _no_outcomes(table: Table, cv: float | None) -> StudyError:
 def _service_time_to_try(
     table: Table, given: Mapping[str, Any], names: list[str]
 ) -> dict[str, float]:
-    """Nothing if the history has what a scenario needs; else a start, if that is to be fitted."""
+    """A start, where the service time is unknown and to be fitted. Any other lack is refused."""
     known = table.values | dict(given)
     for name, example in (("servers", "12"), ("service_time", "3min")):
         if name not in known and f"{name}_scale" not in names:
@@ -264,10 +300,10 @@ def _unfitted(table: Table, earlier: History) -> dict[str, float]:
     return {"patience": earlier.constants.get("patience") or math.inf}
 
 
-def _with_closing_lines(
+def _with_fields(
     result: Calibration, table: Table, given: Mapping[str, Any], is_scale: bool
 ) -> Calibration:
-    """Everything that the fitted values rest on, but the staffing."""
+    """With the `fields` and `settings` that the fitted values rest on, but for the staffing."""
     fields = {"availability": result.availability} | result.fields
     fields |= {name: checked(name, value) for name, value in given.items() if value is not None}
     fields.pop("servers", None)

@@ -70,19 +70,19 @@ def fit(model: Model, names: Sequence[str], fixed: Point, trusted: str) -> Fit:
 
 
 def _solved(model: Model, names: Sequence[str], fixed: Point) -> Fit:
+    """Newton's method, within the parameters' limits; then the intervals about where it ends."""
     space, misses = _Space(model.history, names, fixed), _Equations(model.history, names)
     at = _first_guess(model, space)
     for steps_left in reversed(range(_MOST_STEPS)):
         corrections = model.corrections(space.point(at))
         terms, above, below = _slopes(model, space, misses, at, corrections)
         here, slopes = terms.sum(axis=0), (above + below) / 2
-        weights = 1 / np.sqrt(np.diag(misses.covariance(terms)))
+        weights = 1 / np.sqrt(np.diag(misses.covariance(terms)))  # Each miss in standard errors
         weights[0] *= _LEAD
         # A parameter at its limit gives up its equation, or the others would bend to meet it.
         wanted = at + np.linalg.lstsq(weights[:, None] * slopes, weights * here)[0]
-        stuck = (abs(np.clip(wanted, space.least, space.most) - at) < 1e-9) & (
-            abs(wanted - at) > 1e-9
-        )
+        allowed = np.clip(wanted, space.least, space.most)
+        stuck = (abs(allowed - at) < 1e-9) & (abs(wanted - at) > 1e-9)
         weights[stuck] = 0
         move = _best_move(space, at, stuck, weights[:, None] * slopes, weights * here)
         if (abs(move) < 0.005 * space.steps).all() or not steps_left:
@@ -160,6 +160,7 @@ class _Equations:
 
     def __init__(self, history: History, names: Sequence[str]) -> None:
         self.happened, arrivals = history.happened, history.arrivals
+        # The terms are added up by `part`: a day, or in a short history a stretch of one.
         cuts = 1 if history.days >= FEWEST_DAYS else -(-_FEWEST_PARTS // history.days)
         passed = (arrivals.cumsum(axis=1) - arrivals / 2) / arrivals.sum(axis=1, keepdims=True)
         part = np.minimum(passed * cuts, cuts - 1).astype(int)
@@ -175,6 +176,7 @@ class _Equations:
         pressure = (
             arrivals * history.inputs["service_time"] / history.interval - places
         ) / np.sqrt(1 + places)
+        # An equation is a weight for each of its measures, and the intervals that it covers.
         spare = [({name: 1 / (level[name] or 1)}, everywhere) for name in measures] + [
             ({measures[0]: 1 / (level[measures[0]] or 1)}, each > np.median(each[arrivals > 0]))
             for each in (pressure, places)

@@ -7,6 +7,7 @@ from typing import Any
 import xarray as xr
 
 from pipeline.calibration.fitting import CONFIDENCE
+from pipeline.study.labels import Label, plain
 from pipeline.tables.table import Reading
 
 # Who predicts the held-out days, as a sentence names them.
@@ -72,19 +73,18 @@ class Calibration:
             for day in (self.by_day["day"].values if self.by_day else ())
             for figures in [self.by_day.sel(day=day)]
         ]
-        return dict(_plain(found | {"confidence": CONFIDENCE, "days": days}))
+        return dict(_for_json(found | {"confidence": CONFIDENCE, "days": days}))
 
 
-def day_name(label: Any) -> str:
-    is_date = getattr(label, "dtype", None) is not None and label.dtype.kind == "M"
-    return str(label.astype("datetime64[D]") if is_date else label)
+def day_name(label: Label) -> str:
+    return str(plain(label))
 
 
-def _plain(value: Any) -> Any:
+def _for_json(value: Any) -> Any:
     if isinstance(value, dict):
-        return {key: _plain(each) for key, each in value.items()}
+        return {key: _for_json(each) for key, each in value.items()}
     if isinstance(value, list | tuple):
-        return [_plain(each) for each in value]
+        return [_for_json(each) for each in value]
     if isinstance(value, float):
         return float(value) if math.isfinite(value) else None
     return value

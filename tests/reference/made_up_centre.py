@@ -12,20 +12,27 @@ WEEK = np.array([1.15, 1.05, 1.0, 0.95, 1.0, 0.9, 0.9])
 
 
 @njit(cache=False)
-def _day(arrival, work, patience, places, speed):
-    """Each call's wait, and whether it was served. Whoever loses a place goes back to the head."""
+def _day(arrival, work, patience, places, speed, wait, served):
+    """Fill in each call's wait, and whether it was served.
+
+    Whoever loses a place goes back to the head. Loops stand in for array operations, which take
+    numba several times as long to compile.
+    """
     count, last = len(arrival), len(places) - 1
-    wait, served = np.zeros(count), np.zeros(count, np.bool_)
-    left = np.zeros(places.max())  # The work still to do in each busy place
-    handed_back, backs = np.zeros(count), 0
+    left = work.copy()  # The work still to do in each busy place
+    handed_back, backs = work.copy(), 0
     now, busy, interval, arrived, head = 0.0, 0, 0, 0, 0
     while head < count:
-        soonest = np.argmin(left[:busy]) if busy else 0
+        soonest = 0
+        for place in range(busy):
+            if left[place] < left[soonest]:
+                soonest = place
         ends = now + left[soonest] / speed[interval] if busy else math.inf
         comes = arrival[arrived] if arrived < count else math.inf
         changes = (interval + 1) * INTERVAL if interval < last else math.inf
         then = min(ends, comes, changes)
-        left[:busy] -= (then - now) * speed[interval]
+        for place in range(busy):
+            left[place] -= (then - now) * speed[interval]
         now = then
         if then == ends:
             busy -= 1
@@ -46,7 +53,6 @@ def _day(arrival, work, patience, places, speed):
             if now - arrival[head] <= patience[head]:
                 served[head], left[busy], busy = True, work[head], busy + 1
             head += 1
-    return wait, served
 
 
 def history(seed, servers, availability=0.8, patience=240.0, days=28, cv=0.06, slack=0.5):
@@ -70,7 +76,8 @@ def history(seed, servers, availability=0.8, patience=240.0, days=28, cv=0.06, s
         work = random.exponential(SERVICE, len(slot))
         places = np.ceil(agents * availability - 1e-9).astype(np.int64)
         limits = patience * random.exponential(1, len(slot))
-        wait, served = _day(arrival, work, limits, places, agents * availability / places)
+        wait, served = np.zeros(len(slot)), np.zeros(len(slot), bool)
+        _day(arrival, work, limits, places, agents * availability / places, wait, served)
 
         opening = pd.Timestamp("2024-04-01 08:00") + pd.Timedelta(days=day)
         answered, in_time, waited, handled = (

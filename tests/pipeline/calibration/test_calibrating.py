@@ -41,7 +41,7 @@ def test_known_parameters_are_found_and_mostly_covered():
 
 def test_a_speed_of_answer_needs_no_count_of_the_answered():
     """Weighted by all arrivals, it would give a patience a tenth too long."""
-    report = history(2, 40, 0.8, 150, days=56, slack=0)[1]
+    report = history(2, 100, 0.8, 150, days=14, slack=0)[1]
     fitted = calibrate(report.drop(columns="Abandoned"), hold_out=0)
     assert fitted.patience == pytest.approx(150, rel=0.05)
 
