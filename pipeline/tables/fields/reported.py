@@ -54,6 +54,7 @@ class Report:
     def read(self, axis: Axis, offered: Floats) -> Reported:
         if not self.found:
             return Reported(offered, offered, None)
+        answered = offered
         try:
             came = self._came(offered)
             unqueued = self._unqueued(came)
@@ -65,7 +66,7 @@ class Report:
             if self.spec.queued_only or not set(RECORDS).isdisjoint(self.spec.columns):
                 raise
             self.source.notices.append(f"What happened was left unread. {error}")
-            return Reported(offered, offered, None)
+            return Reported(offered, answered, None)
         self.source.readings += self.sheet.readings
         self.source.parts |= self.sheet.used
         arrivals = np.maximum(offered - unqueued, 0) if self.spec.queued_only else offered

@@ -96,6 +96,7 @@ def test_a_wait_may_be_given_its_unit(read):
     [
         ("Offered,Abandoned", "60,10", "55,5", {}),
         ("Offered,Abandon rate", "62.5,20%", "80,37.5%", {}),
+        ("Offered,Abandoned,SL", "60,10,broken", "55,5,80%", {}),
         ("Calls per hour", 100, 100, {}),
         ("All,Lost", "100,50", "70,20", {"arrivals": "All - Lost"}),
     ],
