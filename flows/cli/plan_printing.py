@@ -213,12 +213,12 @@ def _notes(plan: Plan) -> list[str]:
             f"ones ({sampling}): it meets each target by two standard errors."
         )
     if judge == "simulation":
-        errors = verdict["service_level_se"].max()
-        notes.append(
-            "exact can't take this scenario, so simulation judged both plans. An interval's "
-            f"service level has a standard error of up to {100 * float(errors):.1f} points"
-            + ("." if plan.sampling else ", so one close to its target may count either way.")
-        )
+        note = "exact can't take this scenario, so simulation judged both plans."
+        if (error := float(verdict["service_level_se"].max())) >= 0:  # NaN if nobody arrives.
+            note += f" An interval's service level has a standard error of up to {100 * error:.1f}"
+            sequel = "" if plan.sampling else ", so one close to its target may count either way"
+            note += f" points{sequel}."
+        notes.append(note)
     elif judge != "exact":
         doubt = "" if METHODS[judge].validates else " It is an approximation, and can be far off."
         notes.append(f"This system is too large for exact, so {judge} judged both plans.{doubt}")

@@ -19,7 +19,8 @@ from sbc_engine.staffing.brief import Brief
 from sbc_engine.staffing.goals import Goal
 from sbc_engine.staffing.program import Program
 from sbc_engine.staffing.roster import Roster
-from sbc_engine.staffing.scheduling import mixes
+from sbc_engine.staffing.scheduling import BOUNDS_CONFLICT, bounds_by_step, mixes
+from sbc_engine.staffing.wall_clock import scenario_named
 
 _REQUEST = replace(WHOLE_INTERVALS, measures=(*STANDARD_MEASURES, "blocking"))
 
@@ -35,9 +36,7 @@ def classic_plan(brief: Brief, roster: Roster | None, seconds: float) -> xr.Data
     labels, needs = brief.labels, _needs(brief)
     if roster is None:
         return labels.dataset({"servers": (needs, {})})
-    bounds = (values.repeat(roster.steps, axis=1) for values in (needs, brief.low, brief.high))
-    rows = enumerate(zip(*bounds, strict=True))
-    tours = np.array([_cover(roster.for_scenario(row), seconds, *each) for row, each in rows])
+    tours = np.array([_cover(brief, roster, row, each, seconds) for row, each in enumerate(needs)])
     costs = (tours @ roster.costs).reshape(tuple(labels.sizes.values()))
     return mixes(labels, roster, tours).assign(cost=(tuple(labels.sizes), costs))
 
@@ -104,10 +103,12 @@ def _needs(brief: Brief) -> Integers:
     return np.asarray(sufficient)
 
 
-def _cover(
-    roster: Roster, seconds: float, needs: Integers, low: Integers, high: Integers
-) -> Integers:
-    people = Program(roster, high).cover(needs, low, seconds).people
-    if people is None:
-        raise ScenarioError("time_limit: no cover of Erlang's plan was found in time. Raise it.")
-    return people
+def _cover(brief: Brief, roster: Roster, row: int, needs: Integers, seconds: float) -> Integers:
+    own = roster.for_scenario(row)
+    fewest, most = bounds_by_step(brief, own, row)
+    found = Program(own, most).cover(needs.repeat(own.steps), fewest, seconds)
+    if found.people is None:
+        late = "time_limit: no cover of Erlang's plan was found in time. Raise it."
+        problem = BOUNDS_CONFLICT if found.finished else late
+        raise ScenarioError(scenario_named(brief.labels, row) + problem)
+    return found.people

@@ -160,7 +160,7 @@ def make_plan(
     terms = {name: request.pop(name) for name in _TERMS if name in request}
     goals = goals_of(request.pop("service_level", 0.8), **request)
     brief = Brief(as_planned(scenario), method, goals, **terms)
-    roster = None if shifts is None else roster_for(brief.labels, shifts, days_a_week)
+    roster = None if shifts is None else roster_for(brief, shifts, days_a_week)
     steps = roster.steps if roster else 1
 
     began = time.monotonic()

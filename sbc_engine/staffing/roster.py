@@ -44,8 +44,9 @@ class Roster:
     """`covers` says which tours are on duty in each step, and `costs` what each costs."""
 
     def __init__(
-        self, labels: Labelling, shifts: Sequence[Shift], days_a_week: int | None = None
+        self, labels: Labelling, shifts: Sequence[Shift], days_a_week: int | None, low: Integers
     ) -> None:
+        """`low` is the fewest on duty, as (scenario, interval)."""
         self._labels, self.days_a_week = labels, days_a_week
         self._horizon, self._firsts = Horizon(labels), first_dates(labels)
         families = [list(self._turns(shift, number)) for number, shift in enumerate(shifts)]
@@ -59,7 +60,7 @@ class Roster:
                 "for one schedule. Schedule a week or a day at a time."
             )
         self._wall = self._horizon.clock(self.steps)
-        self._open = (labels.rows("arrivals") > 0).any(axis=0).repeat(self.steps)
+        self._open = ((labels.rows("arrivals") > 0) | (low > 0)).any(axis=0).repeat(self.steps)
         self.turns = [turn for family in families for turn in self._useful(family)]
         if not self.turns:
             on_days = any(shift.days for shift in shifts)

@@ -32,6 +32,10 @@ from sbc_engine.wording import shown
 
 MEAN_FORECAST_SHARE = 1 / 3  # Of the time limit, with `risk`.
 _FIRST_GUESS_SHARE = 1 / 5  # Of a search's time, for the servers that each interval needs.
+BOUNDS_CONFLICT = (
+    "No mix of the shifts keeps within min_servers, max_servers and the shifts' own bounds on "
+    "people together. Ease one of them."
+)
 _FIGURES = {
     "cost": "cost of the schedule",
     "lower_bound": "cost that no schedule can beat",
@@ -89,7 +93,7 @@ def schedule(
     goals, method = goals_of(*targets, bool(overall), floor), judge_for(scenario, method)
     scenario, seconds = as_planned(scenario), seconds_allowed(time_limit)
     brief = Brief(scenario, method, goals, min_servers, max_servers, risk, replications, seed)
-    roster = roster_for(brief.labels, shifts, days_a_week)
+    roster = roster_for(brief, shifts, days_a_week)
     if risk is None:
         return scheduled(brief, roster, seconds)
     found = scheduled(brief, roster, seconds * (1 - MEAN_FORECAST_SHARE))
@@ -104,14 +108,26 @@ def seconds_allowed(time_limit: Duration | None) -> float:
     return math.inf if unlimited or time_limit is None else to_length(time_limit, "time_limit")
 
 
-def roster_for(labels: Labelling, shifts: Shifts, days_a_week: Any = None) -> Roster:
+def roster_for(brief: Brief, shifts: Shifts, days_a_week: Any) -> Roster:
     if days_a_week is not None and (
         isinstance(days_a_week, bool) or days_a_week not in range(1, 8)
     ):
         raise ScenarioError(
             f"days_a_week: {shown(days_a_week)} can't be used. Give a whole number from 1 to 7."
         )
-    return Roster(labels, shifts_of(shifts), days_a_week and int(days_a_week))
+    return Roster(brief.labels, shifts_of(shifts), days_a_week and int(days_a_week), brief.low)
+
+
+def bounds_by_step(brief: Brief, roster: Roster, row: int) -> tuple[Integers, Integers]:
+    """The fewest and the most on duty, given this scenario's own roster."""
+    low, high = (bound[row].repeat(roster.steps) for bound in (brief.low, brief.high))
+    most = np.minimum(high, roster.most_on_duty())
+    if (short := np.flatnonzero(low > most)).size:
+        raise ScenarioError(
+            f"{scenario_named(brief.labels, row)}The shifts can't supply min_servers in "
+            f"{intervals_named(brief.labels, short // roster.steps)}. Add a shift, or lower it."
+        )
+    return low, most
 
 
 def scheduled(brief: Brief, roster: Roster, seconds: float) -> xr.Dataset:
@@ -120,16 +136,15 @@ def scheduled(brief: Brief, roster: Roster, seconds: float) -> xr.Dataset:
     _compile(brief.method)
     for row in range(labels.count):
         own, low, high = roster.for_scenario(row), brief.low[row], brief.high[row]
-        most = np.minimum(high.repeat(steps), own.most_on_duty())
+        fewest, most = bounds_by_step(brief, own, row)
         case = brief.case(row, most, steps)
         began = time.monotonic()
         in_each = replace(case, goals=[replace(g, overall=False) for g in case.goals], steps=1)
         guess_by = began + seconds * _FIRST_GUESS_SHARE
         needs = required(in_each, low, high, guess_by, verify=False)[0]
         hurried = time.monotonic() > guess_by
-        search = Tightening(own, Judge(case), low.repeat(steps), most, began + seconds)
-        if (search.low <= search.high).all():
-            search.run(np.repeat(needs, steps))
+        search = Tightening(own, Judge(case), fewest, most, began + seconds)
+        search.run(np.repeat(needs, steps))
         if search.people is None:
             raise ScenarioError(scenario_named(labels, row) + _refusal(search, labels, seconds))
         search.timed_out |= hurried and not search.optimal
@@ -149,13 +164,8 @@ def _refusal(search: Tightening, labels: Labelling, seconds: float) -> str:
         return intervals_named(labels, np.asarray(steps) // search.roster.steps)
 
     goals: Sequence[Goal] = search.judge.goals
-    if (short := np.flatnonzero(search.low > search.high)).size:
-        return f"The shifts can't supply min_servers in {named(short)}. Add a shift, or lower it."
     if not search.unmet and not search.timed_out:
-        return (
-            "No mix of the shifts keeps within min_servers, max_servers and the shifts' own "
-            "bounds on people together. Ease one of them."
-        )
+        return BOUNDS_CONFLICT
     hurried = f"within the time limit of {format_duration(seconds)}" if search.timed_out else ""
     if not search.unmet:
         return f"No mix of the shifts was found {hurried}. Raise time_limit."

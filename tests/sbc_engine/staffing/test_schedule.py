@@ -11,6 +11,7 @@ from scipy.optimize import LinearConstraint, milp
 
 from sbc_engine import Scenario, ScenarioError, Shift, schedule, solve, staff
 from sbc_engine.staffing.highs_output import without_debugging_lines
+from sbc_engine.staffing.plans import make_plan
 from tests.sbc_engine.staffing.days import emergency_day
 from tests.sbc_engine.staffing.verdicts import misses, tiny
 from tests.scenarios import reference_day
@@ -215,6 +216,14 @@ def test_when_time_is_up_the_verified_cover_is_returned():
 def test_impossible_and_bad_requests(shifts, arguments, message):
     with pytest.raises(ScenarioError, match=message):
         schedule(morning(), shifts, **arguments)
+    with pytest.raises(ScenarioError, match=message):  # Which covers Erlang C's plan first.
+        make_plan(morning(), shifts=shifts, **arguments)
+
+
+def test_a_rule_keeps_the_starts_that_only_a_minimum_needs():
+    day = morning(interval="1h", arrivals=[40, 40, 0, 0, 0, 0])
+    found = schedule(day, "2h every 2h", min_servers=1)
+    assert found.people.values.tolist() == [int(staff(day).max()), 1, 1]
 
 
 def test_those_are_the_intervals_that_the_fullest_coverage_misses():
