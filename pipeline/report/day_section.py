@@ -83,9 +83,8 @@ def _by_class(found: Findings) -> Iterator[Table]:
         return
     rows = []
     for name, each in classes.items():
-        arrivals = found.day.arrivals @ np.repeat(
-            each.share, len(found.day.arrivals) // np.size(each.share)
-        )
+        shares = np.ravel(each.share)  # One in all, or one for each interval
+        arrivals = found.day.arrivals.reshape(len(shares), -1).sum(axis=1) @ shares
         own = [for_class(variable, name) for variable in names]
         about = printable(name), figure_text("arrivals", arrivals), threshold_text(found, name)
         rows.append([*map(Cell, about), *(figure_cell(v, figures[v], found.target) for v in own)])

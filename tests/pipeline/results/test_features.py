@@ -7,10 +7,13 @@ import xarray as xr
 
 from flows.cli import main
 from pipeline import StudyError, open_results
+from pipeline.report.day_section import day_section
+from pipeline.report.findings import Findings
 from pipeline.results.export.rows import export
 from sbc_engine import CustomerClass, Scenario, solve
 from tests.pipeline.report.test_report import Page, answer_for
 from tests.pipeline.results.stores import MARKUP, NIGHTS, make_store, results, store
+from tests.pipeline.studies import UNVALIDATED
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning", "error::UserWarning")
 
@@ -104,6 +107,20 @@ def test_the_report_names_the_fields_and_judges_each_class(tmp_path, capsys):
         "20% of arrivals; service time 5 min; time to answer 10 s",
     ):
         assert words in page.text
+
+
+def test_the_report_counts_each_class_by_its_share_of_each_interval(tmp_path):
+    classes = """[scenario.classes]
+    a = { share = [0, 0.5, 0.25, 0.25] }
+    b = { share = [1, 0.5, 0.75, 0.75] }
+    [solve]
+    methods = ["near_exact"]
+    step = "30min"
+    """
+    study = BACKLOG.replace("servers = 1", "servers = 6") + classes + UNVALIDATED
+    found = Findings(open_results(make_store(tmp_path, study)), {"service_level": 0.8}, None)
+    rows = day_section(found).parts[2].rows
+    assert [[cell.text for cell in row[:2]] for row in rows] == [["a", "40.0"], ["b", "120.0"]]
 
 
 def test_reports_and_exports_total_the_unrostered_hours(tmp_path):
