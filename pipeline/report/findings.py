@@ -21,7 +21,9 @@ from sbc_engine.internal import FIELDS, MEASURES, VALIDATORS, Floats, Integers, 
 
 Labels = dict[str, Any]
 
-_ASIDE_SECONDS = 10.0
+_UNROSTERED_SECONDS = 10.0
+# A page takes dozens of selections. Reading a small store once is quicker than Dask for each.
+_MOST_STEPS_IN_MEMORY = 2**16
 
 
 class Findings:
@@ -46,9 +48,11 @@ class Findings:
         method: str | None,
         is_target_assumed: bool = False,
     ) -> None:
+        self.study = study_of(everything)
+        if self.study.count * self.study.steps <= _MOST_STEPS_IN_MEMORY:
+            everything = everything.compute()
         self.everything = everything = widened(everything)
         self.target, self.is_target_assumed = target, is_target_assumed
-        self.study = study_of(everything)
         self.evidence = evidence = Evidence(everything, self.study, method)
         self.results = evidence.view({})  # All checked where that is quick, as it often is
         dims = sweep_dims(everything)
@@ -122,7 +126,9 @@ class Findings:
     @cached_property
     def unrostered(self) -> Floats:
         """The hours of each `recommended` scenario; NaN if finding them would take long."""
-        return unrostered_in_study(self.study, self.method, self.recommended()[0], _ASIDE_SECONDS)
+        return unrostered_in_study(
+            self.study, self.method, self.recommended()[0], _UNROSTERED_SECONDS
+        )
 
     @property
     def as_planned(self) -> Labels | None:

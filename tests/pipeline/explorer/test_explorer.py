@@ -44,7 +44,8 @@ def test_stored_figures_are_kept(tmp_path):
     assert page["checked"].all() and page.says.endswith("by the exact solution.")
 
 
-def test_what_the_store_lacks_is_solved(tmp_path):
+def test_what_a_lazily_read_store_lacks_is_solved(tmp_path, monkeypatch):
+    monkeypatch.setattr("pipeline.report.findings._MOST_STEPS_IN_MEMORY", 0)
     page, truth = Written("sampled", tmp_path), true_levels()
     rough = results("sampled")["overall_service_level"].sel(solver="sbc")
     assert abs(rough.values - truth.values).max() > 0.02
@@ -87,6 +88,13 @@ def test_a_thin_margin_is_marked(tmp_path):
     level = float(true_levels().isel(day=0, extra_servers=8))
     page = Written("sampled", tmp_path, service_level=level - 0.0004)
     assert page["close"][0, 8] and page["close_rivals"][0] == 1 and not page["close"][0, 9]
+
+
+def test_work_that_nobody_is_rostered_for_is_marked(tmp_path):
+    page = Written("swept", tmp_path, select=["draw=0", "answer_within=20s", "server_scale=1"])
+    much = page["unrostered_hours"] > 0.1 * page["server_hours"]
+    assert much.any() and not much.all()
+    np.testing.assert_array_equal(page["much_unrostered"], much)
 
 
 def test_a_large_store_is_thinned_and_keeps_its_options(tmp_path):

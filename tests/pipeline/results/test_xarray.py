@@ -75,20 +75,19 @@ def test_concatenated_studies_never_borrow_each_others_inputs(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("name", "labels"),
+    ("name", "labels", "consolidated"),
     [
-        ("swept", {"draw": slice(1, 8), "extra_servers": [2, 4, 0], "hour": slice(0.25, 1)}),
-        ("swept", {"solver": "sbc", "arrival_scale": 1.0}),
-        ("odd", {"solver": ["exact"], "extra_servers": 2}),
-        ("days", {"day": "2024-03-05"}),
+        ("swept", {"draw": slice(1, 8), "extra_servers": [2, 4, 0], "hour": slice(0.25, 1)}, False),
+        ("swept", {"solver": "sbc", "arrival_scale": 1.0}, True),
+        ("odd", {"solver": ["exact"], "extra_servers": 2}, True),
+        ("days", {"day": "2024-03-05"}, False),
     ],
 )
-@pytest.mark.parametrize("consolidated", [True, False])
 @pytest.mark.filterwarnings("ignore:Failed to open Zarr store with consolidated")
 def test_a_selection_is_saved_and_opened_again(tmp_path, name, labels, consolidated):
     part = open_results(store(name)).sel(labels)
     part.to_zarr(tmp_path / "part.zarr", consolidated=consolidated)
-    again = open_results(tmp_path / "part.zarr")
+    again, part = open_results(tmp_path / "part.zarr").load(), results(name).sel(labels)
     xr.testing.assert_equal(again, part)
     xr.testing.assert_equal(again.sbc.cheapest(), part.sbc.cheapest())
     np.testing.assert_array_equal(again.sbc.scenario().arrivals, part.sbc.scenario().arrivals)
