@@ -53,7 +53,7 @@ class Answer:
 
 def answer(found: Findings) -> Answer:
     top, doubted = headline(found), list(doubts(found))
-    about_draws = list(_about_draws(found))
+    about_draws = list(_about_draws(found, top))
     notes = [*_about_cost(found), *about_draws]
     # One scenario's margin casts no doubt on a headline about many.
     (notes if top.across else doubted).extend(thin_margin(found))
@@ -125,7 +125,7 @@ def _tiles(found: Findings) -> dict[str, Cell]:
         if each is not None and name.removeprefix("overall_") not in found.target:
             continue
         cell = figure_cell(name, value, found.target)
-        notes = [noise_text(found, name, found.errors.get(f"{name}_se", math.nan))]
+        notes = [noise_text(found, name, found.errors)]
         if not math.isnan(before.get(name, math.nan)):
             unchecked = caveat * (name != "server_hours")
             notes.append(f"{figure_text(name, before[name])} as planned{unchecked}")
@@ -164,7 +164,7 @@ def _about_cost(found: Findings) -> Iterator[str]:
         yield "Server hours count those on duty, after shrinkage."
 
 
-def _about_draws(found: Findings) -> Iterator[str]:
+def _about_draws(found: Findings, top: Headline) -> Iterator[str]:
     if not (found.target and found.study.draws) or found.results.sizes.get("draw", 1) == 1:
         return
     evidence, case = found.evidence, without(found.base, "draw")
@@ -175,9 +175,8 @@ def _about_draws(found: Findings) -> Iterator[str]:
     text = f"If the forecast is typically off by {error * 100:.3g}%, this staffing"
     if found.has_own_draws:
         missed, text = f"{round(chance * count):,} of the {count:,} forecasts", "This staffing"
-        if found.members:
-            split = str(found.study.split)
-            text = f"For {labels_text({split: found.base[split]})}, this staffing"
+        if shown := {dim: case[dim] for dim in top.across if dim != "draw"}:
+            text = f"For {labels_text(shown)}, this staffing"
     text += (
         f" misses the target in {missed} ({chance:.0%}{evidence.caveat(drawn[CHECKED], '; {}')})."
     )

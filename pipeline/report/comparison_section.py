@@ -1,7 +1,8 @@
 """The report's comparison of named what-ifs and plans, in a table, in words and in a chart."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from pipeline.report.comparison import Comparison, Stretch
 from pipeline.report.evidence import CHECKED
 from pipeline.report.findings import without
 from pipeline.report.parts import Cell, Chart, Section, Table, figure_cell
-from pipeline.report.phrases import hours_text
+from pipeline.report.phrases import hours_text, noise_text
 from pipeline.results.clock import clock_texts, local_times
 from pipeline.results.dataset import around
 from pipeline.results.margins import Z_95
@@ -82,7 +83,7 @@ def _table(side: Comparison) -> Table:
     names = [*["arrivals"] * varies, "server_hours", *names]
     header = [_TITLES[side.dim], *(capital(measure_name(name)) for name in names)]
     rows = [
-        [Cell(printable(label)), *(figure_cell(n, figures[n], found.target) for n in names)]
+        [Cell(printable(label)), *(_cell(side, name, figures) for name in names)]
         for label, figures in side.figures.items()
     ]
     costs = [_cost(side, label) for label in side.labels]
@@ -97,6 +98,11 @@ def _table(side: Comparison) -> Table:
         facts.append(f"{len(side.labels)} of {count:,}; choose others with --select")
     caption = capital(", ".join(facts) or "over the whole period") + side.caveat
     return Table(caption, header, rows)
+
+
+def _cell(side: Comparison, name: str, figures: Mapping[str, float]) -> Cell:
+    cell = figure_cell(name, figures[name], side.found.target)
+    return replace(cell, note=noise_text(side.found, name, figures))
 
 
 def _story(side: Comparison, label: Any) -> Iterator[str]:

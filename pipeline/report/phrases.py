@@ -53,20 +53,19 @@ def figures_text(found: Findings, figures: Mapping[str, float]) -> str:
             parts.append("an endless wait")
             continue
         text = figure_cell(name, value, found.target).text
-        if noise := noise_text(found, name, figures.get(f"overall_{name}_se", math.nan)):
-            text += f" ({noise})"
+        if noise := noise_text(found, f"overall_{name}", figures):
+            text += f" {noise}" if noise.startswith("±") else f" ({noise})"
         takes_article = is_level(name) or units_of(name) == "s"
         parts.append(f"{'a ' * takes_article}{measure_name(name)} of {text}")
     return joined(parts)
 
 
-def noise_text(found: Findings, variable: str, standard_error: float) -> str:
+def noise_text(found: Findings, variable: str, errors: Mapping[str, float]) -> str:
     """For a simulated figure. "± 0" would read as sure, where an event was only never seen."""
-    if not math.isfinite(standard_error):
-        return ""
-    if standard_error == 0:
+    error = errors.get(f"{variable}_se", math.nan)
+    if error == 0:
         return f"no spread seen in {counted(found.study.validation.replications, 'run')}"
-    return f"± {gap_text(variable, Z_95 * standard_error)}"
+    return f"± {gap_text(variable, Z_95 * error)}" if math.isfinite(error) else ""
 
 
 def _limit_text(found: Findings, name: str, limit: float) -> str:

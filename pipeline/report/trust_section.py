@@ -88,7 +88,7 @@ def trust_section(found: Findings, counts: Census) -> Section:
         )
     if METHODS[found.method].standard_errors:
         text += (
-            " They carry sampling noise: with 95% confidence no more than the ± at the top, and "
+            " They carry sampling noise: with 95% confidence no more than a figure's ±, or "
             "the shaded band in the plot through time. Where no spread was seen, an event may "
             "still be too rare to have turned up."
         )

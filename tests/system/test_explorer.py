@@ -157,6 +157,13 @@ def test_classes_and_noise(opened):
     assert "Blocking" in page.text("#charts")
 
 
+def test_an_event_that_no_run_saw_is_not_shown_as_sure(opened, tmp_path):
+    study = MORNING + "waiting_room = 200\n[validate]\nmethod = 'simulation'\nreplications = 50\n"
+    page = opened(make_store(tmp_path, study))
+    assert page.figures()["overall_blocking"] == "0.0%\n(no spread seen)"
+    assert "too rare to have turned up" in page.text("#source")
+
+
 def test_unchecked_never_reads_as_missed(opened):
     page = opened(store("sampled"), seconds=0, service_level=1.0, select=["extra_servers=-4..0"])
     page.move("extra_servers", 0)

@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 
 from pipeline import open_results
+from pipeline.report.comparison import comparisons
+from pipeline.report.comparison_section import comparison_section
 from pipeline.report.day_section import day_section
 from pipeline.report.findings import Findings
 from pipeline.report.workbook_summary import export_summary
@@ -13,6 +15,7 @@ from tests.pipeline.studies import MORNING, UNVALIDATED
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning", "error::UserWarning")
 
+SIMULATED = '[validate]\nmethod = "simulation"\nreplications = 50\n'
 NOISE = "the simulation's noise could have decided it"
 
 
@@ -37,8 +40,7 @@ def test_a_near_exact_verdict_is_doubted_within_a_tenth_of_a_point():
 
 
 def test_an_event_that_no_run_saw_is_not_shown_as_sure(tmp_path):
-    text = MORNING + "waiting_room = 200\n[validate]\nmethod = 'simulation'\nreplications = 50\n"
-    stored = open_results(make_store(tmp_path, text)).load()
+    stored = open_results(make_store(tmp_path, f"{MORNING}waiting_room = 200\n{SIMULATED}")).load()
     top = answer_for(stored, blocking=0.0)
     assert top.headline.endswith("blocking of 0.0% (no spread seen in 50 runs).")
     assert top.tiles["Blocking"].note == "no spread seen in 50 runs"
@@ -55,3 +57,13 @@ def test_a_class_that_stays_away_misses_nothing(tmp_path):
     target = {"class_service_level[a]": 0.99, "class_service_level[b]": 0.99}
     assert answer_for(stored, **target).headline.startswith("No option meets the target")
     assert "none of the 4 steps" in day_section(Findings(stored, target, None)).parts[0]
+
+
+def test_simulated_what_ifs_have_their_noise_beside_them(tmp_path):
+    what_ifs = "[sweep.what_if]\nbase = []\nbusy = [{ arrival_scale = 1.2 }]\n"
+    stored = open_results(make_store(tmp_path, MORNING + what_ifs + SIMULATED)).load()
+    (side,) = comparisons(Findings(stored, {"service_level": 0.8}, None))
+    busy = stored.sel(solver="simulation", what_if="busy")
+    noise = 1.96 * busy["service_level_se"].weighted(busy["arrivals"]).mean().item()
+    notes = [cell.note for cell in comparison_section(side).parts[0].rows[1]]
+    assert notes[:4] == ["", "", "", f"± {100 * noise:.1f} points"]

@@ -56,7 +56,7 @@ def test_one_scenario(tmp_path):
     noise = 1.96 * simulated["service_level_se"].weighted(simulated["arrivals"]).mean().item()
     verdict = (
         "The plan misses the target: its 7.8 server hours give a service level of "
-        f"{level:.1%} (± {100 * noise:.1f} points)"
+        f"{level:.1%} ± {100 * noise:.1f} points"
     )
     facts = "(target: 80% of customers served within 20 s; by simulation)"
     assert sentence.startswith(f"{verdict} {facts}. Beside the 7.8 server hours")
@@ -70,7 +70,8 @@ def test_one_scenario(tmp_path):
     assert "The workload peaks at 00:30" in page.text
 
 
-def test_five_dimensions(tmp_path):
+def test_five_dimensions_read_lazily(tmp_path, monkeypatch):
+    monkeypatch.setattr("pipeline.report.findings._MOST_STEPS_IN_MEMORY", 0)
     sentence, page = report(tmp_path, "swept")
     swept = results("swept")
     draw = abs(swept["draw_factor"].values - 1).argmin()
