@@ -28,7 +28,7 @@ from pipeline.run.stages import Progress
 from pipeline.run.summary import Summary
 from pipeline.text import counted
 
-_SECONDS_BETWEEN_UPDATES = 5
+_SECONDS_BETWEEN_UPDATES = 10
 
 
 @contextmanager

@@ -8,8 +8,13 @@ import sqlite3
 import sys
 import tempfile
 import threading
+from concurrent.futures import Future
 from contextlib import closing, suppress
 from pathlib import Path
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from uvicorn import Server
 
 _SETTINGS = {
     "PREFECT_SERVER_UI_ENABLED": "false",
@@ -20,22 +25,22 @@ _SETTINGS = {
 
 def main() -> None:
     os.environ.update(_SETTINGS)
-    serving, dismissed = threading.Event(), threading.Event()
-    threading.Thread(target=_follow_driver, args=(serving, dismissed), daemon=True).start()
+    serving: Future[Server] = Future()
+    threading.Thread(target=_follow_driver, args=(serving,), daemon=True).start()
     gc.disable()  # Start-up makes millions of objects that all stay.
-    asyncio.run(_serve(serving, dismissed))
+    asyncio.run(_serve(serving))
     os._exit(0)  # Everything is saved, and freeing those objects takes a second.
 
 
-def _follow_driver(serving: threading.Event, dismissed: threading.Event) -> None:
+def _follow_driver(serving: "Future[Server]") -> None:
     """The pipe closes however the driver ends, even by SIGKILL."""
     os.read(sys.stdin.fileno(), 1)
-    if not serving.is_set():
+    if not serving.done():
         os._exit(0)
-    dismissed.set()
+    serving.result().should_exit = True
 
 
-async def _serve(serving: threading.Event, dismissed: threading.Event) -> None:
+async def _serve(serving: "Future[Server]") -> None:
     import uvicorn
     from prefect.server.api.server import create_app
 
@@ -43,17 +48,14 @@ async def _serve(serving: threading.Event, dismissed: threading.Event) -> None:
     app = create_app(ephemeral=True)
     server = uvicorn.Server(uvicorn.Config(app, log_level="error", lifespan="off"))
     listener = socket.create_server(("127.0.0.1", 0))
-    serving.set()  # From here on the user's database may be open, so leave in good order.
+    # From here on the user's database may be open, so leave in good order.
+    serving.set_result(server)
     async with app.router.lifespan_context(app):
         gc.freeze()
         gc.enable()
-        running = asyncio.create_task(server.serve([listener]))
         with suppress(BrokenPipeError):
             print(f"http://127.0.0.1:{listener.getsockname()[1]}/api", flush=True)
-        while not dismissed.is_set() and not running.done():
-            await asyncio.sleep(0.05)
-        server.should_exit = True
-        await running
+        await server.serve([listener])
 
 
 async def _create_database() -> None:

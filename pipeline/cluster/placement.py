@@ -29,8 +29,19 @@ _LOCAL_SETTINGS = {
     "distributed.deploy.lost-worker-timeout": "600s",
     # These wake each process 150 times a second, to feed a dashboard that isn't there.
     "distributed.worker.profile.enabled": False,
-    "distributed.admin.tick.interval": "500ms",
+    "distributed.admin.tick.interval": "1s",
+    "distributed.admin.tick.cycle": "60s",
+    "distributed.admin.system-monitor.interval": "60s",
+    "distributed.scheduler.active-memory-manager.start": False,  # Workers hold no results.
 }
+_WORKER_START = """
+from pipeline import starting
+
+starting.collect_garbage_rarely()
+starting.import_without_extras()
+
+import pipeline.run.worker
+"""
 
 
 @dataclass(frozen=True)
@@ -137,8 +148,7 @@ def _empty_local_cluster() -> LocalCluster:
             dashboard_address="127.0.0.1:0",
             scheduler_kwargs={"dashboard": False},
             silence_logs=logging.CRITICAL,
-            # Workers import as they start, and faster for collecting garbage less often.
-            preload=["import gc\ngc.set_threshold(100_000)", "pipeline.run.worker"],
+            preload=[_WORKER_START],
         )
 
 

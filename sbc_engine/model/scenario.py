@@ -137,7 +137,9 @@ def features_of(scenario: Scenario) -> dict[str, Any]:
     for name, default in _DEFAULTS.items():
         value = getattr(scenario, name)
         if isinstance(value, xr.DataArray):
-            for other in value.values[value.values != default][:1].tolist():
+            # NumPy compares with None one Python object at a time.
+            others = value.values if default is None else value.values[value.values != default]
+            for other in others.flat[:1].tolist():
                 features[name] = other
         elif value is not None and value != default:
             features[name] = value

@@ -72,7 +72,7 @@ def test_numba_has_the_helpers_that_write_llvm():
 
 
 def test_numba_looks_for_blas_as_it_imports_its_array_functions():
-    """flows/cli/starting.py imports that module. test_solve.py notices if the saving is lost."""
+    """pipeline/starting.py imports that module. test_solve.py notices if the saving is lost."""
     from numba.np import arraymath
 
     assert arraymath._HAVE_BLAS
