@@ -16,6 +16,7 @@ from pipeline.results.day import Day, day_of, stored_day
 from pipeline.results.limits import Target
 from pipeline.results.margins import overall_errors
 from pipeline.results.targets import Limit, stated_target, target_from, usable_target
+from pipeline.study import Study
 from sbc_engine import Scenario
 from sbc_engine.internal import FIELDS, MEASURES, VALIDATORS, Floats, Integers, checked
 
@@ -24,6 +25,7 @@ Labels = dict[str, Any]
 _UNROSTERED_SECONDS = 10.0
 # A page takes dozens of selections. Reading a small store once is quicker than Dask for each.
 _MOST_STEPS_IN_MEMORY = 2**16
+_MOST_FIGURE_BYTES_IN_MEMORY = 2**26
 
 
 class Findings:
@@ -49,9 +51,7 @@ class Findings:
         is_target_assumed: bool = False,
     ) -> None:
         self.study = study_of(everything)
-        if self.study.count * self.study.steps <= _MOST_STEPS_IN_MEMORY:
-            everything = everything.compute()
-        self.everything = everything = widened(everything)
+        self.everything = everything = widened(_in_memory(everything, self.study))
         self.target, self.is_target_assumed = target, is_target_assumed
         self.evidence = evidence = Evidence(everything, self.study, method)
         self.results = evidence.view({})  # All checked where that is quick, as it often is
@@ -207,3 +207,15 @@ def findings_for(results: xr.Dataset, method: str | None = None, **limits: Limit
 def without(labels: Labels, *dims: str | None) -> Labels:
     """As a selection, it leaves those dimensions whole."""
     return {dim: label for dim, label in labels.items() if dim not in dims}
+
+
+def _in_memory(results: xr.Dataset, study: Study) -> xr.Dataset:
+    """All of a small study; of a larger one, the figures for the whole horizon, if they fit."""
+    if study.count * study.steps <= _MOST_STEPS_IN_MEMORY:
+        return results.compute()
+    results = results.copy()
+    figures = [x for x in results.variables.values() if not {"time", "measure"} & {*x.dims}]
+    if sum(figure.nbytes for figure in figures) <= _MOST_FIGURE_BYTES_IN_MEMORY:
+        for figure in figures:
+            figure.load()
+    return results
