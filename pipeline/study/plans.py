@@ -145,7 +145,7 @@ def _roster(
     plan: dict[str, Any], folder: Path, forecast: Scenario, table: Table | None
 ) -> tuple[Rostered, list[str]]:
     check_keys(plan.get("columns", {}), ROSTER_FIELDS, "columns")
-    settings = ("columns", "sheet", "encoding", "decimal", "date_order")
+    settings = ("columns", "sheet", "encoding", "decimal", "date_order", "skip_bad_rows")
     spec = ShiftSpec(**{name: plan[name] for name in settings if name in plan})
     path = folder / Path(plan["roster"]).expanduser()
     return read_roster(path, forecast, spec, table.zone if table else None)

@@ -116,6 +116,7 @@ class PlanFile(Section):
     encoding: str | None = None
     decimal: Literal[".", ","] | None = None
     date_order: Literal["dmy", "mdy", "ymd"] | None = None
+    skip_bad_rows: bool | None = None
 
 
 class StaffingRule(Section):

@@ -25,11 +25,20 @@ from flows.server.embedded import embedded_prefect
 from pipeline import RunError, StudyError, build_study, load_study, open_results, open_runs
 from pipeline.results.scheduled_runs import run_store
 from pipeline.run import stages
-from tests.pipeline.studies import BY_DAY, DAYS, MORNING, UNVALIDATED, write_study
+from tests.pipeline.studies import (
+    BY_DAY,
+    DAYS,
+    MORNING,
+    UNVALIDATED,
+    run_here,
+    study_of,
+    write_study,
+)
 
 SWEEP = "[sweep]\nextra_servers = [0, 1]\n"
 STUDY = f'name = "morning"\n{MORNING}{SWEEP}[validate]\nmethod = "exact"\n'
 STRICT = STUDY + "max_deviation = { service_level = 0.0001 }\n"
+CONNECTING = "distributed.comm.timeouts.connect"
 NOBODY = "http://127.0.0.1:1/api"
 
 
@@ -78,14 +87,18 @@ def test_the_flow_fills_a_store_and_shows_its_stages(prefect, scheduler, tmp_pat
     assert f"| {worst:.1f} points |" in artifacts["morning-summary"]
 
 
-def test_the_flow_takes_a_built_study_and_records_only_its_name(prefect, scheduler, tmp_path):
+def test_the_flow_takes_a_built_study_and_records_its_name_as_text(prefect, scheduler, tmp_path):
     seconds = xr.DataArray([150, 200, 250], dims="case")
     cases = sbc_engine.Scenario(interval="1h", arrivals=[60, 90], servers=7, service_time=seconds)
-    study = build_study(cases, name="own", validate={"method": "none"})
+    name = "<img src=x> [a](b) *c* | _d_"
+    study = build_study(cases, name=name, validate={"method": "none"})
     assert flows.evaluate_study(study, tmp_path / "out.zarr", scheduler).scenarios == 3
     stored = open_results(tmp_path / "out.zarr").in_system.sel(solver="sbc")
     assert stored.values == pytest.approx(sbc_engine.solve(cases).in_system.values, rel=1e-6)
-    assert latest_run(prefect).parameters["study"] == "own" and (tmp_path / "out.html").exists()
+    run = latest_run(prefect)
+    assert run.parameters["study"] == name and (tmp_path / "out.html").exists()
+    (markdown,) = [x["data"] for x in of_run(prefect, "artifacts", run) if x["type"] == "markdown"]
+    assert "<h1>&lt;img src=x&gt; [a](b) *c* | _d_</h1>" in MarkdownIt().render(markdown)
 
 
 def stored_deviation(store):
@@ -94,13 +107,16 @@ def stored_deviation(store):
     )
 
 
-def test_run_says_how_much_it_reused(command, scheduler, tmp_path):
-    write_study(tmp_path, STUDY)
-    assert command("run", "--scheduler", scheduler, "--no-prefect")[0] == 0
+def test_a_changed_study_needs_reuse_or_overwrite(command, scheduler, tmp_path):
+    arguments = ("run", "--scheduler", scheduler)
+    run_here(study_of(tmp_path, STUDY), "results.zarr")
     write_study(tmp_path, STUDY.replace("[0, 1]", "[0, 1, 2]"))
-    flags = ("--scheduler", scheduler, "--out", "new.zarr", "--reuse", "results.zarr")
-    status, output, _ = command("run", *flags)
+    status, _, notices = command(*arguments, "--no-prefect")
+    assert status == 2 and "extra_servers" in notices
+    status, output, _ = command(*arguments, "--out", "new.zarr", "--reuse", "results.zarr")
     assert status == 0 and "Reused 2 scenarios from results.zarr, and solved 1." in output
+    assert command(*arguments, "--no-prefect", "--overwrite")[0] == 0
+    assert open_results("results.zarr").sizes["extra_servers"] == 3
 
 
 def test_run_ends_with_a_summary_and_a_rerun_resumes(command, scheduler, tmp_path):
@@ -128,26 +144,6 @@ def test_passing_max_deviation_keeps_the_results(command, prefect, scheduler, tm
         assert state.is_failed() and "service_level is further than 0.0001" in state.message
 
 
-def test_a_changed_study_needs_overwrite(command, scheduler, tmp_path):
-    arguments = ("run", "--scheduler", scheduler, "--no-prefect")
-    write_study(tmp_path, MORNING + UNVALIDATED)
-    assert command(*arguments)[0] == 0
-    write_study(tmp_path, MORNING + SWEEP + UNVALIDATED)
-    status, _, notices = command(*arguments)
-    assert status == 2 and "extra_servers" in notices
-    assert command(*arguments, "--overwrite")[0] == 0
-    assert open_results("results.zarr").sizes["extra_servers"] == 2
-
-
-def test_names_stay_text_in_the_summary(prefect, scheduler, tmp_path):
-    name = "<img src=x> [a](b) *c* | _d_"
-    path = write_study(tmp_path, STUDY.replace("morning", name))
-    flows.evaluate_study(path, tmp_path / "out.zarr", scheduler)
-    artifacts = of_run(prefect, "artifacts", latest_run(prefect))
-    (markdown,) = [found["data"] for found in artifacts if found["type"] == "markdown"]
-    assert "<h1>&lt;img src=x&gt; [a](b) *c* | _d_</h1>" in MarkdownIt().render(markdown)
-
-
 @pytest.mark.parametrize(
     "parameters",
     [
@@ -164,7 +160,8 @@ def test_credentials_are_refused_before_prefect_sees_them(prefect, tmp_path, par
     assert len(prefect.read_flow_runs()) == before
 
 
-def test_a_tables_password_stays_out_of_the_log(prefect, scheduler, tmp_path):
+def test_a_tables_password_stays_out_of_the_log(prefect, scheduler, tmp_path, monkeypatch):
+    monkeypatch.setattr("pipeline.retrying.BACK_OFF_SECONDS", (0, 0))
     table = '[table]\npath = "http://me:hunter2@127.0.0.1:1/forecast.csv?token=hunter2"\n'
     with pytest.raises(RunError, match="the connection failed"):
         flows.evaluate_study(write_study(tmp_path, table), tmp_path / "out.zarr", scheduler)
@@ -204,12 +201,13 @@ def test_a_scheduled_run_outlasts_a_missing_scheduler(scheduler, tmp_path, monke
 
     def scheduler_returns(*arguments):
         tries.append(file.write_text(json.dumps({"address": scheduler})))
+        dask.config.set({CONNECTING: "30s"})
         return may_pass(*arguments)
 
     may_pass = tasks._may_pass_next_time
     monkeypatch.setattr(tasks, "_may_pass_next_time", scheduler_returns)
     monkeypatch.setattr(tasks, "RETRY_SECONDS", 0)
-    with dask.config.set({"distributed.comm.timeouts.connect": "3s"}):
+    with dask.config.set({CONNECTING: "0.1s"}):
         scheduled_study(str(write_study(tmp_path, STUDY)), str(tmp_path / "runs"), str(file))
     assert len(tries) == 1 and open_runs(tmp_path / "runs").done.all()
 
