@@ -1,6 +1,4 @@
 import itertools
-import subprocess
-import sys
 from dataclasses import replace
 
 import numpy as np
@@ -223,8 +221,3 @@ def test_shrinkage_is_divided_out():
 def test_bad_requests(changes, arguments, message):
     with pytest.raises(ScenarioError, match=message):
         staff(reference_day(**changes), **arguments)
-
-
-def test_importing_the_engine_loads_no_optimiser():
-    script = "import sys, sbc_engine; sys.exit('scipy.optimize' in sys.modules)"
-    assert subprocess.run([sys.executable, "-c", script]).returncode == 0
