@@ -16,6 +16,7 @@ from sbc_engine.model.labelling import Labelling
 from sbc_engine.model.loads import hours_off_duty
 from sbc_engine.model.measures import MEASURES, overall
 from sbc_engine.model.scenario import Scenario
+from sbc_engine.solving import solve
 from sbc_engine.staffing.brief import DRAW, Brief, judge_for
 from sbc_engine.staffing.classic import classic_plan, people_for
 from sbc_engine.staffing.deferral import as_planned, carries, defers
@@ -196,10 +197,15 @@ def make_plan(
 def _side(brief: Brief, found: xr.Dataset, steps: int) -> Side:
     """A plan with its verdict. With a risk, an interval misses if too many of the draws do."""
     scenario = replace(in_steps(brief.labels, steps), servers=found["servers"])
-    verdict = judged(scenario, brief.goals, steps, best_method(scenario), brief.sampling)
+    method = best_method(scenario)
+    if found.attrs.get("method") == method and DRAW not in found.dims:  # A schedule comes solved.
+        measures = found[[name for name in found if str(name).removesuffix("_se") in MEASURES]]
+    else:
+        measures = solve(scenario, method, **brief.sampling)
+    verdict = judged(scenario, measures, brief.goals, steps)
     if brief.risk is not None:
         draws = replace(in_steps(Labelling(brief.scenario), steps), servers=found["servers"])
-        each = judged(draws, brief.goals, steps, brief.method, brief.sampling)
+        each = judged(draws, solve(draws, brief.method, **brief.sampling), brief.goals, steps)
         order = verdict["missed"].dims
         verdict["missed_share"] = each["missed"].variable.mean(DRAW).transpose(*order)
         verdict["missed"] = (each["missed"].variable.sum(DRAW) > brief.may_miss).transpose(*order)

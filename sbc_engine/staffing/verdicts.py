@@ -1,7 +1,7 @@
 """The verdict on any plan, by the best method that can take it."""
 
 import contextlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -12,7 +12,7 @@ from sbc_engine.methods.table import AUTO, METHODS, VALIDATORS, method_for
 from sbc_engine.model.classes import CLASS_DIM
 from sbc_engine.model.measures import weight_of
 from sbc_engine.model.scenario import Scenario, features_of
-from sbc_engine.solving import check, inputs_by_step, solve
+from sbc_engine.solving import check, inputs_by_step
 from sbc_engine.staffing.goals import Goal
 
 
@@ -31,19 +31,15 @@ def best_method(scenario: Scenario) -> str:
 
 
 def judged(
-    scenario: Scenario,
-    goals: Sequence[Goal],
-    steps: int,
-    method: str,
-    sampling: Mapping[str, Any],
+    scenario: Scenario, measures: xr.Dataset, goals: Sequence[Goal], steps: int
 ) -> xr.Dataset:
-    """A staffed scenario's inputs and measures, with `missed`.
+    """A staffed scenario's solved measures, with its inputs and `missed`.
 
     `missed` marks each step of an interval that misses a target on average over its `steps`.
     """
-    result = xr.merge([solve(scenario, method, **sampling), inputs_by_step(scenario)], join="exact")
+    result = xr.merge([measures, inputs_by_step(scenario)], join="exact")
     result["missed"] = missing(result, goals, steps)
-    result.attrs = {"method": method} | dict(sampling if METHODS[method].standard_errors else {})
+    result.attrs = {"method": measures.attrs["method"]}
     return result
 
 
