@@ -84,14 +84,6 @@ def plan_summary(
         plan.totals(side) | {"unrostered_hours": hours}
         for side, hours in zip(plan.sides, unrostered, strict=True)
     ]
-    rows: list[list[str | Figure]] = []
-    for name in totals[0]:
-        if name != "overall_abandonment" or any(side[name] for side in totals):
-            label, units = _total_named(name)
-            is_verdict = name == "intervals_that_miss"
-            rows.append(
-                [label, *(Figure(units, x[name], is_verdict and x[name] > 0) for x in totals)]
-            )
     target = {
         goal.name if goal.customers is None else f"{goal.name}[{goal.customers}]": goal.limit
         for goal in plan.goals
@@ -115,10 +107,7 @@ def plan_summary(
         _plan_answer(plan, totals[0], totals[1]),
         details=[f"Targets: {goals}. Figures: by {judge}.", *remarks],
         warnings=warnings,
-        tables=[
-            Table(["", *["This plan", classic, "For the mean"][: len(totals)]], rows),
-            *_plan_days(plan),
-        ],
+        tables=[_plan_totals(totals, classic), *_plan_days(plan)],
         charts=_charts(data, charted, target),
         assumptions=facts,
         about_data=[f"{UNITS} Any misses are marked. The command sbc solve reads it back."],
@@ -136,15 +125,7 @@ def solve_summary(
 ) -> Summary:
     """The most exact side is first. `asked` is the method of the data's plain columns."""
     pooled = [{str(k): float(x) for k, x in widened(side.pooled).items()} for side in sides]
-    own, method = pooled[0], sides[0].name
-    is_noisy, rows = METHODS[method].standard_errors, []
-    for name, value in own.items():
-        if not name.endswith("_se") and (value or "abandonment" not in name):
-            limit = target.get(name.removeprefix("overall_"), -np.inf)
-            cells: list[Any] = [capital(measure_name(name)), Figure(name, value, value < limit)]
-            if is_noisy:
-                cells.append(margin_figure(name, own[f"{name}_se"]) if f"{name}_se" in own else "")
-            rows.append([*cells, *(Figure(name, x[name]) if name in x else "" for x in pooled[1:])])
+    method = sides[0].name
     titles = [by_whom(side.name) if side.name in METHODS else side.title for side in sides]
     steps = [widened(side.steps) for side in sides]
     shares = [name for name, measure in MEASURES.items() if not measure.is_count]
@@ -153,11 +134,6 @@ def solve_summary(
         name: {title: each[name] for title, each in zip(titles, steps, strict=True) if name in each}
         for name in shown
     }
-    answer = f"The plan takes {figure_text('server_hours', own['server_hours'])} server hours"
-    if not np.isnan(level := own.get("overall_service_level", np.nan)):
-        within = "in time" if scenario.classes else threshold(scenario)
-        noise = f" ± {Z_95 * own['overall_service_level_se']:.1%}" if is_noisy else ""
-        answer += f", and {level:.1%}{noise} of customers are answered {within}"
     about = [f"{UNITS} The command sbc solve reads it back."]
     if asked not in VALIDATORS:
         about.append(f"Its measures are by {source_name(asked)}, an approximation.")
@@ -165,14 +141,40 @@ def solve_summary(
         about[-1] += f" Go by the validated_ columns, which are by {source_name(method)}."
     return Summary(
         "What this staffing gives",
-        f"{answer} (by {source_name(method)}{', unchecked' * (method not in VALIDATORS)}).",
+        _solve_answer(scenario, pooled[0], method),
         warnings=warnings,
-        tables=[Table(["Overall", titles[0], *["± (95%)"] * is_noisy, *titles[1:]], rows)],
+        tables=[_solve_totals(pooled, titles, METHODS[method].standard_errors, target)],
         charts=_charts(steps[0], charted | {"servers": {"On duty": steps[0]["servers"]}}, target),
         assumptions=facts,
         about_data=about,
         target=target,
     )
+
+
+def _solve_answer(scenario: Scenario, totals: dict[str, float], method: str) -> str:
+    answer = f"The plan takes {figure_text('server_hours', totals['server_hours'])} server hours"
+    if not np.isnan(level := totals.get("overall_service_level", np.nan)):
+        within, noise = "in time" if scenario.classes else threshold(scenario), ""
+        if METHODS[method].standard_errors:  # "± 0.0%" would read as sure.
+            margin = Z_95 * totals["overall_service_level_se"]
+            noise = f" ± {max(margin, 0.001):.1%}" if margin else " (no spread seen)"
+        answer += f", and {level:.1%}{noise} of customers are answered {within}"
+    return f"{answer} (by {source_name(method)}{', unchecked' * (method not in VALIDATORS)})."
+
+
+def _solve_totals(
+    totals: Sequence[dict[str, float]], titles: Sequence[str], is_noisy: bool, target: Target
+) -> Table:
+    own, *others = totals
+    rows = []
+    for name, value in own.items():
+        if not name.endswith("_se") and (value or "abandonment" not in name):
+            limit = target.get(name.removeprefix("overall_"), -np.inf)
+            cells: list[Any] = [capital(measure_name(name)), Figure(name, value, value < limit)]
+            if is_noisy:
+                cells.append(margin_figure(name, own[f"{name}_se"]) if f"{name}_se" in own else "")
+            rows.append([*cells, *(Figure(name, x[name]) if name in x else "" for x in others)])
+    return Table(["Overall", titles[0], *["± (95%)"] * is_noisy, *titles[1:]], rows)
 
 
 def _plan_answer(plan: Plan, ours: dict[str, float], classic: dict[str, float]) -> str:
@@ -187,6 +189,18 @@ def _plan_answer(plan: Plan, ours: dict[str, float], classic: dict[str, float]) 
         return f"{hours}, and meets the targets in every interval"
 
     return f"This plan {outcome(ours)}. {classic_name(plan.goals)}’s {outcome(classic)}."
+
+
+def _plan_totals(totals: Sequence[dict[str, float]], classic: str) -> Table:
+    rows: list[list[str | Figure]] = []
+    for name in totals[0]:
+        if name != "overall_abandonment" or any(side[name] for side in totals):
+            label, units = _total_named(name)
+            is_verdict = name == "intervals_that_miss"
+            rows.append(
+                [label, *(Figure(units, x[name], is_verdict and x[name] > 0) for x in totals)]
+            )
+    return Table(["", *["This plan", classic, "For the mean"][: len(totals)]], rows)
 
 
 def _total_named(name: str) -> tuple[str, str]:

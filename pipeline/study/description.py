@@ -65,9 +65,10 @@ def _scenario_lines(study: Scenarios) -> Iterator[str]:
     if study.carries:
         yield "  carry_over: each day starts from what the day before leaves"
     for name, value in base.items():
-        if name in ("interval", "start", "classes", *replaced) or value is None:
+        is_unused = value is None or (name in replaced and not study.rule)
+        if is_unused or name in ("interval", "start", "classes"):
             continue
-        text = _span(name, value)
+        text = _span(name, value) + ", for the staffing rule alone" * (name in replaced)
         if name == "arrivals" and np.size(value) > 1:
             text += f" an interval, {value.values.sum():,.1f} in all"
             text += " on average" * ("arrivals" in study.arrays and "draw" in study.swept)

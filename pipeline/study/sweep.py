@@ -1,6 +1,7 @@
 """The sweep keys: what each may hold, its labels, and what it does to a scenario."""
 
 import math
+import sys
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from decimal import Decimal
@@ -31,8 +32,12 @@ class Key:
     plain_name: str = ""  # As a planner would say it, where `long_name` won't do.
 
 
+def _is_finite(value: Any) -> bool:
+    return type(value) in (int, float) and abs(value) <= sys.float_info.max
+
+
 def _number(rule: str, allows: Callable[[Any], bool], kind: type, value: Any) -> Any:
-    if type(value) not in (int, float) or not (math.isfinite(value) and allows(value)):
+    if not (_is_finite(value) and allows(value)):
         raise StudyError(f"{shown(value)} can't be used. Give {rule}.")
     return kind(value)
 
@@ -40,7 +45,13 @@ def _number(rule: str, allows: Callable[[Any], bool], kind: type, value: Any) ->
 def _field(name: str, value: Any) -> Any:
     if isinstance(value, list | dict):
         raise StudyError(f"{value} can't be used. Give one value for the whole scenario.")
-    return checked(name, value)
+    label = checked(name, value)
+    if FIELDS[name].numeric and isinstance(label, str):
+        raise StudyError(
+            f"{shown(value)} can't be used, since a sweep takes only numbers here. "
+            "Give it under [scenario], in a study of its own."
+        )
+    return label
 
 
 def _replacing(field: Field) -> Key:
@@ -203,7 +214,7 @@ def _range(name: str, given: dict[str, Any], place: str) -> dict[str, Any]:
     step = span.step
     if name in FIELDS and FIELDS[name].duration:
         step = to_seconds(step, f"{place} step")
-    if type(step) not in (int, float) or step == 0 or not math.isfinite(step + first + last):
+    if step == 0 or not all(map(_is_finite, (first, last, step))):
         raise StudyError(
             f"{place}: can't go from {shown(span.first)} to {shown(span.last)} in steps of "
             f"{shown(span.step)}. Give finite numbers, and a step other than 0."
@@ -219,6 +230,8 @@ def _range(name: str, given: dict[str, Any], place: str) -> dict[str, Any]:
             f"{shown(span.last)}, and a range includes both ends. Change one of the three, "
             "or list the values."
         )
+    if steps:  # Ends that are whole numbers, as those of a waiting room, say nothing of the rest.
+        _label(name, type(first)(low + stride), f"{place}, second value")
     return resolved
 
 

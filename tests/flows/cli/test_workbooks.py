@@ -154,3 +154,5 @@ def test_a_simulation_shows_its_noise(sbc):
     book, noise = Book("x.xlsx"), 1.96 * np.average(steps["service_level_se"], weights=CALLS)
     assert book.rows["Service level"][1].value == pytest.approx(noise)
     assert f" ± {noise:.1%} of customers" in book.text
+    sbc("solve", "day.csv", "--servers", "300", "--out", "calm.xlsx", *flags)
+    assert "100.0% (no spread seen) of customers" in Book("calm.xlsx").text

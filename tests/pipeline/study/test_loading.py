@@ -53,6 +53,10 @@ def test_defaults_are_those_documented(tmp_path):
         (MORNING + "[sweep]\narrival_scale = {from=1, to=2}", "step: this key is needed"),
         (MORNING + "[sweep]\narrival_scale = {from=0, to=1, step=1e-300}", "one key may have"),
         (MORNING + "[sweep]\narrival_scale = [1, 1e12]", "(Found at arrival_scale=1e+12.)"),
+        (MORNING + "[sweep]\nwaiting_room = {from=0, to=2, step=0.5}", "second value: 0.5 can't"),
+        (MORNING + "[sweep]\ninitial_in_system = {from='steady', to=2, step=1}", "only numbers"),
+        (MORNING + "[sweep]\ninitial_in_system = [0, 'steady']", "a sweep takes only numbers"),
+        (MORNING + f"[sweep]\nshrinkage = {10**309}", "Give a share"),
         (MORNING + "[sweep]\ndraw = 200", "Write it like { count = 200"),
         (MORNING + "[sweep]\nplan = { a = [1, 2], b = [1] }", '"a" has 2, "b" has 1 intervals'),
         (MORNING + "[sweep]\nplan = { a = [1, 2] }", "servers has 2 intervals, but arrivals has 5"),
@@ -169,6 +173,13 @@ def test_the_description_says_how_the_inputs_were_read(tmp_path):
     assert "  servers: 2 to 9, for an occupancy of at most 0.8" in lines
     assert "  day: 2024-03-04, 2024-03-05, 2024-03-07" in lines
     assert "Validate: 45 of 45 by simulation, 1,000 replications" in lines
+
+
+def test_the_description_gives_the_threshold_that_a_rule_staffs_for(tmp_path):
+    text = UNSTAFFED + "servers = { erlang_c = 0.8 }\n[sweep]\nanswer_within = [60, 120]"
+    assert (
+        "  answer_within: 20s, for the staffing rule alone" in study_of(tmp_path, text).describe()
+    )
 
 
 def test_the_description_rounds_no_small_value_away(tmp_path):

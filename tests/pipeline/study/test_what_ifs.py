@@ -110,6 +110,15 @@ def test_a_break_inside_an_interval_is_not_rounded(tmp_path):
         assert found[at] == pytest.approx(expected, abs=1e-6)
 
 
+def test_the_remedy_for_a_ragged_roster_works(tmp_path):
+    (tmp_path / "c.csv").write_text("start,end,people\n8:00,9:30,4\n8:00,9:00,1,2\n8:30,9:00,3\n")
+    text = f'{PLAIN}{THREE_MINUTES}[sweep.plan.C]\nroster = "c.csv"\n'
+    with pytest.raises(StudyError, match="skip_bad_rows = true"):
+        study_of(tmp_path, text, ROSTERS)
+    study = study_of(tmp_path, text + "skip_bad_rows = true", ROSTERS)
+    assert study.scenario(plan="C").servers.values.tolist() == [4, 7, 4]
+
+
 def test_a_changed_roster_is_another_study(tmp_path):
     text = f'{BY_DAY}[sweep]\nplan = {{ C = {{ roster = "c.csv" }} }}\n'
     (tmp_path / "c.csv").write_text("start,end,people,days\n8:00,9:30,7,Mon-Fri\n8:00,9:00,2,Tue\n")
