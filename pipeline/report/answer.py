@@ -8,7 +8,7 @@ import xarray as xr
 
 from pipeline.report.doubts import assurance, doubts, source_text, thin_margin
 from pipeline.report.evidence import CHECKED
-from pipeline.report.findings import Findings, without
+from pipeline.report.findings import Findings, Labels, without
 from pipeline.report.headline import RISK, Headline, headline, is_unanswered
 from pipeline.report.parts import Cell, figure_cell
 from pipeline.report.phrases import (
@@ -18,6 +18,7 @@ from pipeline.report.phrases import (
     priced,
     target_text,
     threshold_text,
+    unchecked_text,
 )
 from pipeline.report.shift_rule import shift_rule_notices
 from pipeline.report.unrostered import unrostered_cell, unrostered_notices
@@ -32,6 +33,7 @@ from pipeline.results.wording import (
     label_text,
     labels_text,
     measure_name,
+    source_name,
     staffing_text,
 )
 from pipeline.text import counted
@@ -167,21 +169,36 @@ def _about_cost(found: Findings) -> Iterator[str]:
 def _about_draws(found: Findings, top: Headline) -> Iterator[str]:
     if not (found.target and found.study.draws) or found.results.sizes.get("draw", 1) == 1:
         return
-    evidence, case = found.evidence, without(found.base, "draw")
-    drawn = evidence.uniform(case | found.staffing)
-    chance = float(chance_of_missing(drawn, found.target))
-    count, error = drawn.sizes["draw"], found.study.draws.cv
-    missed = f"{round(chance * count):,} of {counted(count, 'draw')}"
-    text = f"If the forecast is typically off by {error * 100:.3g}%, this staffing"
+    subject = (
+        f"If the forecast is typically off by {found.study.draws.cv * 100:.3g}%, this staffing"
+    )
     if found.has_own_draws:
-        missed, text = f"{round(chance * count):,} of the {count:,} forecasts", "This staffing"
-        if shown := {dim: case[dim] for dim in top.across if dim != "draw"}:
-            text = f"For {labels_text(shown)}, this staffing"
-    text += (
-        f" misses the target in {missed} ({chance:.0%}{evidence.caveat(drawn[CHECKED], '; {}')})."
+        shown = {dim: found.base[dim] for dim in top.across if dim != "draw"}
+        subject = f"For {labels_text(shown)}, this staffing" if shown else "This staffing"
+    text = f"{subject} {_risk(found, found.labels)}"
+    if check := found.check:
+        if check.evidence.view(without(found.labels, "draw"))[CHECKED].all():
+            text += (
+                f" That is by {source_name(found.method)}. By "
+                f"{source_name(check.evidence.method)}, it {_risk(check, found.labels)}"
+            )
+        else:
+            text += f" That is {unchecked_text(found)}, and can be many points off."
+    yield text
+
+
+def _risk(found: Findings, labels: Labels) -> str:
+    """How often a scenario misses over the draws, and what it takes to make that rare."""
+    evidence = found.evidence
+    drawn = evidence.uniform(without(labels, "draw"))
+    chance, count = float(chance_of_missing(drawn, found.target)), drawn.sizes["draw"]
+    among = f"the {count:,} forecasts" if found.has_own_draws else counted(count, "draw")
+    text = (
+        f"misses the target in {round(chance * count):,} of {among} "
+        f"({chance:.0%}{evidence.caveat(drawn[CHECKED], '; {}')})."
     )
     if chance > RISK and found.has_choice:
-        drawn = evidence.view(case)
+        drawn = evidence.view(without(labels, "draw", *found.over))
         safe = choices.cheapest(drawn, found.over, found.target, RISK)
         if safe["met"]:
             staffing = {dim: safe[dim].values[()] for dim in found.over}
@@ -189,4 +206,4 @@ def _about_draws(found: Findings, top: Headline) -> Iterator[str]:
         else:
             text += f" No option holds that chance to {RISK:.0%}"
         text += f"{evidence.caveat(drawn[CHECKED])}."
-    yield text
+    return text

@@ -14,7 +14,7 @@ from pipeline.results.completing import PATIENT_SECONDS
 from pipeline.results.dataset import UNCHANGED
 from pipeline.results.limits import within
 from pipeline.results.totals import totals
-from pipeline.results.wording import units_of
+from pipeline.results.wording import source_name, units_of
 from sbc_engine.internal import MEASURES, Floats
 
 COMPARED = ("what_if", "plan")
@@ -42,6 +42,7 @@ class Comparison:
 
     found: Findings
     dim: str
+    held: Labels | None = None  # The staffing, where it is that of another comparison
 
     @cached_property
     def labels(self) -> list[Any]:
@@ -53,6 +54,8 @@ class Comparison:
     @cached_property
     def staffing(self) -> Labels:
         """As planned where that was solved, and else the answer's."""
+        if self.held is not None:
+            return self.held
         known, answer = self.found.results.indexes, self.found.staffing
         return {
             dim: UNCHANGED[dim] if UNCHANGED.get(dim) in known[dim] else label
@@ -75,7 +78,17 @@ class Comparison:
         return data[["arrivals", "servers", *names]].compute()
 
     @cached_property
+    def check(self) -> "Comparison | None":
+        """The same by the best method, if an approximation was asked for and time allows."""
+        if self.found.check is None:
+            return None
+        check = Comparison(self.found.check, self.dim, self.staffing)
+        return check if check.steps[CHECKED] else None
+
+    @cached_property
     def caveat(self) -> str:
+        if self.found.check:
+            return f" (by {source_name(self.found.method)}{', unchecked' * (not self.check)})"
         return self.found.evidence.caveat(self.steps[CHECKED])
 
     @cached_property

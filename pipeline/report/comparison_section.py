@@ -1,7 +1,7 @@
 """The report's comparison of named what-ifs and plans, in a table, in words and in a chart."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -14,7 +14,7 @@ from pipeline.report.comparison import Comparison, Stretch
 from pipeline.report.evidence import CHECKED
 from pipeline.report.findings import without
 from pipeline.report.parts import Cell, Chart, Section, Table, figure_cell
-from pipeline.report.phrases import hours_text, noise_text
+from pipeline.report.phrases import checked_note, hours_text, noise_text
 from pipeline.results.clock import clock_texts, local_times
 from pipeline.results.dataset import around
 from pipeline.results.margins import Z_95
@@ -26,6 +26,7 @@ from pipeline.results.wording import (
     joined,
     labels_text,
     measure_name,
+    source_name,
     staffing_text,
 )
 from pipeline.text import printable
@@ -42,7 +43,17 @@ def comparison_section(side: Comparison) -> Section:
 
 
 def comparison_summary(side: Comparison) -> str:
-    """One sentence, for the top of the page and the terminal."""
+    """For the top of the page and the terminal."""
+    subject = f"{capital(measure_name(str(side.lead)))} by {_TITLES[side.dim].lower()}"
+    text = f"{', '.join([subject, *_scope(side)])}{side.caveat}: {_outcomes(side)}"
+    return text + (f" {_by(side.check)}: {_outcomes(side.check)}" if side.check else "")
+
+
+def _by(check: Comparison) -> str:
+    return f"By {source_name(check.found.evidence.method)}"
+
+
+def _outcomes(side: Comparison) -> str:
     lead, target, parts = str(side.lead), side.found.target, []
     for label, figures in side.figures.items():
         text = f"{_name(label)} {figure_cell(lead, figures[f'overall_{lead}'], target).text}"
@@ -51,8 +62,7 @@ def comparison_summary(side: Comparison) -> str:
             text += "" if (cost := _cost(side, label)) is None else f" at a cost of {cost:,.10g}"
         missed = side.missed(label)
         parts.append(text + f" (misses the target{_members(side, missed)})" * bool(missed))
-    subject = f"{capital(measure_name(lead))} by {_TITLES[side.dim].lower()}"
-    text = f"{', '.join([subject, *_scope(side)])}{side.caveat}: {'; '.join(parts)}."
+    text = f"{'; '.join(parts)}."
     costs = {label: _cost(side, label) for label in side.labels if not side.missed(label)}
     if target and len(costs) > 1 and None not in costs.values():
         best = min(costs, key=lambda label: costs[label] or 0)
@@ -83,8 +93,8 @@ def _table(side: Comparison) -> Table:
     names = [*["arrivals"] * varies, "server_hours", *names]
     header = [_TITLES[side.dim], *(capital(measure_name(name)) for name in names)]
     rows = [
-        [Cell(printable(label)), *(_cell(side, name, figures) for name in names)]
-        for label, figures in side.figures.items()
+        [Cell(printable(label)), *(_cell(side, name, label) for name in names)]
+        for label in side.labels
     ]
     costs = [_cost(side, label) for label in side.labels]
     if any(cost is not None for cost in costs):
@@ -100,18 +110,28 @@ def _table(side: Comparison) -> Table:
     return Table(caption, header, rows)
 
 
-def _cell(side: Comparison, name: str, figures: Mapping[str, float]) -> Cell:
+def _cell(side: Comparison, name: str, label: Any) -> Cell:
+    figures = side.figures[label]
     cell = figure_cell(name, figures[name], side.found.target)
+    if side.check and name.startswith("overall_"):
+        return replace(cell, note=checked_note(side.check.found, name, side.check.figures[label]))
     return replace(cell, note=noise_text(side.found, name, figures))
 
 
 def _story(side: Comparison, label: Any) -> Iterator[str]:
-    reference, lead = side.labels[0], str(side.lead)
-    ours, theirs = side.figures[label], side.figures[reference]
     if side.dim == "what_if":
         changes = "; then ".join(map(change_text, side.found.study.what_ifs[label]))
         yield f"{capital(changes or 'nothing changes')}."
     yield _about_cost(side, label)
+    yield from _effects(side, label)
+    if side.check:
+        first, *rest = _effects(side.check, label)
+        yield from (f"{_by(side.check)}, {first[0].lower()}{first[1:]}", *rest)
+
+
+def _effects(side: Comparison, label: Any) -> Iterator[str]:
+    reference, lead = side.labels[0], str(side.lead)
+    ours, theirs = side.figures[label], side.figures[reference]
     before, after = (
         figure_cell(lead, figures[f"overall_{lead}"], side.found.target).text
         for figures in (theirs, ours)

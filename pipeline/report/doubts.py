@@ -8,13 +8,14 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from pipeline.report.evidence import CHECKED
-from pipeline.report.findings import Findings
+from pipeline.report.findings import Findings, as_floats
 from pipeline.report.headline import headline, is_unanswered
 from pipeline.report.phrases import figures_text, priced
 from pipeline.results.dataset import by_method, overall_figures
 from pipeline.results.margins import NEAR_EXACT_ERROR, is_close
 from pipeline.results.targets import meets
 from pipeline.results.wording import capital, gap_text, source_name
+from pipeline.text import counted
 from sbc_engine.internal import VALIDATORS
 
 
@@ -54,15 +55,43 @@ def doubts(found: Findings) -> Iterator[str]:
 
 
 def thin_margin(found: Findings) -> Iterator[str]:
-    """Where the method's own error could have decided the verdict on the scenario shown."""
+    """Where the method's own error could have decided the verdict, or ruled out a rival."""
     figures = xr.Dataset(found.figures_at(found.staffing) | found.errors)
-    if not is_close(figures, found.target, found.method == "near_exact"):
+    if is_close(figures, found.target, found.method == "near_exact"):
+        yield f"The margin is {_thinness(bool(found.errors))}."
+    if found.target and found.has_choice:
+        yield from _close_rivals(found)
+
+
+def _close_rivals(found: Findings) -> Iterator[str]:
+    """The cheaper options that may meet the target after all; any others, if none meets it."""
+    evidence = found.evidence
+    figures = evidence.with_errors(found.options)
+    methods = xr.where(figures[CHECKED], evidence.method, evidence.stand_in)
+    is_rival = is_close(figures, found.target, methods == "near_exact")
+    hours = figures["server_hours"]
+    is_rival = (
+        is_rival & (hours < (hours.sel(found.staffing).item() if found.met else np.inf))
+    ).copy()
+    is_rival.loc[found.staffing] = False
+    if not (count := int(is_rival.sum())):
         return
-    if found.errors:
-        yield "The margin is so thin that the simulation's noise could have decided it."
-    else:
-        points = gap_text("service_level", NEAR_EXACT_ERROR)
-        yield f"The margin is under {points}, which is as far as this method may be off."
+    rival = figures.isel(hours.where(is_rival).argmin(found.over))
+    staffing = {dim: rival[dim].values[()] for dim in found.over}
+    method = evidence.method if rival[CHECKED] else evidence.stand_in
+    text = (
+        f"{'A cheaper' if found.met else 'Another'} option may meet the target: "
+        f"{priced(found, staffing)}, gives {figures_text(found, as_floats(rival))}. "
+        f"It misses by a margin {_thinness(method != 'near_exact')}."
+    )
+    yield text + f" The same goes for {counted(count - 1, 'other option')}." * (count > 1)
+
+
+def _thinness(is_simulated: bool) -> str:
+    if is_simulated:
+        return "so thin that the simulation's noise could have decided it"
+    points = gap_text("service_level", NEAR_EXACT_ERROR)
+    return f"under {points}, which is as far as this method may be off"
 
 
 def assurance(found: Findings) -> Iterator[str]:
@@ -102,7 +131,7 @@ def _claims(found: Findings) -> NDArray[np.bool_]:
 def _second_opinion(found: Findings, best: Findings) -> tuple[bool | None, dict[str, float]]:
     """The best method's verdict on an approximation's answer, if it has one, and its figures."""
     view = best.evidence.view(found.labels)
-    figures = {str(name): float(value) for name, value in overall_figures(view).items()}
+    figures = as_floats(best.evidence.with_errors(view))
     return bool(meets(view, found.target)) if view[CHECKED] else None, figures
 
 
@@ -110,7 +139,7 @@ def _comparison(found: Findings) -> Iterator[str]:
     """What the study's first approximation makes of the same staffing."""
     for method in [name for name in found.study.methods if name not in VALIDATORS][:1]:
         rough = overall_figures(by_method(found.everything, method).sel(found.labels))
-        figures = {str(name): float(value) for name, value in rough.items()}
+        figures = as_floats(rough)
         if not any(math.isnan(figures[f"overall_{name}"]) for name in found.target):
             yield (
                 f"For comparison, {source_name(method)}, an approximation, gives this staffing "

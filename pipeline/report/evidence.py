@@ -8,14 +8,16 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from pipeline.report.ranking import Ranking
+from pipeline.results.classes import widened
 from pipeline.results.completing import (
     PATIENT_SECONDS,
     Completer,
     automatic_method,
     scenario_numbers,
 )
-from pipeline.results.dataset import by_method, methods_of, overall_names, solved
+from pipeline.results.dataset import by_method, methods_of, overall_figures, overall_names, solved
 from pipeline.results.limits import Target
+from pipeline.results.margins import overall_errors
 from pipeline.results.standing import named_method
 from pipeline.results.wording import source_name
 from pipeline.study import Study
@@ -57,6 +59,19 @@ class Evidence:
             for name in overall_names(plain)
         }
         return plain.assign(figures).assign_coords({CHECKED: known})
+
+    def with_errors(self, view: xr.Dataset) -> xr.Dataset:
+        """A view's overall figures, and `<figure>_se` for those that are simulated."""
+        figures, sampler = overall_figures(view), self._study.sampler
+        checked = figures[CHECKED].variable
+        errors = {name: x.where(checked) for name, x in self._completer.errors(view).items()}
+        if sampler in (self.method, self.stand_in):
+            labels = {dim: view[dim].values[()] for dim in self._study.labels}
+            stored = by_method(self._everything, sampler).sel(labels)
+            is_shown = (checked if sampler == self.method else ~checked) & solved(stored).variable
+            for name, error in widened(overall_errors(stored)).compute().items():
+                errors[str(name)] = error.variable.where(is_shown, errors.get(str(name), np.nan))
+        return figures.assign(errors)
 
     def uniform(self, labels: Mapping[str, Any]) -> xr.Dataset:
         """By one method throughout, for a chart in which a mixture would show as a pattern."""

@@ -156,7 +156,7 @@ class Findings:
         return limits.pop() if len(limits) == 1 else None
 
     def figures_at(self, staffing: Labels) -> dict[str, float]:
-        return {str(name): float(value) for name, value in self.figures.sel(staffing).items()}
+        return as_floats(self.figures.sel(staffing))
 
     def is_checked(self, staffing: Labels) -> bool:
         return bool(self.figures.sel(staffing)[CHECKED])
@@ -202,6 +202,11 @@ def findings_for(results: xr.Dataset, method: str | None = None, **limits: Limit
         return Findings(results, target_from(results, **limits), method)
     target = usable_target(results)
     return Findings(results, target, method, bool(target) and not stated_target(results))
+
+
+def as_floats(figures: xr.Dataset) -> dict[str, float]:
+    """One scenario's."""
+    return {str(name): float(value) for name, value in figures.items()}
 
 
 def without(labels: Labels, *dims: str | None) -> Labels:

@@ -13,6 +13,7 @@ from pipeline.results.wording import (
     gap_text,
     joined,
     measure_name,
+    source_name,
     staffing_text,
     units_of,
 )
@@ -52,9 +53,7 @@ def figures_text(found: Findings, figures: Mapping[str, float]) -> str:
         if units_of(name) == "s" and math.isinf(value):
             parts.append("an endless wait")
             continue
-        text = figure_cell(name, value, found.target).text
-        if noise := noise_text(found, f"overall_{name}", figures):
-            text += f" {noise}" if noise.startswith("±") else f" ({noise})"
+        text = _with_noise(found, f"overall_{name}", figures)
         takes_article = is_level(name) or units_of(name) == "s"
         parts.append(f"{'a ' * takes_article}{measure_name(name)} of {text}")
     return joined(parts)
@@ -66,6 +65,22 @@ def noise_text(found: Findings, variable: str, errors: Mapping[str, float]) -> s
     if error == 0:
         return f"no spread seen in {counted(found.study.validation.replications, 'run')}"
     return f"± {gap_text(variable, Z_95 * error)}" if math.isfinite(error) else ""
+
+
+def checked_note(check: Findings, variable: str, figures: Mapping[str, float]) -> str:
+    """The best method's figure, to stand beside an approximation's."""
+    return f"{_with_noise(check, variable, figures)} by {source_name(check.evidence.method)}"
+
+
+def unchecked_text(found: Findings) -> str:
+    return f"by {source_name(found.method)}, unchecked"
+
+
+def _with_noise(found: Findings, variable: str, figures: Mapping[str, float]) -> str:
+    text = figure_cell(variable, figures[variable], found.target).text
+    if noise := noise_text(found, variable, figures):
+        text += f" {noise}" if noise.startswith("±") else f" ({noise})"
+    return text
 
 
 def _limit_text(found: Findings, name: str, limit: float) -> str:

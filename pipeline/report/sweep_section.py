@@ -12,9 +12,9 @@ from numpy.typing import NDArray
 from pipeline.report.charts import chart
 from pipeline.report.comparison import MOST_COMPARED
 from pipeline.report.evidence import CHECKED
-from pipeline.report.findings import Findings, without
+from pipeline.report.findings import Findings, Labels, as_floats, without
 from pipeline.report.parts import Cell, Chart, Section, Table, figure_cell
-from pipeline.report.phrases import hours_text
+from pipeline.report.phrases import checked_note, hours_text, noise_text, unchecked_text
 from pipeline.results import choices
 from pipeline.results.dataset import OVERALL, around, overall_figures, overall_names
 from pipeline.results.plots import style
@@ -46,6 +46,11 @@ def sweep_sections(found: Findings, met: int) -> Iterator[Section]:
     if not varied:
         return
     section = Section("If conditions change")
+    if found.check:
+        section.parts.append(
+            f"Except where a figure has its check beside it, this part is {unchecked_text(found)}: "
+            "an approximation can be many points off."
+        )
     if found.target:
         count = found.results["done"].size
         caveat = found.evidence.caveat(found.results[CHECKED])
@@ -96,20 +101,39 @@ def _options(found: Findings, names: list[str]) -> Iterator[Chart | Table | str]
         options += [found.staffing] * (found.staffing not in options)
     options.sort(key=lambda option: found.figures_at(option)["server_hours"])
     shown = ["server_hours", *dict.fromkeys([*names, *(n for n in OVERALL[:2] if n in figures)])]
+    cells = _rows(found, found.options, options, shown)
     rows = [
-        [Cell(capital(staffing_text(option))), *_cells(found, figures.sel(option), shown)]
-        for option in options
+        [Cell(capital(staffing_text(option))), *row]
+        for option, row in zip(options, cells, strict=True)
     ]
     header = ["Staffing", *(capital(measure_name(name)) for name in shown)]
     yield Table(caption, header, rows, options.index(found.staffing) if found.met else None)
 
 
-def _cells(found: Findings, figures: xr.Dataset, names: Sequence[str]) -> Iterator[Cell]:
-    """One scenario's figures, each with a note if it is unchecked."""
-    note = found.evidence.caveat(figures[CHECKED], "{}")
-    for name in names:
-        cell = figure_cell(name, float(figures[name]), found.target)
-        yield cell if name == "server_hours" else replace(cell, note=note)
+def _rows(
+    found: Findings, view: xr.Dataset, rows: Sequence[Labels], names: Sequence[str]
+) -> Iterator[list[Cell]]:
+    """The figures of some of a view's scenarios, each with a note on how far off it may be."""
+    view = view.sel({dim: list(dict.fromkeys(row[dim] for row in rows)) for dim in rows[0]})
+    table, check = found.evidence.with_errors(view), found.check
+    if check:
+        labels = {dim: view[dim].values[()] for dim in found.labels}
+        checks = check.evidence.with_errors(check.evidence.view(labels))
+    for row in rows:
+        one = table.sel(row)
+        figures, caveat = as_floats(one), found.evidence.caveat(one[CHECKED], "{}")
+        if check is None:
+            notes = [
+                "; ".join(filter(None, [noise_text(found, x, figures), caveat])) for x in names
+            ]
+        elif (best := checks.sel(row))[CHECKED]:
+            notes = [checked_note(check, name, as_floats(best)) for name in names]
+        else:
+            notes = [unchecked_text(found)] * len(names)
+        yield [
+            replace(figure_cell(x, figures[x], found.target), note=note * (x != "server_hours"))
+            for x, note in zip(names, notes, strict=True)
+        ]
 
 
 def _heatmap(found: Findings, name: str) -> Iterator[Chart]:
@@ -157,12 +181,13 @@ def _worst_to_best(found: Findings, dim: str, name: str) -> Table:
     view = found.evidence.view(without(found.labels, dim))
     figures, count = overall_figures(view), view.sizes[dim]
     order = np.argsort(-np.nan_to_num(badness(figures[name]).values, nan=np.inf), kind="stable")
-    rows = []
-    for rank in np.unique(np.linspace(0, count - 1, MOST_LABELS).round().astype(int)):
+    ranks = np.unique(np.linspace(0, count - 1, MOST_LABELS).round().astype(int))
+    shown, rows = [{dim: label} for label in view[dim].values[order[ranks]]], []
+    for rank, cells in zip(ranks, _rows(found, view, shown, [name]), strict=True):
         one = view.isel({dim: order[rank]})
         arrivals = figure_text("arrivals", float(one["arrivals"].sum()))
         about = label_text(dim, one[dim].values[()]), f"{rank + 1:,}", arrivals
-        rows.append([*map(Cell, about), *_cells(found, figures.isel({dim: order[rank]}), [name])])
+        rows.append([*map(Cell, about), *cells])
     caption = "From worst to best" + f"; {len(rows)} of {count:,} are shown" * (len(rows) < count)
     title = "Forecast" if dim == "draw" else capital(dimension_name(dim))
     return Table(caption, [title, "Rank", "Arrivals", capital(measure_name(name))], rows)
@@ -178,11 +203,13 @@ def _condition(found: Findings, dim: str, names: list[str]) -> Section:
     stride = next(stride for stride in strides if len(labels) <= stride * most)
     places = list(range(here % stride, len(labels), stride))
     shown = {dim: labels[places]}
-    figures = overall_figures(evidence.view(found.labels | shown))
+    figures = _rows(
+        found, evidence.view(found.labels | shown), [{dim: x} for x in shown[dim]], names
+    )
     header = [capital(dimension_name(dim)), *(capital(measure_name(name)) for name in names)]
     rows = [
-        [Cell(label_text(dim, labels[place])), *_cells(found, figures.isel({dim: row}), names)]
-        for row, place in enumerate(places)
+        [Cell(label_text(dim, labels[place])), *cells]
+        for place, cells in zip(places, figures, strict=True)
     ]
     wordy: tuple[int, ...] = (0,)
     if found.has_choice and found.target:

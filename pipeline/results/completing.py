@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 
 from pipeline.results.classes import variables_of, widened
 from pipeline.results.dataset import by_method, methods_of, overall_names, relabelled, solved
+from pipeline.results.margins import overall_errors
 from pipeline.results.unrostered import ENDS, MEANS, unrostered_work, within_days
 from pipeline.study import Study
 from pipeline.study.checks import extremes
@@ -68,6 +69,7 @@ class Completer:
     def __init__(self, study: Study, method: str, changes: Mapping[str, Any] | None = None) -> None:
         self.study, self.method, self._changes = study, method, dict(changes or {})
         self._figures = pd.DataFrame(index=pd.Index([], dtype=np.int64))
+        self._simulated: list[xr.Dataset] = []
 
     def solve(self, numbers: Integers, seconds: float) -> float:
         """Solve the new ones, if all of them fit into the time. Returns what that cost."""
@@ -81,6 +83,8 @@ class Completer:
                 columns = {name: result[name].values for name in overall_names(result)}
                 counts = (name for name in ("attempts", "counted") if name in result)
                 columns |= {name: result[name].sum("time").values for name in counts}
+                if any(str(name).endswith("_se") for name in result):
+                    self._simulated.append(result.assign_coords({ROW: part}))
                 frames.append(pd.DataFrame(columns, part))
         self._figures = pd.concat(frames or [self._figures])
         return cost
@@ -88,6 +92,22 @@ class Completer:
     def figures(self, numbers: Integers) -> tuple[pd.DataFrame, NDArray[np.bool_]]:
         """These scenarios' overall figures and denominators, and which have been solved here."""
         return self._figures.reindex(numbers), np.isin(numbers, self._figures.index)
+
+    def errors(self, results: xr.Dataset) -> dict[str, xr.Variable]:
+        """The `overall_errors` of those of a selection's scenarios that were simulated here."""
+        if not self._simulated:
+            return {}
+        numbers = scenario_numbers(self.study, results)
+        flat = np.ravel(numbers.values)
+        arrivals = results["arrivals"].variable.set_dims(
+            {**numbers.sizes, "time": self.study.steps}
+        )
+        steps = xr.concat(self._simulated, ROW).reindex({ROW: flat})
+        steps["arrivals"] = (ROW, "time"), arrivals.values.reshape(len(flat), -1)
+        return {
+            str(name): numbers.copy(data=error.values.reshape(numbers.shape))
+            for name, error in widened(overall_errors(steps)).items()
+        }
 
     def completed(self, results: xr.Dataset, seconds: float) -> xr.Dataset:
         """A selection's overall figures by this method. `solved` says which are there."""
