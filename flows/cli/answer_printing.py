@@ -8,6 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from flows.cli.printing import (
+    NO_SPREAD,
     Block,
     aligned,
     error_text,
@@ -25,7 +26,6 @@ from sbc_engine.internal import CLASS_DIM, MEASURES
 
 _COMPARED = ("service_level", "mean_wait")  # All measures twice would not fit a terminal.
 _BY_CLASS = (*_COMPARED, "abandonment")
-_ERROR_NOTE = " (± is the most that the standard error can be)"
 _INPUTS = ("arrivals", "servers", "server_hours", "unrostered_hours")
 
 
@@ -90,10 +90,23 @@ def total_lines(scenario: Scenario, sides: Sequence[Side], hidden: Collection[st
     besides = [aligned((_beside(side, name) for name in names), str.ljust) for side in others]
     rows = zip(labels, values, aligned(tails, str.ljust), *besides, strict=True)
     return [
-        f"Overall, by {leading.name}" + _ERROR_NOTE * any(name.endswith("_se") for name in figures),
+        f"Overall, by {leading.name}" + _error_note(sides, hidden),
         *(f"  {label}  {''.join(rest)}".rstrip() for label, *rest in rows),
         *_class_lines(scenario, sides, hidden),
     ]
+
+
+def _error_note(sides: Sequence[Side], hidden: Collection[str]) -> str:
+    errors = [
+        values
+        for side in sides
+        for name, values in side.steps.items()
+        if str(name).endswith("_se") and _measure(str(name)).removeprefix("class_") not in hidden
+    ]
+    note = "± is the most that the standard error can be"
+    if any((values == 0).any() for values in errors):
+        note += f"; at {NO_SPREAD} no replication differed, so a rare event may be missing"
+    return f" ({note})" if errors else ""
 
 
 def _beside(side: Side, name: str) -> str:

@@ -27,6 +27,7 @@ from sbc_engine.internal import (
     inputs_by_step,
 )
 
+NO_SPREAD = "±?"
 _DURATIONS = ("service_time", "speed_of_answer")  # Beside the measures in seconds
 _LATE_CLOCK = re.compile(r"(\d{2,})(:\d\d[\d:.]*)")
 
@@ -154,6 +155,9 @@ def figure(name: str, value: float) -> str:
 
 
 def error_text(name: str, value: float) -> str:
+    """A standard error of 0 says only that no replication differed, as with a rare event."""
+    if value == 0:
+        return NO_SPREAD
     return f"±{figure(name, value).rstrip('%')}" if math.isfinite(value) else ""
 
 

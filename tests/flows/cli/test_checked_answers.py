@@ -122,6 +122,14 @@ def test_the_more_exact_method_leads_and_noise_is_shown(sbc):
     assert abs(mean - level()) < 3 * error
 
 
+def test_a_figure_that_no_replication_varied_is_not_shown_as_sure(sbc):
+    quiet = f"solve {FLAGS} --servers 70 --method simulation --replications 20"
+    assert level(servers=70) < 100
+    out, _ = sbc(quiet)
+    assert re.search(r"service level +100.0% ±\? ", out) and "no replication differed" in out
+    assert "±?" not in sbc(f"solve {FLAGS} --servers 30 --method simulation")[0]
+
+
 @pytest.mark.parametrize(
     ("flags", "method"), [("", "near_exact"), ("--service-cv 0.5", "simulation")]
 )
