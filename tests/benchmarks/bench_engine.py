@@ -46,7 +46,7 @@ def sbc_rows():
     some = list(zip(arrivals[::101].tolist(), servers[::101].tolist(), strict=True))
     seconds, theirs = best_time(lambda: [solvers.sbc_loop(2400, *one, 240, 20) for one in some], 3)
     assert_allclose(ours[::101], theirs, rtol=1e-6)
-    yield row("plain Python loop", seconds / len(some), 200)
+    yield row("plain Python loop", seconds / len(some), 300)
     seconds, theirs = best_time(lambda: solvers.sbc_numpy(2400, arrivals, servers, 240, 20), 3)
     assert_allclose(ours, theirs, rtol=1e-6)
     yield row("NumPy over scenarios", seconds / len(arrivals), 5)

@@ -141,24 +141,34 @@ def scaling_rows(folder):
 
 
 def validated_rows(folder):
-    """The engine's rate comes from a tenth of the scenarios, spread evenly over the sweep."""
-    study = load_study(write_study(folder, 1, "", service_times=1))
-    thousands = max(2, round(2 * VALIDATED_SECONDS / estimate(study).cpu_seconds))
-    path = write_study(folder, 1, "", service_times=thousands)
-    study = load_study(path)
+    """The median of three runs, each beside its own baseline."""
+    thousand = load_study(write_study(folder, 1, "", service_times=1))
+    warm(thousand)
+    thousands = round(2 * VALIDATED_SECONDS * engine_rate(thousand)[0] / 1000)
+    path = write_study(folder, 1, "", service_times=max(thousands, 2))
+    study, trials = load_study(path), []
+    for _ in range(3):
+        rate, result = engine_rate(study)
+        seconds = run(path).seconds
+        assert_stored(path, "simulation", result)
+        trials.append((study.count / seconds / rate, seconds, rate))
+    ratio, seconds, rate = sorted(trials)[1]
+    each = ", ".join(f"{trial[0]:.2f}" for trial in trials)
+    yield Row(
+        f"a validated study of {seconds:.0f} s, two workers, start-up and Prefect included",
+        "the engine alone on one core",
+        ratio,
+        f"{ratio * rate:.1f} against {rate:.1f} scenarios/s; the median of {each}",
+        target=1.8,
+    )
+
+
+def engine_rate(study):
+    """Scenarios a second and their simulation, from a tenth of them spread over the sweep."""
     scales = study.labels["arrival_scale"]
     tenth = study.scenario(arrival_scale=[*scales[4::20], *scales[15::20]])
-    engine, (_, result) = best_time(lambda: (solve(tenth), solve(tenth, "simulation")), repeats=1)
-    whole = run(path)
-    assert_stored(path, "simulation", result)
-    rate, engine_rate = study.count / whole.seconds, study.count / 10 / engine
-    yield Row(
-        f"a validated study of {whole.seconds:.0f} s, two workers, start-up and Prefect included",
-        "the engine alone on one core",
-        rate / engine_rate,
-        f"{rate:.1f} against {engine_rate:.1f} scenarios/s",
-        target=1.7,
-    )
+    seconds, (_, result) = best_time(lambda: (solve(tenth), solve(tenth, "simulation")), repeats=1)
+    return study.count / 10 / seconds, result
 
 
 def first_block_rows(folder):
