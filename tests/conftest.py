@@ -1,3 +1,4 @@
+import gc
 import os
 
 from hypothesis import HealthCheck, settings
@@ -9,6 +10,8 @@ os.environ["AWS_EC2_METADATA_DISABLED"] = "true"
 os.environ["MPLBACKEND"] = "Agg"
 # On small matrices its threads only spin, and take the core of the test next door.
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
+# The libraries and the compiler keep millions of objects, which each collection looks through.
+gc.set_threshold(100_000)
 
 settings.register_profile(
     "seeded",
