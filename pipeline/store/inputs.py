@@ -10,7 +10,6 @@ import xarray as xr
 from pipeline.errors import StudyError
 from pipeline.store import chunks
 from pipeline.store.files import Files, Location, accessed, files_at
-from pipeline.store.reading import lazy_group
 from pipeline.store.record import Record, read_created_record
 from pipeline.study import Study
 from pipeline.study.blocks import BlockPlan
@@ -33,6 +32,8 @@ def read_study(store: Location) -> Study:
 def stored_study(files: Files, record: Record) -> Study:
     study = Study(record.settings, stored_table(files, record))
     if ARRAYS in record.nodes:
+        from pipeline.store.reading import lazy_group  # Most workers are spared importing Zarr.
+
         found = {str(name): x for name, x in lazy_group(files, record, ARRAYS).variables.items()}
         arrays = {name[1:]: found.pop(name) for name in list(found) if name.startswith("_")}
         study = dataclasses.replace(study, arrays=arrays, coords=found)
