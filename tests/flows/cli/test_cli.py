@@ -1,11 +1,14 @@
 import json
+import signal
 import subprocess
 import sys
+import time
 from pathlib import Path
 
 import numpy as np
 import pytest
 
+from flows.cli.stopping import Stopped, stop_on_signals
 from flows.display.terminal import plain
 from pipeline import load_study
 from pipeline.examples import example_names
@@ -93,6 +96,18 @@ def test_status_follows_a_store_from_unfinished_to_damaged(command, tmp_path):
     status, output, _ = command("status", "--verify")
     assert status == 1 and "arrival_scale=0.8" in output and "mean_wait" in output
     assert json.loads(command("status", "--verify", "--json")[1])["state"] == "damaged"
+
+
+def test_a_signal_that_arrives_during_a_finaliser_still_stops():
+    class Garbage:
+        def __del__(self):
+            signal.raise_signal(signal.SIGTERM)
+
+    with pytest.raises(Stopped) as stop, stop_on_signals():
+        Garbage()
+        for _ in range(3000):
+            time.sleep(0.01)
+    assert stop.value.exit_status == 143
 
 
 def test_text_cannot_drive_the_terminal():
