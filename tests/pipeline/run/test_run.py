@@ -9,6 +9,7 @@ import xarray as xr
 
 import sbc_engine
 from pipeline import RunError, StudyError, open_results, run_study
+from pipeline.cluster.placement import local_cluster
 from pipeline.run import stages
 from pipeline.run.computing import warm
 from pipeline.store import read_study
@@ -83,16 +84,12 @@ def test_the_store_equals_solve(sampled):
         )
 
 
-def test_one_process_gives_what_two_workers_give(sampled, tmp_path):
-    run_here(study_of(tmp_path, SAMPLED), tmp_path / "out.zarr")
+def test_one_worker_gives_what_two_give_and_loads_no_needless_library(sampled, tmp_path):
+    needless = {"prefect", "matplotlib", "zarr", "dask.array", "scipy.linalg"}
+    with local_cluster(1) as alone:
+        run_study(study_of(tmp_path, SAMPLED), tmp_path / "out.zarr", alone)
+        assert alone.submit(lambda: needless & sys.modules.keys()).result() == set()
     assert_same_values(tmp_path / "out.zarr", sampled[0])
-
-
-def test_a_local_worker_loads_no_library_that_it_does_without(sampled, client):
-    def loaded_there():
-        return {"prefect", "matplotlib", "dask.array", "scipy.linalg"} & sys.modules.keys()
-
-    assert list(client.run(loaded_there).values()) == [set(), set()]
 
 
 def test_plain_xarray_opens_the_store_without_a_warning(sampled):
