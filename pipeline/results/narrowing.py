@@ -1,8 +1,6 @@
 """A store opened for a command, and narrowed by labels as they are typed."""
 
-import re
-from collections.abc import Callable, Sequence
-from operator import eq, ge, le
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -19,8 +17,6 @@ from pipeline.store.files import Location
 from pipeline.study.labels import spelled
 from pipeline.study.schema import check_keys
 from sbc_engine.internal import to_seconds, to_start
-
-_DATE = re.compile(r"\s*\d{4}-\d\d-\d\d\s*")
 
 
 def selected_results(
@@ -51,21 +47,14 @@ def _matches(coord: xr.DataArray, text: str) -> NDArray[np.bool_]:
             found = labels == part
         elif dots:
             found = np.ones(len(labels), bool)
-            found &= _compared(dim, labels, ge, low) if low.strip() else True
-            found &= _compared(dim, labels, le, high) if high.strip() else True
+            found &= labels >= _label(dim, labels, low) if low.strip() else True
+            found &= labels <= _label(dim, labels, high) if high.strip() else True
         else:
-            found = _compared(dim, labels, eq, part)
+            found = labels == _label(dim, labels, part)
         if not found.any():
             raise StudyError(f'--select {dim}: no label matches "{part}". {_choices(coord)}')
         mask |= found
     return mask
-
-
-def _compared(dim: str, labels: pd.Index, relation: Callable[..., Any], text: str) -> Any:
-    """A date without a time stands for the whole of that date, on the local clock."""
-    if labels.dtype.kind == "M" and _DATE.fullmatch(text):
-        labels = labels.tz_localize(None).normalize()
-    return relation(labels, _label(dim, labels, text))
 
 
 def _label(dim: str, labels: pd.Index, text: str) -> Any:

@@ -9,7 +9,7 @@ from flows.cli import main
 from pipeline.results.export import rows, writers
 from pipeline.run import stages
 from sbc_engine.internal import STANDARD_MEASURES
-from tests.pipeline.results.stores import FORMULA, MARKUP, make_store, results, store
+from tests.pipeline.results.stores import FORMULA, MARKUP, results, store
 from tests.pipeline.studies import MORNING, SWEEP, UNVALIDATED, solve_here, study_of
 
 READERS = {
@@ -97,16 +97,6 @@ def test_selection_by_label(export, name, pairs, column, kept):
     flags = [part for pair in pairs for part in ("--select", pair)]
     found = export(store(name), "--measures", "utilization", *flags)
     assert found[column].unique().tolist() == kept
-
-
-def test_a_date_stands_for_the_whole_of_it_on_the_local_clock(export, tmp_path):
-    hours = pd.date_range("2025-03-29 22:00", "2025-03-31 02:00", freq="h", tz="Europe/Berlin")
-    table = "time,calls,agents\n" + "".join(f"{hour.isoformat()},10,3\n" for hour in hours)
-    text = '[table]\npath = "forecast.csv"\nzone = "Europe/Berlin"\n[scenario]\nservice_time = 60\n'
-    source = make_store(tmp_path, text + UNVALIDATED, table)
-    steps = {"..2025-03-30": 2 + 23, "2025-03-30": 23, "2025-03-30..": 23 + 3}
-    for chosen, count in (steps | {"..2025-03-30 00:00": 2 + 1}).items():
-        assert len(export(source, "--select", f"time={chosen}")) == count
 
 
 @pytest.mark.parametrize(
