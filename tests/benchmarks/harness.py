@@ -27,9 +27,12 @@ class Row:
 
 
 def best_time(call, repeats=5):
-    """The least wall time of some calls, and the result. With repeats, the first one warms up."""
+    """The least wall time of some calls, and the result. With repeats, the first one warms up.
+
+    A quick call is repeated for a second, to have a slow one's chance of a quiet moment.
+    """
     times = []
-    for _ in range(repeats):
+    while len(times) < repeats or (repeats > 1 and sum(times[1:]) < 1):
         began = time.perf_counter()
         result = call()
         times.append(time.perf_counter() - began)
