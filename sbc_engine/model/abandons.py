@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from sbc_engine.model.batch import IGNORED, IGNORED_IF_EARLY, MET_IF_EARLY
+from sbc_engine.model.batch import IGNORED, IGNORED_IF_EARLY, MET_IF_EARLY, MISSED
 from sbc_engine.model.figures import Figures
 
 # With a smaller share of the attempts counted, the service level is a ratio of two errors.
@@ -28,5 +28,7 @@ def by_rule(rule: int, level: Any, abandonment: Any, early: Any) -> tuple[Any, A
 
 def counting(rule: int, figures: Figures) -> Figures:
     """One step's figures with the service level under the rule."""
+    if rule == MISSED:  # The usual case, in a search's innermost loop.
+        return figures
     level = by_rule(rule, figures.service_level, figures.abandonment, figures.early_abandonment)[0]
     return figures._replace(service_level=float(level))
