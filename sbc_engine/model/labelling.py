@@ -163,7 +163,10 @@ class Labelling:
             for name, (values, attrs) in columns.items()
         }
         coords = xr.Coordinates(self.coords | labels)
-        return xr.Dataset(variables, coords)
+        # These fit by construction. `xr.Dataset` takes longer to align them than SBC to solve.
+        return xr.Dataset._construct_direct(
+            variables | dict(coords.variables), set(coords.variables), indexes=dict(coords.xindexes)
+        )
 
 
 def _span(seconds: Any) -> Any:

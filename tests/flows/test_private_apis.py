@@ -17,11 +17,13 @@ import dask
 import numba
 import numpy as np
 import pytest
+import xarray as xr
 from distributed import Client
 from scipy.optimize import LinearConstraint, milp
 
 from pipeline.cluster import job_queue
 from pipeline.cluster.placement import local_cluster
+from sbc_engine import Scenario, solve
 
 
 def first(values):
@@ -76,6 +78,24 @@ def test_numba_looks_for_blas_as_it_imports_its_array_functions():
     from numba.np import arraymath
 
     assert arraymath._HAVE_BLAS
+
+
+def test_xarray_builds_a_dataset_without_aligning():
+    """sbc_engine/model/labelling.py: `Dataset._construct_direct`."""
+    scale = xr.DataArray([1, 2], {"scale": [1, 2], "case": ("scale", ["low", "high"])}, "scale")
+    servers = xr.DataArray([3, 4, 5], dims="plan")
+    result = solve(Scenario(interval=60, arrivals=scale, servers=servers, service_time=30))
+    usual = xr.Dataset(
+        {name: values.variable for name, values in result.items()},
+        {
+            name: (labels.dims, labels.values, labels.attrs)
+            for name, labels in result.coords.items()
+        },
+        result.attrs,
+    )
+    xr.testing.assert_identical(result, usual)
+    assert set(result.xindexes) == {"scale", "time"}
+    assert result.sel(scale=2)["case"] == "high"
 
 
 def test_scipy_says_in_words_that_a_program_is_infeasible():

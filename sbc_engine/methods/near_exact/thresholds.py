@@ -212,10 +212,10 @@ def _missed(
             mass = fma(blend[stage], space.stages[stage * space.room + row], mass)
         space.trial[row] = mass
     size = greater(stop - band.first, 0)
-    rows, blended, probe = highest(size), numbers_of(space.trial), numbers_of(space.probe)
+    blended, probe = numbers_of(space.trial), numbers_of(space.probe)
     for lane in range(LANES):  # Side by side, the lanes' bands take far fewer rows.
         first = int(in_lane(where(size > 0, band.first, 0), lane))
-        for row in range(min(rows, high - first)):
+        for row in range(int(in_lane(size, lane))):
             probe[row * LANES + lane] = blended[(first + row) * LANES + lane]
     waiting, waited = follow(
         space, day, watch, Cohort(space.probe, band.top, each(0.0), size), allowed
