@@ -5,6 +5,7 @@ processes take jobs from one list, and meet in the cache on disk. Whatever fails
 when it is needed, as it would have been.
 """
 
+import atexit
 import contextlib
 import os
 import pickle
@@ -61,11 +62,13 @@ def compile_together(
         Path(folder, "jobs").write_bytes(pickle.dumps(jobs))
         quiet: Any = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.DEVNULL)
         with subprocess.Popen([sys.executable, "-P", "-c", _OTHER, folder], **quiet) as other:
+            atexit.register(other.kill)  # A study compiles in a thread, which an exit abandons.
             try:
                 if not _work(folder):
                     other.wait()
             finally:
                 other.kill()
+                atexit.unregister(other.kill)
 
 
 def _tiny(scenario: Scenario) -> Batch:

@@ -21,7 +21,7 @@ from tests.scenarios import reference_day
 from tests.system.runs import SBC
 
 UNVALIDATED = 'method = "none"'
-VALIDATED_SECONDS = 120
+VALIDATED_SECONDS, VALIDATED_TARGET = 120, 1.8
 
 
 @dataclass(frozen=True)
@@ -62,7 +62,8 @@ def write_study(folder, draws, validate, service_times=100):
     return path
 
 
-def run(study, *flags, env=None):
+def run(study, *flags, env=None, watch=True):
+    """Watching for the first block and the memory takes a little of the two cores."""
     store = study.with_suffix(".zarr")
     shutil.rmtree(store, ignore_errors=True)
     command = [SBC, "run", study, "--out", store, "--workers", "2", *flags]
@@ -70,6 +71,8 @@ def run(study, *flags, env=None):
     with tempfile.TemporaryFile("w+") as log:
         began = time.perf_counter()
         driver = psutil.Popen(command, stdout=log, stderr=log, env=os.environ | (env or {}))
+        if not watch:
+            driver.wait()
         while driver.poll() is None:
             if first_block is None and any(store.glob("done/c*")):
                 first_block = time.perf_counter() - began
@@ -142,14 +145,14 @@ def scaling_rows(folder):
 
 def validated_rows(folder):
     """The median of three runs, each beside its own baseline."""
-    thousand = load_study(write_study(folder, 1, "", service_times=1))
-    warm(thousand)
-    thousands = round(2 * VALIDATED_SECONDS * engine_rate(thousand)[0] / 1000)
+    small = load_study(write_study(folder, 1, "", service_times=10))
+    warm(small)
+    thousands = round(VALIDATED_TARGET * VALIDATED_SECONDS * engine_rate(small)[0] / 1000)
     path = write_study(folder, 1, "", service_times=max(thousands, 2))
     study, trials = load_study(path), []
     for _ in range(3):
         rate, result = engine_rate(study)
-        seconds = run(path).seconds
+        seconds = run(path, watch=False).seconds
         assert_stored(path, "simulation", result)
         trials.append((study.count / seconds / rate, seconds, rate))
     ratio, seconds, rate = sorted(trials)[1]
@@ -159,7 +162,7 @@ def validated_rows(folder):
         "the engine alone on one core",
         ratio,
         f"{ratio * rate:.1f} against {rate:.1f} scenarios/s; the median of {each}",
-        target=1.8,
+        target=VALIDATED_TARGET,
     )
 
 
