@@ -80,11 +80,12 @@ def staffing_row():
         path, out = Path(folder, "week.csv"), Path(folder, "plan.csv")
         pd.DataFrame(table).to_csv(path, index=False)
         write_bytecode()
-        for scout, repeats in (("near_exact", 4), ("", 2)):
+        for scout, repeats in (("near_exact", 3), ("", 1)) * 3:  # In turns: the machine wanders.
             flags = ["staff", path, "--answer-within", "30s", "--out", out]
             command = [sys.executable, "-c", COMMAND, scout, *flags]
             run = partial(subprocess.run, command, check=True, capture_output=True)
-            seconds[scout], plans[scout] = best_time(run, repeats)[0], pd.read_csv(out)["servers"]
+            seconds[scout] = min(best_time(run, repeats)[0], seconds.get(scout, np.inf))
+            plans[scout] = pd.read_csv(out)["servers"]
     assert (
         solve(replace(week, servers=plans["near_exact"].values), "exact").service_level.min() >= 0.8
     )
