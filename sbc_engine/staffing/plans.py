@@ -1,8 +1,11 @@
 """A staffing plan beside Erlang C's, both judged by the same method, and their totals."""
 
+import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import product
 from typing import Any
 
@@ -166,7 +169,9 @@ def make_plan(
 
     began = time.monotonic()
     covering = float(np.clip(seconds / 10, *_SECONDS_TO_COVER))
-    classic = _side(brief, classic_plan(brief, roster, covering), steps)
+    classic = _meanwhile(partial(_side, brief, classic_plan(brief, roster, covering), steps))
+    if roster:  # What a verdict takes must be known before the search.
+        classic.result()
     # The limit holds for all of this, and our plan's verdict is still to come.
     left = seconds - min(1.5 * (time.monotonic() - began) / brief.labels.count, seconds / 4)
 
@@ -175,14 +180,18 @@ def make_plan(
             return _side(brief, staffed(forecast).to_dataset(), steps)
         return _side(brief, scheduled(forecast, roster, left * share), steps)
 
-    if brief.risk is None:
-        ours, unguarded = plan_for(brief, 1), None
-    else:
-        ours = plan_for(brief, 1 - MEAN_FORECAST_SHARE)
-        unguarded = plan_for(brief.for_the_mean(), MEAN_FORECAST_SHARE)
+    try:
+        if brief.risk is None:
+            ours, unguarded = plan_for(brief, 1), None
+        else:
+            ours = plan_for(brief, 1 - MEAN_FORECAST_SHARE)
+            unguarded = plan_for(brief.for_the_mean(), MEAN_FORECAST_SHARE)
+    except ScenarioError:
+        classic.result()  # Leave no kernel running.
+        raise
     return Plan(
         ours=ours,
-        classic=classic,
+        classic=classic.result(),
         goals=brief.goals,
         method=method,
         shrinkage=shrinkage or 0.0,
@@ -192,6 +201,20 @@ def make_plan(
         unguarded=unguarded,
         sampling=brief.sampling,
     )
+
+
+def _meanwhile(work: Callable[[], Side]) -> Future[Side]:
+    """On another core. Unlike an executor's thread, this one doesn't hold up Ctrl-C."""
+    outcome: Future[Side] = Future()
+
+    def run() -> None:
+        try:
+            outcome.set_result(work())
+        except Exception as error:
+            outcome.set_exception(error)
+
+    threading.Thread(target=run, daemon=True).start()
+    return outcome
 
 
 def _side(brief: Brief, found: xr.Dataset, steps: int) -> Side:
